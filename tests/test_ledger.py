@@ -1,8 +1,6 @@
-"""The ledger's tables, migrations, journal and readers; and stores of every released format."""
+"""The ledger's tables, migrations, journal and readers."""
 
-import json
 import os
-import shutil
 import sqlite3
 from pathlib import Path
 from types import SimpleNamespace
@@ -121,22 +119,6 @@ def test_an_archived_store_is_audited_without_a_write(monkeypatch):
     assert as_json("resume", "last") == expected
     trexflow("verify", "last", "--replay")
     assert STORE.stat().st_mtime_ns == before
-
-
-@pytest.mark.sqlite
-@pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).parent.glob("stores/*.zip")), ids=lambda path: path.stem
-)
-def test_released_stores_open_whole_and_resume(archive):
-    shutil.unpack_archive(archive, STORE)
-    expected = json.loads((STORE / "expected.json").read_text())
-    assert {run["run_id"]: run["status"] for run in as_json("list")} == {
-        key: status for key, (status, _) in expected.items()
-    }
-    for run_id, (_, digest) in expected.items():
-        assert as_json("resume", run_id)["result_digest"] == digest
-        trexflow("verify", run_id, "--replay")
-        trexflow("report", run_id, "-o", "report.html")
 
 
 @pytest.mark.sqlite

@@ -1,0 +1,131 @@
+"""The two promises: what a release offered keeps working, and the stores it wrote keep opening."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import STORE, as_json, trexflow
+from releases import offer
+
+RELEASES = {path.stem: json.loads(path.read_text()) for path in offer.HERE.glob("*.json")}
+ARCHIVES = sorted(offer.HERE.parent.glob("stores/*.zip"))
+pytestmark = pytest.mark.sqlite
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=list(RELEASES))
+
+
+def broken(then, now, place=""):
+    """Where something that a release had is gone or changed. Additions are welcome."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return [
+            fault
+            for key, value in then.items()
+            for fault in broken(value, now.get(key, "absent"), f"{place}/{key}")
+        ]
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        return broken(dict(enumerate(then)), dict(enumerate(now)), place)
+    close = isinstance(then, float) and now == pytest.approx(then, rel=1e-9)
+    kept = then == now or close or (then == "any" and now != "absent")
+    return [] if kept else [f"{place}: {then!r} became {now!r}"]
+
+
+def test_a_loss_or_a_change_counts_as_a_break_and_an_addition_does_not():
+    then = {"a": {"b": None, "c": [1, 2]}, "d": "any"}
+    assert broken(then, {"a": {"b": None, "c": [1, 2], "new": 1}, "d": "text"}) == []
+    assert len(broken(then, {"a": {"c": [1, 3]}})) == 3
+
+
+@each_release
+def test_commands_and_flags(release):
+    assert broken(release["commands"], offer.commands()) == []
+
+
+@each_release
+def test_config_keys_and_their_defaults(release):
+    assert broken(release["config"], offer.config_defaults()) == []
+
+
+@each_release
+def test_json_fields_and_exported_columns(release):
+    assert broken(release["outputs"], offer.outputs()) == []
+
+
+@each_release
+def test_python_names_and_signatures(release):
+    then, now = dict(release["python"]), offer.python_names()
+    for name, parameters in then.pop("signatures").items():
+        current = now["signatures"][name]
+        positional = [each for each in parameters if each[1] == "POSITIONAL_OR_KEYWORD"]
+        assert current[: len(positional)] == positional
+        assert [each for each in parameters if each not in current] == []
+        assert not any("_empty" in each[2] for each in current if each not in parameters)
+    assert broken(then, now) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "sections", "digest"),
+    [case for release in RELEASES.values() for case in release["digests"]],
+    ids=lambda value: value[:8] if isinstance(value, str) else "",
+)
+def test_the_same_data_config_and_seed_keep_their_digest(command, sections, digest):
+    assert offer.digest_of(command, sections) == digest
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_pickled_selector_still_transforms_prints_and_refits(version):
+    old = pickle.loads((offer.HERE / f"{version}.pickle").read_bytes())
+    (X, y), new = offer.arrays(), offer.fitted_selector()
+    assert old.result_.selected.tolist() == new.result_.selected.tolist() != []
+    assert np.array_equal(old.transform(X), new.transform(X))
+    assert old.get_params() == new.get_params()
+    assert old.result_.result_digest in repr(old.result_)
+    assert all(hasattr(old.result_, name) for name in vars(new.result_))
+    assert old.fit(X, y).result_ == new.result_
+
+
+@each_release
+def test_stored_runs_show_what_they_showed(release):
+    assert broken(release["shown"], offer.shown(release["store"])) == []
+
+
+def unpacked(archive):
+    """The status and the final digest of each run."""
+    shutil.unpack_archive(archive, STORE)
+    return json.loads((STORE / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("kind", ["run", "check", "study"])
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+def test_stores_open_whole_and_their_runs_resume(archive, kind):
+    expected, listed = unpacked(archive), as_json("list")
+    assert {run["run_id"]: run["status"] for run in listed} == {
+        run_id: status for run_id, (status, _) in expected.items()
+    }
+    runs = [run for run in listed if run["kind"] == kind]
+    assert {run["status"] for run in runs} == {"finished", "interrupted"}
+    for run_id in (run["run_id"] for run in runs):
+        assert run_id in trexflow("show", run_id).stdout
+        trexflow("verify", run_id)
+        resumed = trexflow("resume", run_id, "--json")
+        assert "recomputed" not in resumed.stderr
+        assert json.loads(resumed.stdout)["result_digest"] == expected[run_id][1]
+        assert run_id in trexflow("show", run_id).stdout
+        trexflow("verify", run_id, "--replay")
+        trexflow("export", run_id, "-o", "table.csv")
+        trexflow("report", run_id, "-o", "report.html")
+        assert expected[run_id][1] in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+def test_a_stored_config_without_the_newer_keys_means_what_it_meant(archive):
+    """`reselect` writes the config anew, with every key of today."""
+    expected = unpacked(archive)
+    for old in as_json("list"):
+        if (old["kind"], old["status"]) == ("run", "finished"):
+            again = trexflow("reselect", old["run_id"], "--fdr", old["fdr"], "--json")
+            assert f"steps from run {old['run_id']}" in again.stderr
+            assert json.loads(again.stdout)["result_digest"] == expected[old["run_id"]][1]
+            assert as_json("diff", old["run_id"], "last")["config"] == {}
