@@ -27,11 +27,14 @@ class Database:
             yield connection
             connection.commit()
 
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        """A transaction that may rebuild tables. No other process migrates until it ends."""
+        with self.writing() as connection:
+            yield connection
+
     def _begin(self, connection: sa.Connection) -> None:
         """Start a transaction that writes."""
-
-    def lock_schema(self, connection: sa.Connection) -> None:
-        """Keep other processes from migrating until this transaction ends."""
 
     def prepare_to_write(self) -> None:
         """Called once, by processes that will write much."""

@@ -1,7 +1,8 @@
 """A ledger on a PostgreSQL server, which several hosts can write to."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,7 +10,7 @@ import sqlalchemy as sa
 
 from trexflow.errors import InputError, import_extra
 from trexflow.store.database import Database
-from trexflow.store.schema import metadata
+from trexflow.store.schema import tables_in
 
 _log = logging.getLogger("trexflow")
 
@@ -44,16 +45,21 @@ class Postgres(Database):
         # An owner that freezes in mid-transaction must not keep its successor out for ever.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '30s'")
 
-    def lock_schema(self, connection: sa.Connection) -> None:
-        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('trexflow schema'))")
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        with self.writing() as connection:
+            connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('trexflow schema'))")
+            # Rows are counted before and after, so other hosts' runs must hold still.
+            for table in tables_in(connection):
+                connection.exec_driver_sql(f"LOCK TABLE {table} IN SHARE ROW EXCLUSIVE MODE")
+            yield connection
 
     def back_up(self, revision: str) -> None:
         """Copy the tables into a schema of their own."""
         backup = f"trexflow_backup_{revision}"
-        with self.writing() as connection:
-            self.lock_schema(connection)
+        with self.migrating() as connection:
             connection.exec_driver_sql(f"CREATE SCHEMA IF NOT EXISTS {backup}")
-            for table in set(sa.inspect(connection).get_table_names()) & set(metadata.tables):
+            for table in tables_in(connection):
                 connection.exec_driver_sql(
                     f"CREATE TABLE IF NOT EXISTS {backup}.{table} AS TABLE {table}"
                 )

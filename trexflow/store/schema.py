@@ -169,3 +169,9 @@ trials = _of_a_run(
     _required("checksum", sa.Text),
     _required("attempt", sa.Integer),
 )
+
+
+def tables_in(connection: sa.Connection) -> list[str]:
+    """Those of these tables that a ledger of any revision has, `runs` before its children."""
+    present = sa.inspect(connection).get_table_names()
+    return [table.name for table in metadata.sorted_tables if table.name in present]

@@ -41,6 +41,7 @@ class Sqlite(Database):
 
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, str(path)
+        self._foreign_keys = "ON"
         self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
 
     def _connect(self) -> sqlite3.Connection:
@@ -55,7 +56,8 @@ class Sqlite(Database):
             check_same_thread=False,
             uri=archived,
         )
-        for setting in ("foreign_keys = ON", "synchronous = EXTRA", "fullfsync = ON"):
+        connection.execute(f"PRAGMA foreign_keys = {self._foreign_keys}")
+        for setting in ("synchronous = EXTRA", "fullfsync = ON"):
             connection.execute(f"PRAGMA {setting}")
         return connection
 
@@ -67,6 +69,18 @@ class Sqlite(Database):
             super().writing() as connection,
         ):
             yield connection
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        """SQLite alters a table by dropping it, which with foreign keys on empties its children."""
+        self._engine.dispose()  # the setting can't change inside a transaction, so connect anew
+        self._foreign_keys = "OFF"
+        try:
+            with self.writing() as connection:
+                yield connection
+        finally:
+            self._engine.dispose()
+            self._foreign_keys = "ON"
 
     def _begin(self, connection: sa.Connection) -> None:
         """Wait for as long as it takes, but in short spells, so that Ctrl-C is heard."""
