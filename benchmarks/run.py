@@ -176,7 +176,7 @@ def _time_scan(store, numba=True):
     from trexflow.workflow.prepared import Prepared
 
     with Store(store) as opened:
-        variables = Prepared.open(opened.shelves, opened.ledger.run("last")).variables
+        variables = Prepared.open(opened.catalogue, opened.ledger.run("last")).variables
     n, spans = variables.space.n, list(split(variables.span, variables.stride))
     probes = {0: variables.space.standardise(np.random.default_rng(0).standard_normal((16, n)))}
     times = []

@@ -7,9 +7,9 @@ from trexflow.method.dummies import STRATEGIES
 from trexflow.method.engine import Engine
 from trexflow.method.in_memory import prepare
 from trexflow.method.matrix import ArrayMatrix
+from trexflow.method.problem import Problem, Response
 from trexflow.method.settings import Selector
 from trexflow.method.space import Space
-from trexflow.method.state import Problem, Response
 from trexflow.method.variables import RawVariables
 
 TINY = Budget(memory=100_000, threads=1)  # a working set of about four columns

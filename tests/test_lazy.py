@@ -9,10 +9,10 @@ from scipy import stats
 import trexflow
 from trexflow.method.arrays import NO_IDS
 from trexflow.method.budget import Budget
+from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.dummies.lazy import Lazy, Revealer
 from trexflow.method.paths import FIRST_DUMMY
-from trexflow.method.tlars import KnownDummies, TLars
-from trexflow.method.working_set import WorkingSet
+from trexflow.method.tlars import TLars, WorkingSet
 
 N, P, L, PATHS = 30, 200, 3000, 2000
 X, Y = regression(0, n=N, p=P, active=3, snr=3)

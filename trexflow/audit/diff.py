@@ -6,7 +6,8 @@ from typing import Any
 from trexflow.store import schema
 from trexflow.store.ledger import Row
 from trexflow.store.store import Store
-from trexflow.workflow.records import Document, describe
+from trexflow.workflow.documents import describe
+from trexflow.workflow.records import Document
 
 _RESULT = (
     "status", "num_dummies", "t_stop", "t_selected", "voting_level", "fdp_estimate", "result_digest"

@@ -28,7 +28,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
     run = store.ledger.run(document["run_id"])
     if run["kind"] != "run" or run["status"] != "finished":
         raise InputError(f"{run['run_id']} has no selection to explain. Name a finished run.")
-    prepared = Prepared.open(store.shelves, run)
+    prepared = Prepared.open(store.catalogue, run)
     indices = prepared.find(name)
     if not indices:
         known = [variable["name"] for variable in document["selected"]]

@@ -57,7 +57,7 @@ def write_report(store: Store, document: Document, path: Path) -> None:
 
 
 def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
-    prepared = Prepared.open(store.shelves, run)
+    prepared = Prepared.open(store.catalogue, run)
     counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
     chosen = " Dashed lines mark the chosen cell." * bool(document["selected"])
     figures = [

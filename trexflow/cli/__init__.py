@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from trexflow import __version__
 from trexflow.cli import auditing, running
 from trexflow.cli.terminal import failures_as_messages
 from trexflow.errors import did_you_mean
+from trexflow.version import __version__
 
 _IN_ORDER_OF_USE = (
     running.init,

@@ -18,7 +18,7 @@ def list_(variable: str | None, store_path: str | None, as_json: bool) -> None:
     """List past runs, newest first."""
     from trexflow.cli import display
     from trexflow.store.store import NoStore, Store
-    from trexflow.workflow.records import list_runs
+    from trexflow.workflow.documents import list_runs
 
     try:
         with Store(store_path) as store:
@@ -41,7 +41,8 @@ def show(
     """Show a run's result, or how far it has got."""
     from trexflow.cli import display
     from trexflow.store.store import Store
-    from trexflow.workflow.records import describe, experiments_in_force
+    from trexflow.workflow.documents import describe
+    from trexflow.workflow.records import experiments_in_force
 
     with Store(store_path) as store:
         document = describe(store, reference)
@@ -79,7 +80,7 @@ def export(
     """Write the selection as .csv, .tsv, .json or .parquet."""
     from trexflow.audit.export import export_dummies, export_table
     from trexflow.store.store import Store
-    from trexflow.workflow.records import describe
+    from trexflow.workflow.documents import describe
 
     with Store(store_path) as store:
         if dummies is None:
@@ -97,7 +98,7 @@ def report(reference: str, output: Path, store_path: str | None) -> None:
     """Write one self-contained HTML page, with plots and provenance."""
     from trexflow.audit.report import write_report
     from trexflow.store.store import Store
-    from trexflow.workflow.records import describe
+    from trexflow.workflow.documents import describe
 
     with Store(store_path) as store:
         write_report(store, describe(store, reference), output)

@@ -132,11 +132,11 @@ def resume(
     compute keys only. On a finished run, this prints the result.
     """
     from trexflow.store.store import Store
-    from trexflow.workflow import scheduler
+    from trexflow.workflow.api import finish
     from trexflow.workflow.config_file import parse_overrides
 
     with Store(store_path) as store:
-        run_id = scheduler.resume(store, reference, parse_overrides(overrides), terminal)
+        run_id = finish(store, reference, parse_overrides(overrides), terminal)
     _print_result(terminal, store_path, run_id, as_json)
 
 
@@ -158,11 +158,12 @@ def reselect(
     """Make a new run at another target, reusing RUN's experiments."""
     from trexflow.store.store import Store
     from trexflow.workflow import scheduler
+    from trexflow.workflow.api import finish
     from trexflow.workflow.config_file import parse_overrides
 
     with Store(store_path) as store:
         run_id = scheduler.create_at_target(store, reference, fdr, parse_overrides(overrides))
-        scheduler.resume(store, run_id, {}, terminal)
+        finish(store, run_id, {}, terminal)
     _print_result(terminal, store_path, run_id, as_json)
 
 
@@ -223,7 +224,7 @@ def study(
 def _print_result(terminal: Terminal, store_path: str | None, run_id: str, as_json: bool) -> None:
     from trexflow.cli import display
     from trexflow.store.store import Store
-    from trexflow.workflow.records import describe
+    from trexflow.workflow.documents import describe
 
     terminal.clear()
     with Store(store_path) as store:

@@ -27,3 +27,22 @@ def batches(items: Array, size: int) -> Iterator[Array]:
 
 def ids_of(span: range) -> Ids:
     return np.arange(span.start, span.stop, dtype=np.int64)
+
+
+class Rows:
+    """A matrix that grows at the bottom."""
+
+    def __init__(self, width: int) -> None:
+        self._buffer = np.empty((8, width))
+        self.all: Floats = self._buffer[:0]
+
+    def extend(self, rows: Floats) -> None:
+        old, new = len(self.all), len(self.all) + len(rows)
+        if new > len(self._buffer):
+            self._buffer = np.empty((new + new // 2, self._buffer.shape[1]))
+            self._buffer[:old] = self.all
+        self._buffer[old:new] = rows
+        self.all = self._buffer[:new]
+
+    def cut(self, length: int) -> None:
+        self.all = self._buffer[:length]

@@ -9,8 +9,8 @@ import numpy as np
 
 from trexflow.method.arrays import Floats, Ids, batches
 from trexflow.method.correlations import correlations, held_columns
+from trexflow.method.problem import Problem
 from trexflow.method.space import DEPENDENT
-from trexflow.method.state import Problem
 from trexflow.method.variables import SCALE
 
 MOST_REFITTED = 2000

@@ -13,15 +13,16 @@ from trexflow.method.dependence import make_rule
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import Dummies, MatrixDummies
 from trexflow.method.guessing import Guesser, TooManyKnots
+from trexflow.method.monitor import Monitor
 from trexflow.method.paths import OVEREXPLORED, Path, PathKey
 from trexflow.method.pool import Pool, Threads, blas_threads
+from trexflow.method.problem import Problem
 from trexflow.method.proving import check_dummies, check_variables
-from trexflow.method.result import Result, conclude
 from trexflow.method.rounds import Experiment, Round
 from trexflow.method.scouting import scout_dummies, scout_variables
 from trexflow.method.settings import Selector
-from trexflow.method.state import Problem, State
-from trexflow.method.sweeps import Monitor, Sweeper
+from trexflow.method.state import State
+from trexflow.method.sweeps import Sweeper
 from trexflow.method.workspace import Workspace
 
 
@@ -49,14 +50,13 @@ class Engine:
         self._state, self._monitor = state or State(), monitor or Monitor()
         strategy = STRATEGIES[settings.dummies]
         self._dummies = dummies or strategy(settings.seed, problem.variables.p, problem.space)
-        sweeper = Sweeper(pool or Threads(budget.scan_threads), self._monitor, self._state.sweeps)
+        sweeper = Sweeper(
+            pool or Threads(budget.scan_threads), self._monitor.progress, self._state.sweeps
+        )
         self._work = Workspace(problem, settings, budget, self._state, sweeper)
         self._guesser = Guesser(self._work, self._monitor)
         self._rounds: list[Round] = []
         self._wanted: dict[Path, Dummies] = {}
-
-    def solve(self) -> Result:
-        return conclude(self._problem, *self.run())
 
     def run(self) -> tuple[Calibration, list[Experiment]]:
         """The calibration, and the experiments that it rests on."""

@@ -2,27 +2,8 @@
 
 import numpy as np
 
-from trexflow.method.arrays import Floats
+from trexflow.method.arrays import Floats, Rows
 from trexflow.method.space import DEPENDENT
-
-
-class Rows:
-    """A matrix that grows at the bottom."""
-
-    def __init__(self, width: int) -> None:
-        self._buffer = np.empty((8, width))
-        self.all: Floats = self._buffer[:0]
-
-    def extend(self, rows: Floats) -> None:
-        old, new = len(self.all), len(self.all) + len(rows)
-        if new > len(self._buffer):
-            self._buffer = np.empty((new + new // 2, self._buffer.shape[1]))
-            self._buffer[:old] = self.all
-        self._buffer[old:new] = rows
-        self.all = self._buffer[:new]
-
-    def cut(self, length: int) -> None:
-        self.all = self._buffer[:length]
 
 
 class Factorisation:

@@ -1,12 +1,11 @@
 """Extending paths on the working set alone. What comes out is a guess until a scan proves it."""
 
 from trexflow.method.arrays import Floats
-from trexflow.method.dummies.base import Dummies, MatrixDummies
+from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies
+from trexflow.method.monitor import Monitor
 from trexflow.method.paths import Knot, Path, PathKey
 from trexflow.method.state import REAL
-from trexflow.method.sweeps import Monitor
-from trexflow.method.tlars import KnownDummies, TLars
-from trexflow.method.working_set import WorkingSet
+from trexflow.method.tlars import TLars, WorkingSet
 from trexflow.method.workspace import Workspace
 
 

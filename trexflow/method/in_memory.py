@@ -7,14 +7,15 @@ import numpy as np
 from trexflow.errors import InputError
 from trexflow.method.arrays import Array, split
 from trexflow.method.budget import Budget
+from trexflow.method.dummies.base import Dummies
 from trexflow.method.dummies.given import Given
 from trexflow.method.engine import Engine
 from trexflow.method.matrix import ArrayMatrix
-from trexflow.method.pool import Threads, blas_threads
-from trexflow.method.result import Result
+from trexflow.method.pool import Pool, Threads, blas_threads
+from trexflow.method.problem import Problem, Response
+from trexflow.method.result import Result, conclude
 from trexflow.method.settings import Compute, Selector, validate
 from trexflow.method.space import Space
-from trexflow.method.state import Problem, Response
 from trexflow.method.variables import FATE, KEPT, Cleaning, RawVariables, Variables
 
 
@@ -55,7 +56,19 @@ def select(
     if given is not None:
         _check_given(given, settings, variables.p)
         dummies = Given(given, variables.p, space)
-    return Engine(Problem(variables, response), settings, budget, dummies=dummies).solve()
+    return solve(Problem(variables, response), settings, budget, dummies=dummies)
+
+
+def solve(
+    problem: Problem,
+    settings: Selector,
+    budget: Budget,
+    *,
+    pool: Pool | None = None,
+    dummies: Dummies | None = None,
+) -> Result:
+    engine = Engine(problem, settings, budget, pool=pool, dummies=dummies)
+    return conclude(problem, *engine.run())
 
 
 def prepare(raw: RawVariables, budget: Budget) -> Variables:

@@ -8,9 +8,9 @@ from trexflow.method.arrays import Floats, Ids
 from trexflow.method.calibration import Calibration
 from trexflow.method.confirmation import confirm
 from trexflow.method.estimate import voting_levels
+from trexflow.method.problem import Problem
 from trexflow.method.pruning import stands_for
 from trexflow.method.rounds import Experiment, result_digest
-from trexflow.method.state import Problem
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,10 @@ from statistics import NormalDist
 import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Floats
-from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.dummies.base import KnownDummies, MatrixDummies
 from trexflow.method.guessing import Guesser
 from trexflow.method.scan import Question, Scan, Source
 from trexflow.method.state import REAL
-from trexflow.method.tlars import KnownDummies
 from trexflow.method.workspace import Workspace
 
 _ROUNDS = 2  # along y, then along the path that this gives

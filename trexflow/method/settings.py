@@ -18,6 +18,7 @@ from pydantic_core import ErrorDetails
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.method.budget import MB, Budget, available_cores
+from trexflow.method.dummies import STRATEGIES
 
 MAX_EXPERIMENTS = 1000
 MAX_DUMMY_FACTOR = 1_000_000
@@ -50,8 +51,6 @@ def _check_fdr(value: float) -> float:
 
 
 def _check_dummies(name: str) -> str:
-    from trexflow.method.dummies import STRATEGIES
-
     if name not in STRATEGIES:
         raise ValueError(f"should be one of {', '.join(STRATEGIES)}")
     return name

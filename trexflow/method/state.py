@@ -1,45 +1,35 @@
-"""The problem that the engine solves, and all that it needs to carry on after an interruption."""
+"""All that the engine needs to carry on after an interruption."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from trexflow.errors import InputError
-from trexflow.method.arrays import Array, Floats, NamedArrays
+from trexflow.method.arrays import NO_IDS, Ids, NamedArrays
 from trexflow.method.paths import FIRST_DUMMY, Knot, Path, PathKey
-from trexflow.method.space import Space
-from trexflow.method.variables import Variables
-from trexflow.method.working_set import Shortlist
 
 REAL = 0  # the group of the real variables; group k is experiment k's dummies
 
 
-@dataclass(frozen=True)
-class Response:
-    unit: Floats  # projected, and of length 1
-    length: float  # before it was scaled
+@dataclass
+class Shortlist:
+    """Which columns belong to a working set."""
 
-    @classmethod
-    def of(cls, y: Array, space: Space, name: str = "y") -> "Response":
-        (residual,), (length,) = space.residuals(y[None])
-        if length == 0:
-            fault = "constant" if np.ptp(y) == 0 else "explained in full by the covariates"
-            raise InputError(
-                f"{name} is {fault}, so there is nothing to explain. Check that it is the right "
-                "column."
-            )
-        return cls(residual / length, float(length))
-
-
-@dataclass(frozen=True)
-class Problem:
-    variables: Variables
-    response: Response
+    # Once a column has entered a path or refuted one it stays, so every scan makes progress.
+    pinned: Ids = field(default_factory=NO_IDS.copy)
+    likely: Ids = field(default_factory=NO_IDS.copy)  # the most promising first
 
     @property
-    def space(self) -> Space:
-        return self.variables.space
+    def ids(self) -> Ids:
+        return np.union1d(self.pinned, self.likely)
+
+    def pin(self, ids: list[int]) -> None:
+        self.pinned = np.union1d(self.pinned, np.array(ids, np.int64))
+
+    def promote(self, ids: Ids, capacity: int) -> None:
+        likely = np.concatenate([ids, self.likely])
+        likely = likely[~np.isin(likely, self.pinned)]
+        self.likely = likely[: max(capacity - len(self.pinned), capacity // 2)]
 
 
 @dataclass

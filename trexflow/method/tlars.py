@@ -7,10 +7,10 @@ Palomar, "The terminating-random experiments selector" (2025).
 import numpy as np
 
 from trexflow.errors import DamageError
-from trexflow.method.arrays import Floats, Ids
-from trexflow.method.factorisation import Factorisation, Rows
+from trexflow.method.arrays import Floats, Ids, Rows
+from trexflow.method.dummies.base import KnownDummies
+from trexflow.method.factorisation import Factorisation
 from trexflow.method.paths import END, FIRST_DUMMY, OVEREXPLORED, Event
-from trexflow.method.working_set import WorkingSet
 
 TIE = 1e-10  # events this close in λ, relatively, go in the order of their columns
 LAST_LAMBDA = 1e-9  # below this, no correlation is left
@@ -18,25 +18,21 @@ _ROUNDING = 1e-13  # a smaller correlation with r0 is zero
 _GRAM_ERROR = 1e-6  # columns this close to the leader are compared again without the Gram matrix
 
 
-class KnownDummies:
-    """The dummies that an experiment has at hand: for now, all it will ever see."""
+class WorkingSet:
+    """Standardised real variables, and their products with one another as far as needed."""
 
-    floor = 0.0  # on the current segment, no unknown dummy can enter above this λ
-    revealed = 0
-    overexplored = False
-
-    def __init__(self, ids: Ids, columns: Floats) -> None:
+    def __init__(self, ids: Ids, columns: Floats, y: Floats) -> None:
         self.ids, self.columns = ids, columns
+        self.with_y = columns @ y
+        self._gram: dict[int, Floats] = {}
 
-    @property
-    def nbytes(self) -> int:
-        return self.columns.nbytes
+    def column(self, variable: int) -> Floats:
+        return self.columns[np.searchsorted(self.ids, variable)]
 
-    def begin_segment(self, lam: float) -> None:
-        """The path has turned, at this λ."""
-
-    def lower_floor(self, segment: Factorisation) -> None:
-        raise NotImplementedError
+    def gram_row(self, variable: int) -> Floats:
+        if variable not in self._gram:
+            self._gram[variable] = self.columns @ self.column(variable)
+        return self._gram[variable]
 
 
 class TLars:

@@ -1,17 +1,20 @@
-"""What the parts of the engine share."""
+"""The working set: the few columns that are held in memory, and the scans that restock it."""
 
 import hashlib
 from dataclasses import dataclass
 
 from trexflow.method.budget import Budget
+from trexflow.method.problem import Problem
 from trexflow.method.scan import Answer, Scan
 from trexflow.method.settings import Selector
-from trexflow.method.state import REAL, Problem, State
+from trexflow.method.state import REAL, State
 from trexflow.method.sweeps import Sweeper
 
 
 @dataclass(frozen=True)
 class Workspace:
+    """A problem, and all that a solver has to work on it with."""
+
     problem: Problem
     settings: Selector
     budget: Budget

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-
 from trexflow.errors import InputError, TrexflowError, a_few
 from trexflow.readers.base import Options, same_name
 from trexflow.readers.cells import as_text
@@ -29,6 +27,8 @@ class Workbook(Table):
         return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
     def _rows(self) -> Iterator[Row]:
+        import openpyxl  # slow to import
+
         try:
             with self.path.open("rb") as file:
                 with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter

@@ -24,7 +24,7 @@ from trexflow.readers.cells import Numbers, is_number, mostly_text
 from trexflow.readers.layout import filled, find_layout
 from trexflow.readers.roles import assign_roles
 from trexflow.readers.separators import Row, find_separator, split_lines
-from trexflow.readers.text import TextFile
+from trexflow.readers.text import TextFile, estimate_lines
 
 Item = TypeVar("Item", str, list[str])
 
@@ -196,13 +196,3 @@ class TextTable(Table):
 
     def estimate_count(self) -> int:
         return max(estimate_lines(self.path) - self._layout.first_data_row, 1)
-
-
-def estimate_lines(path: Path) -> int:
-    """Exact for a small file; otherwise from the length of the first lines."""
-    file, lines, characters = TextFile(path, []), 0, 0
-    for _, line in file.lines():
-        lines, characters = lines + 1, characters + len(line)
-        if characters > 8_000_000 and lines >= 8:
-            return round(lines / file.share_read)
-    return lines

@@ -85,3 +85,13 @@ class TextFile:
                 self._notes.append(note)
             return line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
         return line.lstrip("\ufeff")
+
+
+def estimate_lines(path: Path) -> int:
+    """Exact for a small file; otherwise from the length of the first lines."""
+    file, lines, characters = TextFile(path, []), 0, 0
+    for _, line in file.lines():
+        lines, characters = lines + 1, characters + len(line)
+        if characters > 8_000_000 and lines >= 8:
+            return round(lines / file.share_read)
+    return lines

@@ -12,7 +12,7 @@ from trexflow.errors import InputError, import_extra
 from trexflow.method.arrays import Array
 from trexflow.method.encodings import Genotypes
 from trexflow.readers.base import Block, Options, Reader
-from trexflow.readers.table import estimate_lines
+from trexflow.readers.text import estimate_lines
 from trexflow.readers.variants import Variant, variant, variant_labels
 
 _UNPACKED_ENTRIES = 1 << 22

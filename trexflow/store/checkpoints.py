@@ -8,8 +8,7 @@ import numpy as np
 
 from trexflow.method.arrays import NamedArrays
 from trexflow.method.paths import Event, PathKey
-from trexflow.method.state import State
-from trexflow.method.working_set import Shortlist
+from trexflow.method.state import Shortlist, State
 from trexflow.store import feather
 
 _COLUMNS = (*PathKey._fields, *Event._fields, "cleared_of_variables", "cleared_of_dummies")

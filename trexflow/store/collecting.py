@@ -35,13 +35,13 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
             # Moved first, so that a crash can't leave half a dataset under a whole one's name.
             path.rename(files.make_folder(store.root / _TRASH) / secrets.token_hex(8))
 
-    shelves = store.shelves
-    with shelves.catalogue_lock():
+    catalogue = store.catalogue
+    with catalogue.lock():
         # Locks before the ledger: a builder records its folder before it lets go of its lock.
         receipts = {
-            path.stem: shelves.receipt(path.stem) for path in _ours(store, RECEIPTS, ".json")
+            path.stem: catalogue.receipt(path.stem) for path in _ours(store, RECEIPTS, ".json")
         }
-        busy = {key for key in receipts if locks.is_held(shelves.lock_path(key))}
+        busy = {key for key in receipts if locks.is_held(catalogue.lock_path(key))}
         run_folders = [path for path in _children(store.root / RUNS) if _is_hex(path.name)]
         needed = {row["path"] for row in store.ledger.query(sa.select(schema.holdings.c.path))}
         for key, receipt in receipts.items():
@@ -53,7 +53,7 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
                 if _is_hex(folder.name) and f"{shelf}/{folder.name}" not in needed:
                     free(folder)
         for draft in _ours(store, DRAFTS, ""):
-            with locks.trying(shelves.lock_path(draft.name)) as idle:
+            with locks.trying(catalogue.lock_path(draft.name)) as idle:
                 if idle and draft.exists() and not _is_held_by_a_run(store, draft.name):
                     free(draft)
         for key, receipt in receipts.items():

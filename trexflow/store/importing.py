@@ -7,12 +7,12 @@ import numpy as np
 from trexflow.errors import InputError
 from trexflow.method.budget import Budget
 from trexflow.method.pool import Threads
+from trexflow.method.sweeps import Progress
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store import feather
-from trexflow.store.blocks import contiguous, regroup
 from trexflow.store.datasets import SAMPLES, VALUES, VARIABLES
 from trexflow.store.folders import Draft
-from trexflow.store.members import Progress, chain_members, direct, transposed
+from trexflow.store.members import chain_files, contiguous, direct, regroup, transposed
 
 # Part of the format: the digest depends on where files end, so the memory budget must not move it.
 FILE_BYTES = 1 << 25
@@ -58,7 +58,7 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
 
     writers = max(1, min(budget.threads + 1, _MOST_WRITERS, budget.usable // (3 * FILE_BYTES)))
     p = done * size
-    blocks = regroup(chain_members(members, reference, draft, p, size, encoding), size)
+    blocks = regroup(chain_files(members, reference, draft, p, size, encoding), size)
     progress("Importing", p, max(total, p + 1))
     for count in Threads(writers).map(write, enumerate(blocks, done)):
         p += count

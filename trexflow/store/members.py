@@ -1,24 +1,23 @@
-"""The input files of one dataset, each seen a variable at a time."""
+"""Joining the input files of one dataset into one stream of variables, in blocks of one size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Array, Ids, split
+from trexflow.method.arrays import Array, Ids, batches, split
 from trexflow.method.encodings import ENCODINGS, Genotypes
+from trexflow.method.sweeps import Progress
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store import feather
-from trexflow.store.blocks import contiguous, join_labels, slice_block
 from trexflow.store.folders import Draft
-
-Progress = Callable[[str, int, int], None]
 
 
 @dataclass
-class Member:
+class InputFile:
     """One input file, seen a variable at a time."""
 
     reader: Reader
@@ -26,7 +25,7 @@ class Member:
     samples: Labels
     blocks: Callable[[int, int], Iterator[Block]]
 
-    def order(self, first: "Member") -> Ids | None:
+    def order(self, first: "InputFile") -> Ids | None:
         """Where the reference file's samples are in this one; None if in the same places."""
         mine, theirs = self._keys(first), first._keys(self)
         if self.n == first.n and (not mine or not theirs or mine == theirs):
@@ -42,18 +41,18 @@ class Member:
         places = {key: place for place, key in enumerate(mine)}
         return np.array([places[key] for key in theirs])
 
-    def _keys(self, other: "Member") -> list[tuple[str, ...]]:
+    def _keys(self, other: "InputFile") -> list[tuple[str, ...]]:
         parts = [name for name in ("fid", "id") if name in self.samples and name in other.samples]
         return list(zip(*(self.samples[name] for name in parts), strict=True))
 
 
-def direct(reader: Reader) -> Member:
-    return Member(reader, reader.width, reader.across, reader.blocks)
+def direct(reader: Reader) -> InputFile:
+    return InputFile(reader, reader.width, reader.across, reader.blocks)
 
 
 def transposed(
     reader: Reader, draft: Draft, series: str, band_bytes: int, progress: Progress
-) -> Member:
+) -> InputFile:
     """Spool a file whose records are samples into bands, each of which is stored by variable."""
     if not reader.width:
         raise InputError(f"{reader.path} holds no variables. Check that it is the right file.")
@@ -75,15 +74,20 @@ def transposed(
             values = np.hstack([_rows_of(band, rows) for band in bands])
             yield Block(values, {name: column[rows] for name, column in reader.across.items()})
 
-    return Member(reader, n, samples, blocks)
+    return InputFile(reader, n, samples, blocks)
 
 
 def _rows_of(band: Path, rows: slice) -> Array:
     return feather.File(band).array("values")[rows].copy()
 
 
-def chain_members(
-    members: list[Member], reference: Member, draft: Draft, start: int, size: int, encoding: str
+def chain_files(
+    members: list[InputFile],
+    reference: InputFile,
+    draft: Draft,
+    start: int,
+    size: int,
+    encoding: str,
 ) -> Iterator[Block]:
     """Every member's variables from number `start` on, with the reference's order of samples."""
     orders = [member.order(reference) for member in members]
@@ -107,7 +111,9 @@ def chain_members(
         start = max(start - count, 0)
 
 
-def _converted(block: Block, member: Member, order: Ids | None, encoding: str) -> Iterator[Block]:
+def _converted(
+    block: Block, member: InputFile, order: Ids | None, encoding: str
+) -> Iterator[Block]:
     if order is None and member.reader.encoding == encoding:
         yield block
         return
@@ -118,3 +124,52 @@ def _converted(block: Block, member: Member, order: Ids | None, encoding: str) -
         if encoding == "genotypes":
             values = Genotypes.encode(np.nan_to_num(values, nan=-1).astype(np.int8))
         yield Block(values, piece.labels)
+
+
+def contiguous(values: Array, dtype: np.dtype[Any]) -> Array:
+    if values.flags.c_contiguous and values.dtype == dtype:
+        return values
+    out = np.empty(values.shape, dtype)
+    for piece, target in zip(batches(values, 64), batches(out, 64), strict=True):
+        target[:] = piece  # a transpose in small pieces stays in the processor's cache
+    return out
+
+
+def regroup(blocks: Iterable[Block], size: int) -> Iterator[Block]:
+    """Blocks of exactly this size, but for the last."""
+    waiting: list[Block] = []
+    room = size
+    for block in blocks:
+        while len(block.values):
+            waiting.append(slice_block(block, slice(room)))
+            block, room = slice_block(block, slice(room, None)), room - len(waiting[-1].values)
+            if not room:
+                yield _join(waiting)
+                waiting, room = [], size
+    if waiting:
+        yield _join(waiting)
+
+
+def slice_block(block: Block, rows: slice) -> Block:
+    return Block(block.values[rows], {name: column[rows] for name, column in block.labels.items()})
+
+
+def _join(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    labels = join_labels([block.labels for block in blocks], [len(b.values) for b in blocks])
+    return Block(np.concatenate([block.values for block in blocks]), labels)
+
+
+def join_labels(pieces: list[Labels], lengths: list[int] | None = None) -> Labels:
+    """A label that some pieces lack is filled with "" or -1."""
+    blanks = {
+        name: "" if isinstance(column[0], str) else -1
+        for piece in pieces
+        for name, column in piece.items()
+    }
+    joined: Labels = {name: [] for name in blanks}
+    for number, piece in enumerate(pieces):
+        for name, blank in blanks.items():
+            joined[name] += piece.get(name) or [blank] * (lengths[number] if lengths else 0)
+    return joined

@@ -1,4 +1,4 @@
-"""Building a folder once, for any number of runs that want it, even at the same time."""
+"""The catalogue of stored folders: each is built once, for any number of runs that want it."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -10,6 +10,7 @@ from typing import Any
 from trexflow.store import files, locks
 from trexflow.store.folders import Draft, Folder, digest_of
 
+# A shelf holds the folders of one kind.
 DATASETS, SAMPLES, PREPARED = SHELVES = ("datasets", "samples", "prepared")
 DRAFTS, RECEIPTS = "drafts", "receipts"
 
@@ -28,7 +29,7 @@ class Receipt:
     details: dict[str, Any]
 
 
-class Shelves:
+class Catalogue:
     def __init__(self, root: Path) -> None:
         self.root = root
 
@@ -39,7 +40,7 @@ class Shelves:
         return self.root / locks.LOCKS / f"{key}.lock"
 
     @contextmanager
-    def catalogue_lock(self) -> Iterator[None]:
+    def lock(self) -> Iterator[None]:
         """Held while folders are published or collected."""
         with locks.holding(self.lock_path("catalogue")):
             yield
@@ -70,13 +71,13 @@ class Shelves:
         `build` fills and seals the draft, and returns its digest and the receipt's details.
         """
         with locks.holding(self.lock_path(key), on_wait):
-            with self.catalogue_lock():
+            with self.lock():
                 receipt = None if force else self.finished(key)
             reused = receipt is not None
             if receipt is None:
                 draft = Draft(self.root / DRAFTS / key)
                 receipt = Receipt(key.partition("-")[0], *build(draft))
-                with self.catalogue_lock():
+                with self.lock():
                     # The receipt comes first, or a crash in between would orphan the whole import.
                     with files.writing(
                         files.make_folder(self.root / RECEIPTS) / f"{key}.json"

@@ -13,7 +13,7 @@ from trexflow.store.postgres import Postgres
 from trexflow.store.sqlite import Sqlite
 
 if TYPE_CHECKING:
-    from trexflow.store.shelves import Shelves
+    from trexflow.store.shelves import Catalogue
 
 LEDGER_FILE = "ledger.sqlite"
 RUNS, LEDGERS = "runs", "ledgers"
@@ -62,10 +62,12 @@ class Store:
         self.ledger.database.close()
 
     @cached_property
-    def shelves(self) -> "Shelves":
-        from trexflow.store.shelves import Shelves  # brings NumPy and Arrow, which `list` can skip
+    def catalogue(self) -> "Catalogue":
+        from trexflow.store.shelves import (
+            Catalogue,  # brings NumPy and Arrow, which `list` can skip
+        )
 
-        return Shelves(self.root)
+        return Catalogue(self.root)
 
     def run_folder(self, run_id: str) -> Path:
         return self.root / RUNS / run_id

@@ -14,6 +14,7 @@ from trexflow.store.collecting import remove_run
 from trexflow.store.ledger import Row
 from trexflow.store.store import Store, locate
 from trexflow.workflow import scheduler
+from trexflow.workflow.checking import check
 from trexflow.workflow.config import Check, Config
 from trexflow.workflow.config_file import load_config
 from trexflow.workflow.grid import checked_study
@@ -21,7 +22,9 @@ from trexflow.workflow.inputs import Input, list_inputs
 from trexflow.workflow.planning import plan, require_room
 from trexflow.workflow.prepared import Prepared
 from trexflow.workflow.reporting import Reporter
-from trexflow.workflow.staging import Staging
+from trexflow.workflow.selecting import select
+from trexflow.workflow.staging import Importer
+from trexflow.workflow.studying import study
 
 PathLike = str | os.PathLike[str]
 
@@ -42,7 +45,13 @@ def resume(
     with Store(store) as opened:
         if (kind := opened.ledger.run(run_id)["kind"]) != "run":
             raise InputError(f"{run_id} is a {kind}. Resume it with `trexflow resume {run_id}`.")
-        return _result(opened, scheduler.resume(opened, run_id, overrides or {}, Reporter()))
+        return _result(opened, finish(opened, run_id, overrides or {}, Reporter()))
+
+
+def finish(store: Store, reference: str, changes: Mapping[str, Any], reporter: Reporter) -> str:
+    """Bring a run of any kind to its end, and return its id."""
+    work = {"run": select, "check": check, "study": study}
+    return scheduler.resume(store, reference, changes, reporter, work)
 
 
 def start(
@@ -61,7 +70,7 @@ def start(
         _point_to_twins(scheduler.unfinished_twins(opened, kind, config), reporter)
         run_id = scheduler.create(opened, kind, config, os.path.abspath(config_path), inputs)
         try:
-            return scheduler.resume(opened, run_id, {}, reporter)
+            return finish(opened, run_id, {}, reporter)
         except InputError:
             # The input has to change, so the run could never be resumed; and it holds no work.
             if not any(opened.ledger.rows(t, run_id) for t in (schema.checkpoints, schema.trials)):
@@ -82,13 +91,13 @@ def checked_inputs(
 
 
 def import_data(config: Config, store: PathLike | None, reporter: Reporter, force: bool) -> Row:
-    """Stage a config's data with no run. Returns the digests, n and p."""
+    """Import a config's data with no run. Returns the digests, n and p."""
     inputs = checked_inputs(config, locate(store), reporter, needs_y=False, force=force)
     with Store(store, create=True) as opened:
         budget = config.compute.budget
-        staging = Staging(opened.shelves, config.data, inputs, budget, reporter, force=force)
-        with staging.held(needs_y=config.data.y is not None) as digests:
-            prepared = Prepared.open(opened.shelves, digests)
+        importer = Importer(opened.catalogue, config.data, inputs, budget, reporter, force=force)
+        with importer.held(needs_y=config.data.y is not None) as digests:
+            prepared = Prepared.open(opened.catalogue, digests)
             return digests | {"n": prepared.raw.space.n, "p": prepared.variables.p}
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from trexflow.errors import InputError
 from trexflow.method.arrays import Ids, split
 from trexflow.method.budget import Budget
-from trexflow.method.engine import Engine
+from trexflow.method.in_memory import solve
 from trexflow.method.pool import Pool, blas_threads
+from trexflow.method.problem import Problem, Response
 from trexflow.method.settings import Selector, validate
 from trexflow.method.sharing import SharedScans
-from trexflow.method.state import Problem, Response
 from trexflow.method.streams import stream_key
 from trexflow.method.variables import Variables
 from trexflow.readers.simulated import add_noise, choose_true
@@ -49,7 +49,7 @@ def check(job: Job) -> None:
 
 
 def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
-    variables = Prepared.open(store.shelves, run).variables
+    variables = Prepared.open(store.catalogue, run).variables
     return _trials(variables, validate(Config, run["config"]), budget)
 
 
@@ -80,7 +80,7 @@ class _Planted:
         signal = sum(variables.columns(true[[i]])[0] for i in range(len(true)))
         y = add_noise(stream_key(seed, "noise"), np.asarray(signal), self.plan.snr)
         problem = Problem(variables, Response.of(y, variables.space))
-        return score(Engine(problem, self.settings, self.budget, pool=pool).solve(), true.tolist())
+        return score(solve(problem, self.settings, self.budget, pool=pool), true.tolist())
 
     def _ids(self, places: Ids) -> Ids:
         """The kept variables at these places among the kept."""

@@ -12,11 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from trexflow import __version__
 from trexflow.errors import TrexflowError, import_extra
 from trexflow.method.budget import INTERPRETER_BYTES, SCAN_THREAD_BYTES
 from trexflow.method.pool import blas_threads, in_order
 from trexflow.method.settings import Compute
+from trexflow.version import __version__
 from trexflow.workflow.reporting import Reporter, counted
 
 CONNECT_SECONDS = 10

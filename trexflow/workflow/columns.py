@@ -7,8 +7,8 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.method.encodings import ENCODINGS
-from trexflow.readers import reader_for
 from trexflow.readers.base import TEXT, Labels, Options, Reader, find_column, is_named, same_name
+from trexflow.readers.formats import reader_for
 from trexflow.store.datasets import Dataset
 from trexflow.workflow.config import CovariateSource, Data, ResponseSource
 from trexflow.workflow.inputs import open_x

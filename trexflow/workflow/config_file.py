@@ -10,7 +10,7 @@ import yaml
 
 from trexflow.errors import InputError
 from trexflow.method.settings import SettingError, validate
-from trexflow.readers import FORMATS
+from trexflow.readers.formats import FORMATS
 from trexflow.readers.text import encoding_of
 from trexflow.workflow.config import Config
 

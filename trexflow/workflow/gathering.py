@@ -1,6 +1,6 @@
-"""Putting a run's samples together, with note of what is assumed and what is left out."""
+"""Which samples a run analyses, with their y and covariates, and what is assumed or left out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +8,48 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.method.problem import Response
 from trexflow.method.space import Space
-from trexflow.method.state import Response
 from trexflow.readers.base import same_name
 from trexflow.store.datasets import Dataset
+from trexflow.store.folders import Draft, Folder
 from trexflow.workflow import coding, suspicions
 from trexflow.workflow.columns import Column, ColumnsOfX, SampleFile
 from trexflow.workflow.config import CovariateSource, Data, ResponseSource
 from trexflow.workflow.matching import ABSENT, match_rows, require_unique, sample_keys
 from trexflow.workflow.reporting import counted
-from trexflow.workflow.samples import Samples
+
+_SERIES = "samples"
 
 
-class Gathering:
+@dataclass(frozen=True)
+class Samples:
+    rows: Ids  # in the dataset
+    y: Floats
+    covariates: Floats | None = None  # one a row
+    taken: list[int] = field(default_factory=list)  # records of the dataset that aren't variables
+    true_variables: list[int] | None = None  # known only for simulated data
+
+    def seal(self, draft: Draft) -> str:
+        columns: dict[str, Array] = {"row": self.rows, "y": self.y}
+        if self.covariates is not None:
+            columns["covariates"] = self.covariates.T
+        draft.recover(_SERIES, 0)
+        draft.write(_SERIES, 0, columns)
+        facts = {"taken": self.taken, "true_variables": self.true_variables}
+        return draft.seal([_SERIES], facts | {"has_covariates": self.covariates is not None})
+
+    @classmethod
+    def read(cls, folder: Folder) -> "Samples":
+        file, facts = folder.open(_SERIES), folder.facts
+        covariates = file.array("covariates").T.copy() if facts["has_covariates"] else None
+        rows, y = file.array("row").copy(), file.array("y").copy()
+        return cls(rows, y, covariates, facts["taken"], facts["true_variables"])
+
+
+class SampleJoin:
+    """Joins y and the covariates to the samples of x."""
+
     def __init__(self, dataset: Dataset, data: Data) -> None:
         self._dataset, self._data, self._path = dataset, data, data.x[0]
         self._x = ColumnsOfX(dataset, data)
@@ -31,7 +60,7 @@ class Gathering:
         self.notes: list[str] = []
         self.exclusions: list[dict[str, Any]] = []
 
-    def gather(self, needs_y: bool) -> Samples:
+    def samples(self, needs_y: bool) -> Samples:
         data = self._data
         self._exclude()
         response, covariates = self._response_column(needs_y), self._covariate_columns()

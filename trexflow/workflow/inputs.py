@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.readers import reader_for, require_file
 from trexflow.readers.base import Options, Reader
+from trexflow.readers.formats import reader_for, require_file
 from trexflow.readers.simulated import Simulated
 from trexflow.store.shelves import DATASETS, recipe_key
 from trexflow.workflow.config import Data

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
-from trexflow import __version__
 from trexflow.method.pool import Pool
 from trexflow.method.settings import Compute
 from trexflow.store import schema
@@ -17,11 +16,12 @@ from trexflow.store.ledger import Row, Transaction
 from trexflow.store.ownership import Attempt
 from trexflow.store.shelves import DRAFTS, Receipt
 from trexflow.store.store import Store
+from trexflow.version import __version__
 from trexflow.workflow.config import Config
 from trexflow.workflow.inputs import Input
 from trexflow.workflow.prepared import Prepared
 from trexflow.workflow.reporting import Reporter, counted
-from trexflow.workflow.staging import COLUMN_OF_SHELF, Keeper, Staging
+from trexflow.workflow.staging import COLUMN_OF_SHELF, Importer, Keeper
 
 
 def software() -> dict[str, str]:
@@ -85,11 +85,11 @@ class Job(Reporter):
     def prepare(self, needs_y: bool = True) -> Prepared:
         """The run's data, imported and prepared as far as that is still to do."""
         with self.timed("import"):
-            staging = Staging(
-                self.store.shelves, self.config.data, self.inputs(), self.budget, self
+            importer = Importer(
+                self.store.catalogue, self.config.data, self.inputs(), self.budget, self
             )
-            self.run = self.run | staging.stage(self.run, RunKeeper(self), needs_y)
-        prepared = Prepared.open(self.store.shelves, self.run)
+            self.run = self.run | importer.complete(self.run, RunKeeper(self), needs_y)
+        prepared = Prepared.open(self.store.catalogue, self.run)
         if self.run["n"] is None:
             n, p = prepared.raw.space.n, prepared.variables.p
             with self.attempt.transaction() as transaction:

@@ -12,16 +12,15 @@ from trexflow.method.arrays import Array, Ids, ids_of, split
 from trexflow.method.budget import Budget
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.engine import Engine
-from trexflow.method.in_memory import prepare
+from trexflow.method.in_memory import prepare, solve
 from trexflow.method.matrix import ArrayMatrix, Matrix
+from trexflow.method.problem import Problem, Response
 from trexflow.method.settings import Selector
 from trexflow.method.space import Space
-from trexflow.method.state import Problem, Response
 from trexflow.method.variables import RawVariables
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.ledger import Row
-from trexflow.store.shelves import Shelves
+from trexflow.store.shelves import Catalogue
 from trexflow.workflow.config import Data, Simulate
 from trexflow.workflow.prepared import Prepared
 from trexflow.workflow.processes import peak_memory
@@ -48,9 +47,9 @@ class Selection:
             if self.data.prune or self.data.filter:
                 raise InputError("a study can't prune or filter simulated data. Remove those keys.")
             problem, true = _simulated(self.data.simulate, self.budget)
-            return score(Engine(problem, self.selector, self.budget).solve(), true)
-        prepared = Prepared.open(Shelves(self.store), self.digests)
-        result = Engine(prepared.problem, self.selector, self.budget).solve()
+            return score(solve(problem, self.selector, self.budget), true)
+        prepared = Prepared.open(Catalogue(self.store), self.digests)
+        result = solve(prepared.problem, self.selector, self.budget)
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:
             outcome |= {"n": result.n, "p": result.p, "names": prepared.names(result.selected)}

@@ -12,7 +12,7 @@ from trexflow.method.variables import SUMMARY_FIELDS
 from trexflow.readers.base import is_named
 from trexflow.store import files
 from trexflow.store.importing import common_form, record_bytes
-from trexflow.store.shelves import DRAFTS, Shelves
+from trexflow.store.shelves import DRAFTS, Catalogue
 from trexflow.workflow.columns import check_named_columns, check_sample_files
 from trexflow.workflow.config import Config, Data
 from trexflow.workflow.gathering import no_response
@@ -56,11 +56,11 @@ class _Shape:
 def plan(
     config: Config, inputs: list[Input], store: Path, needs_y: bool = True, afresh: bool = False
 ) -> Plan:
-    shelves, selector, budget = Shelves(store), config.selector, config.compute.budget
+    catalogue, selector, budget = Catalogue(store), config.selector, config.compute.budget
     key = dataset_key(config.data, inputs)
-    receipt = None if afresh else shelves.finished(key)
+    receipt = None if afresh else catalogue.finished(key)
     if receipt:
-        facts = shelves.open(receipt.shelf, receipt.digest).facts
+        facts = catalogue.open(receipt.shelf, receipt.digest).facts
         shape = _Shape(facts["n"], facts["p"], True, facts["id_columns"])
     else:
         shape = _shape_of(config.data, needs_y)

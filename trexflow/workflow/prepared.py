@@ -7,8 +7,8 @@ import numpy as np
 
 from trexflow.method.arrays import Ids
 from trexflow.method.matrix import MatrixWithout
+from trexflow.method.problem import Problem, Response
 from trexflow.method.space import Space
-from trexflow.method.state import Problem, Response
 from trexflow.method.variables import (
     RawVariables,
     Variables,
@@ -16,8 +16,8 @@ from trexflow.method.variables import (
 from trexflow.store.datasets import Dataset
 from trexflow.store.folders import Folder, StoredMatrix
 from trexflow.store.ledger import Row
-from trexflow.store.shelves import DATASETS, PREPARED, SAMPLES, Shelves
-from trexflow.workflow.samples import Samples
+from trexflow.store.shelves import DATASETS, PREPARED, SAMPLES, Catalogue
+from trexflow.workflow.gathering import Samples
 
 SUMMARIES = "summaries"
 
@@ -58,12 +58,12 @@ class Prepared(Analysed):
         )
 
     @classmethod
-    def open(cls, shelves: Shelves, digests: Row) -> "Prepared":
+    def open(cls, catalogue: Catalogue, digests: Row) -> "Prepared":
         """`digests` is a run's row, or anything else that names the three folders."""
         return cls(
-            Dataset(shelves.open(DATASETS, digests["dataset"])),
-            Samples.read(shelves.open(SAMPLES, digests["samples"])),
-            shelves.open(PREPARED, digests["prepared"]),
+            Dataset(catalogue.open(DATASETS, digests["dataset"])),
+            Samples.read(catalogue.open(SAMPLES, digests["samples"])),
+            catalogue.open(PREPARED, digests["prepared"]),
         )
 
     @cached_property

@@ -10,6 +10,7 @@ from trexflow.method.arrays import Array, ids_of, split
 from trexflow.method.budget import Budget
 from trexflow.method.pool import Threads, blas_threads
 from trexflow.method.pruning import Pruner
+from trexflow.method.sweeps import Progress
 from trexflow.method.variables import (
     CONSTANT,
     EMPTY,
@@ -23,7 +24,6 @@ from trexflow.method.variables import (
 )
 from trexflow.store import feather
 from trexflow.store.folders import Draft
-from trexflow.store.members import Progress
 from trexflow.store.shelves import PREPARED, recipe_key
 from trexflow.workflow.config import Data
 from trexflow.workflow.prepared import SUMMARIES, Analysed

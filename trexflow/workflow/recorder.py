@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 
 from trexflow.errors import DamageError
+from trexflow.method.monitor import Monitor
 from trexflow.method.rounds import Experiment, Round
 from trexflow.method.state import State
-from trexflow.method.sweeps import Monitor
 from trexflow.store import feather, files, schema
 from trexflow.store.checkpoints import read_state, write_state
 from trexflow.store.ledger import Row

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Callable, Iterable, Mapping
-from importlib import import_module
 from typing import Any
 
 from trexflow.errors import DamageError, InputError, TrexflowError
@@ -18,9 +17,6 @@ from trexflow.workflow.inputs import Input
 from trexflow.workflow.job import Job, attempt_record
 from trexflow.workflow.recorder import open_checkpoint
 from trexflow.workflow.reporting import Reporter
-
-# What each kind of run does, as module.function in this package.
-_WORK = {"run": "selecting.select", "check": "checking.check", "study": "studying.study"}
 
 
 def create(
@@ -52,7 +48,7 @@ def create_at_target(
 ) -> str:
     """A run like an earlier one but for its target, which will reuse its data and experiments."""
     run_id = secrets.token_hex(6)
-    with store.shelves.catalogue_lock():
+    with store.catalogue.lock():
         parent = store.ledger.run(reference)
         if parent["kind"] != "run" or not parent["prepared"]:
             state = f"is a {parent['kind']}" if parent["kind"] != "run" else "has no data yet"
@@ -87,8 +83,17 @@ def unfinished_twins(store: Store, kind: str, config: Config) -> list[tuple[str,
     ]
 
 
-def resume(store: Store, reference: str, changes: Mapping[str, Any], reporter: Reporter) -> str:
-    """Bring a run to its end, and return its id. `changes` may touch only `compute`."""
+def resume(
+    store: Store,
+    reference: str,
+    changes: Mapping[str, Any],
+    reporter: Reporter,
+    work: Mapping[str, Callable[[Job], None]],
+) -> str:
+    """Bring a run to its end with the `work` of its kind, and return its id.
+
+    `changes` may touch only `compute`.
+    """
     run = store.ledger.run(reference)
     config = _config_with(run, changes)
     if run["status"] == "finished" and _is_whole(store, run):
@@ -100,9 +105,7 @@ def resume(store: Store, reference: str, changes: Mapping[str, Any], reporter: R
         job = Job(store, store.ledger.run(run["run_id"]), config, attempt, reporter)
         if job.run["attempt"] > 1 and job.run["dataset"]:
             job.note(f"Resuming, and reusing the imported dataset {job.run['dataset'][:12]}.")
-        module, _, function = _WORK[run["kind"]].partition(".")
-        work: Callable[[Job], None] = getattr(import_module(f"{__package__}.{module}"), function)
-        work(job)
+        work[run["kind"]](job)
     return str(run["run_id"])
 
 

@@ -13,14 +13,13 @@ from trexflow.store.datasets import Dataset
 from trexflow.store.folders import Draft
 from trexflow.store.importing import import_matrix
 from trexflow.store.ledger import Row
-from trexflow.store.shelves import DATASETS, PREPARED, SAMPLES, Receipt, Shelves, recipe_key
+from trexflow.store.shelves import DATASETS, PREPARED, SAMPLES, Catalogue, Receipt, recipe_key
 from trexflow.workflow.config import Data
-from trexflow.workflow.gathering import Gathering
+from trexflow.workflow.gathering import SampleJoin, Samples
 from trexflow.workflow.inputs import Input, dataset_key, hashing, open_x
 from trexflow.workflow.prepared import Analysed
 from trexflow.workflow.preparing import Preparation
 from trexflow.workflow.reporting import Reporter, counted
-from trexflow.workflow.samples import Samples
 
 Built = tuple[str, dict[str, Any]]
 Builder = Callable[[Draft], Built]
@@ -37,10 +36,10 @@ class Keeper:
         """The folder exists."""
 
 
-class Staging:
+class Importer:
     def __init__(
         self,
-        shelves: Shelves,
+        catalogue: Catalogue,
         data: Data,
         inputs: list[Input],
         budget: Budget,
@@ -48,17 +47,17 @@ class Staging:
         *,
         force: bool = False,
     ) -> None:
-        self._shelves, self._data, self._inputs = shelves, data, inputs
+        self._catalogue, self._data, self._inputs = catalogue, data, inputs
         self._budget, self._reporter, self._force = budget, reporter, force
 
-    def stage(self, known: Row, keeper: Keeper, needs_y: bool = True) -> Row:
+    def complete(self, known: Row, keeper: Keeper, needs_y: bool = True) -> Row:
         """Make whichever of the three folders `known` doesn't name. Returns all their digests."""
 
         def make(key: str, build: Builder) -> str:
             with self._built(key, build, keeper) as receipt:
                 return receipt.digest
 
-        return self._stage(known, make, needs_y)
+        return self._complete(known, make, needs_y)
 
     @contextmanager
     def held(self, needs_y: bool = True) -> Iterator[Row]:
@@ -68,18 +67,18 @@ class Staging:
             def make(key: str, build: Builder) -> str:
                 return locks.enter_context(self._built(key, build, Keeper())).digest
 
-            yield self._stage({}, make, needs_y)
+            yield self._complete({}, make, needs_y)
 
-    def _stage(self, known: Row, make: Callable[[str, Builder], str], needs_y: bool) -> Row:
-        data, shelves = self._data, self._shelves
+    def _complete(self, known: Row, make: Callable[[str, Builder], str], needs_y: bool) -> Row:
+        data, catalogue = self._data, self._catalogue
         digest = known.get("dataset") or make(self._dataset_key(), self._import)
-        dataset = Dataset(shelves.open(DATASETS, digest))
+        dataset = Dataset(catalogue.open(DATASETS, digest))
 
         recipe = {"dataset": digest, "data": data.model_dump(), "files": sorted(self._inputs)}
         key = recipe_key(SAMPLES, recipe | {"y": needs_y or data.y is not None})
-        samples = known.get("samples") or make(key, lambda d: self._gather(dataset, d, needs_y))
+        samples = known.get("samples") or make(key, lambda d: self._join(dataset, d, needs_y))
 
-        analysed = Analysed(dataset, Samples.read(shelves.open(SAMPLES, samples)))
+        analysed = Analysed(dataset, Samples.read(catalogue.open(SAMPLES, samples)))
         preparation = Preparation(analysed, data)
         prepared = known.get("prepared") or make(
             preparation.recipe(),
@@ -102,7 +101,7 @@ class Staging:
                 draft.discard()  # the input has to change, after which none of it would be used
                 raise
 
-        with self._shelves.built(key, guarded, force=self._force, on_wait=waiting) as built:
+        with self._catalogue.built(key, guarded, force=self._force, on_wait=waiting) as built:
             receipt, reused = built
             if reused and receipt.shelf == DATASETS:
                 self._reporter.note(f"Reusing the imported dataset {receipt.digest[:12]}.")
@@ -131,7 +130,7 @@ class Staging:
             notes = [note for reader in readers for note in reader.notes]
             return digest, {"notes": notes, "sha256": digests()}
 
-    def _gather(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
+    def _join(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
         if self._data.simulate:
             y, true = simulate_response(**self._data.simulate.model_dump())
             return Samples(np.arange(dataset.n), y, true_variables=true.tolist()).seal(draft), {}
@@ -140,7 +139,7 @@ class Staging:
         for file in files:
             file.require_unchanged()
         with hashing(files) as digests:
-            gathering = Gathering(dataset, self._data)
-            digest = gathering.gather(needs_y).seal(draft)
-            details = {"notes": gathering.notes, "exclusions": gathering.exclusions}
+            join = SampleJoin(dataset, self._data)
+            digest = join.samples(needs_y).seal(draft)
+            details = {"notes": join.notes, "exclusions": join.exclusions}
             return digest, details | {"sha256": digests()}

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from trexflow.method.budget import Budget
 from trexflow.method.settings import validate
-from trexflow.readers import reader_for
+from trexflow.readers.formats import reader_for
 from trexflow.store import schema
 from trexflow.store.ledger import Row
-from trexflow.store.shelves import Shelves
+from trexflow.store.shelves import Catalogue
 from trexflow.store.store import Store
 from trexflow.workflow.config import Config, Data
 from trexflow.workflow.grid import cells_of
@@ -21,7 +21,7 @@ from trexflow.workflow.job import Holder, Job
 from trexflow.workflow.measures import Measured, Quantiles, Selection
 from trexflow.workflow.processes import Processes
 from trexflow.workflow.reporting import Reporter
-from trexflow.workflow.staging import Keeper, Staging
+from trexflow.workflow.staging import Importer, Keeper
 from trexflow.workflow.trials import (
     Outcome,
     Trial,
@@ -38,23 +38,23 @@ def study(job: Job) -> None:
         complete(job, trials, lambda pending: _one_at_a_time(job, pending))
         return
     with job.cluster() as cluster:
-        _stage_files(job)
+        _import_files(job)
         trials = trials_of(job.store, job.run, workers_and_budget(job.budget)[1])
         complete(job, trials, lambda pending: side_by_side(pending, job.budget, cluster))
 
 
-def _stage_files(job: Job) -> None:
+def _import_files(job: Job) -> None:
     """Import and prepare the data of each cell that reads files."""
-    staged = {row["cell"] for row in job.store.ledger.rows(schema.study_cells, job.run_id)}
+    imported = {row["cell"] for row in job.store.ledger.rows(schema.study_cells, job.run_id)}
     digests: dict[Data, Row] = {}
     for cell in cells_of(job.config, job.run["config_path"]):
         data = cell.config.data
-        if data.simulate or cell.number in staged:
+        if data.simulate or cell.number in imported:
             continue
         if data not in digests:
             inputs = _inputs_of(data, job.inputs())
-            staging = Staging(job.store.shelves, data, inputs, job.budget, job)
-            digests[data] = staging.stage({}, Holder(job))
+            importer = Importer(job.store.catalogue, data, inputs, job.budget, job)
+            digests[data] = importer.complete({}, Holder(job))
         with job.attempt.transaction() as transaction:
             transaction.insert(schema.study_cells, [{"cell": cell.number, **digests[data]}])
 
@@ -69,7 +69,7 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
     """Trial i adds i - 1 to both seeds, so every cell sees the same simulated data."""
     config = validate(Config, run["config"])
     assert config.study
-    staged = {row["cell"]: row for row in store.ledger.rows(schema.study_cells, run["run_id"])}
+    imported = {row["cell"]: row for row in store.ledger.rows(schema.study_cells, run["run_id"])}
     cells, trials = cells_of(config, run["config_path"]), []
     kind = Quantiles if config.study.measure == "dummies" else Selection
     for offset in range(config.study.trials):
@@ -79,7 +79,7 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
                 simulate = data.simulate.model_copy(update={"seed": data.simulate.seed + offset})
                 data = data.model_copy(update={"simulate": simulate})
             selector = selector.model_copy(update={"seed": selector.seed + offset})
-            work = kind(data, selector, budget, store.root, staged.get(cell.number))
+            work = kind(data, selector, budget, store.root, imported.get(cell.number))
             trials.append(Trial(cell.number, offset + 1, cell.settings, work))
     return trials
 
@@ -90,8 +90,8 @@ def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
     works = (trial.work for trial in trials if isinstance(trial.work, Selection))
     for data, group in groupby(works, lambda work: work.data):
         try:
-            staging = Staging(Shelves(scratch), data, [], job.budget, Reporter())
-            digests = staging.stage({}, Keeper())
+            importer = Importer(Catalogue(scratch), data, [], job.budget, Reporter())
+            digests = importer.complete({}, Keeper())
             for work in group:
                 stored = replace(work, store=scratch, digests=digests)
                 yield from Processes(1).map(call, [Measured(stored)])

@@ -1,4 +1,4 @@
-"""What the checks share. Each check takes an Audit, and yields what is wrong."""
+"""The run under audit. Each check takes an Audit, and yields what is wrong."""
 
 import math
 from collections.abc import Iterator
@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from trexflow.method.budget import Budget
+from trexflow.method.monitor import Monitor
 from trexflow.method.settings import validate
 from trexflow.method.state import State
-from trexflow.method.sweeps import Monitor
 from trexflow.store.ledger import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config import Config
@@ -33,7 +33,7 @@ class Audit(Monitor):
 
     @cached_property
     def prepared(self) -> Prepared:
-        return Prepared.open(self.store.shelves, self.run)
+        return Prepared.open(self.store.catalogue, self.run)
 
     def rows(self, table: Any) -> list[Row]:
         return self.store.ledger.rows(table, self.run["run_id"])

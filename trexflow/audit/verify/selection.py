@@ -34,7 +34,7 @@ def derive(audit: Audit) -> Iterator[str]:
         used.extend(rows)
         return [row.candidates for row in rows]
 
-    sweeper = Sweeper(Threads(audit.budget.scan_threads), audit, {})
+    sweeper = Sweeper(Threads(audit.budget.scan_threads), audit.progress, {})
     with blas_threads(1):
         rule = make_rule(settings, prepared.variables, sweeper, audit.state.correlations)
         rule.anticipate([j for rows in rounds.values() for row in rows for j in row.candidates])

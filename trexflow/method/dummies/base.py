@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -12,9 +12,37 @@ from trexflow.method import streams
 from trexflow.method.arrays import Array, Floats, Ids, ids_of, split
 from trexflow.method.encodings import multiply, rounding_error
 from trexflow.method.space import Space, norms
-from trexflow.method.tlars import KnownDummies
 
 _HELD_PRODUCTS = 1 << 20
+
+
+class Segment(Protocol):
+    """A straight piece of a least-angle path, along which the residual is r0 + λv."""
+
+    line: Floats  # the rows r0 and v
+
+    def theta(self, lam: float) -> Floats: ...
+
+
+class KnownDummies:
+    """The dummies that an experiment has at hand: for now, all it will ever see."""
+
+    floor = 0.0  # on the current segment, no unknown dummy can enter above this λ
+    revealed = 0
+    overexplored = False
+
+    def __init__(self, ids: Ids, columns: Floats) -> None:
+        self.ids, self.columns = ids, columns
+
+    @property
+    def nbytes(self) -> int:
+        return self.columns.nbytes
+
+    def begin_segment(self, lam: float) -> None:
+        """The path has turned, at this λ."""
+
+    def lower_floor(self, segment: Segment) -> None:
+        raise NotImplementedError
 
 
 class Dummies(ABC):

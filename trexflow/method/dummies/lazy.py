@@ -8,12 +8,10 @@ by cap, so the cost does not depend on L.
 import numpy as np
 
 from trexflow.method import streams
-from trexflow.method.arrays import NO_IDS, Floats, Ids
-from trexflow.method.dummies.base import Dummies
+from trexflow.method.arrays import NO_IDS, Floats, Ids, Rows
+from trexflow.method.dummies.base import Dummies, KnownDummies, Segment
 from trexflow.method.dummies.iid import Independent
-from trexflow.method.factorisation import Factorisation, Rows
 from trexflow.method.space import Space
-from trexflow.method.tlars import KnownDummies
 
 # The law differs from that of exactly L dummies by at most the explored share of the sphere.
 FEWEST_DUMMIES = 10_000
@@ -49,7 +47,7 @@ class Revealer(KnownDummies):
     def begin_segment(self, lam: float) -> None:
         self.floor = lam
 
-    def lower_floor(self, segment: Factorisation) -> None:
+    def lower_floor(self, segment: Segment) -> None:
         """Go down one rung, and reveal the dummies in the cap there.
 
         The rung must not depend on where the next real variable seems to enter: that is a guess

@@ -1,0 +1,61 @@
+"""What the ledger says of a run, study or check, as the JSON documents that commands print."""
+
+import sqlalchemy as sa
+
+from trexflow.store import schema
+from trexflow.store.ledger import Row
+from trexflow.store.ownership import live_owner, status_of
+from trexflow.store.store import Store
+from trexflow.workflow.records import Document, selection_document
+from trexflow.workflow.summaries import summarise
+
+
+def heading(store: Store, run: Row) -> Document:
+    return {
+        "run_id": run["run_id"],
+        "status": status_of(store, run),
+        **{key: run[key] for key in ("kind", "name", "created_at", "finished_at", "n", "p")},
+        "fdr": run["config"]["selector"]["fdr"],
+    }
+
+
+def list_runs(store: Store, variable: str | None = None) -> list[Document]:
+    """Newest first; with a name, only the runs that selected that variable."""
+    table = schema.selections
+    counting = sa.select(table.c.run_id, sa.func.count().label("count")).group_by(table.c.run_id)
+    counts = {row["run_id"]: row["count"] for row in store.ledger.query(counting)}
+    runs = store.ledger.runs()
+    if variable is not None:
+        naming = sa.select(table.c.run_id).where(
+            sa.func.lower(table.c.name) == sa.func.lower(variable)
+        )
+        wanted = {row["run_id"] for row in store.ledger.query(naming)}
+        runs = [run for run in runs if run["run_id"] in wanted]
+    documents = []
+    for run in runs:
+        has_selection = run["kind"] == "run" and run["status"] == "finished"
+        count = counts.get(run["run_id"], 0) if has_selection else None
+        documents.append(heading(store, run) | {"num_selected": count})
+    return documents
+
+
+def describe(store: Store, reference: str) -> Document:
+    run = store.ledger.run(reference)
+    document = heading(store, run)
+    if document["status"] != run["status"]:
+        run = store.ledger.run(run["run_id"])
+    document |= {"parent_id": run["parent_id"], "error": run["error"]}
+    if run["kind"] == "run":
+        document |= selection_document(store, run)
+    else:
+        document |= summarise(run, store.ledger.rows(schema.trials, run["run_id"]))
+    if owner := live_owner(store, run):
+        document["owner"] = {key: owner[key] for key in ("host", "pid", "activity", "heartbeat_at")}
+    exclusions = store.ledger.query(
+        sa.select(*(schema.exclusions.c[name] for name in ("kind", "reason", "count")))
+        .filter_by(run_id=run["run_id"])
+        .order_by("kind", "reason")
+    )
+    events = store.ledger.rows(schema.events, run["run_id"])
+    notes = list(dict.fromkeys(event["message"] for event in events))
+    return document | {"left_out": exclusions, "notes": notes, "config": run["config"]}
