@@ -171,9 +171,9 @@ def _time_scan(store, numba=True):
 
     from trexflow.method.arrays import split
     from trexflow.method.budget import Budget
-    from trexflow.method.pool import Threads, blas_threads
+    from trexflow.method.matrix.pools import Threads, blas_threads
     from trexflow.store.store import Store
-    from trexflow.workflow.prepared import Prepared
+    from trexflow.workflow.data.problem import Prepared
 
     with Store(store) as opened:
         variables = Prepared.open(opened.catalogue, opened.ledger.run("last")).variables

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from trexflow.store.schema import metadata
+from trexflow.store.ledger.schema import metadata
 
 context.configure(
     connection=context.config.attributes["connection"],

@@ -111,7 +111,8 @@ def wait_until(condition, process=None):
 
 _PAUSE_AFTER_FIRST_ROWS = """
 import os, time
-from trexflow.workflow import job, trials
+from trexflow.workflow.runs import job
+from trexflow.workflow.studies import trials
 trials.SAVE_SECONDS = 0
 progress = job.Job.progress
 def pausing(self, *arguments):

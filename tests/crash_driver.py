@@ -16,9 +16,12 @@ import sys
 import sqlalchemy as sa
 from commands import STORE, as_json, sql
 
-from trexflow.store import files, importing, schema
+from trexflow.store.files import durable as files
+from trexflow.store.files import importing
+from trexflow.store.ledger import schema
 from trexflow.store.store import Store
-from trexflow.workflow import preparing, recorder
+from trexflow.workflow.data import filters as preparing
+from trexflow.workflow.runs import recorder
 
 importing.FILE_BYTES = 4000
 preparing._ENTRIES_PER_FILE = 1000

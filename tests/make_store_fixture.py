@@ -14,10 +14,11 @@ import pandas as pd
 import pytest
 from commands import QUICK, STORE, as_json, config, trexflow
 from helpers import regression
-from test_genotypes import write_bed
+from readers.genotypes.test_genotypes import write_bed
 
-from trexflow.store import schema
-from trexflow.workflow import job, recorder, trials
+from trexflow.store.ledger import schema
+from trexflow.workflow.runs import job, recorder
+from trexflow.workflow.studies import trials
 
 
 def interrupted(*command):

@@ -14,9 +14,9 @@ from helpers import regression
 
 from trexflow.cli import main
 from trexflow.method.settings import all_keys
-from trexflow.store import schema
-from trexflow.workflow.config import Config
-from trexflow.workflow.config_file import load_config
+from trexflow.store.ledger import schema
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.config.loading import load_config
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("TREXFLOW_TEST_DATA", "no data")).absolute()

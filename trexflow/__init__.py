@@ -7,8 +7,8 @@ from trexflow.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from trexflow.estimator import TRexSelector as TRexSelector
-    from trexflow.method.in_memory import select
     from trexflow.method.result import Result
+    from trexflow.method.select import select
     from trexflow.workflow.api import resume, run
 
 __all__ = ["DamageError", "InputError", "Result", "TrexflowError", "resume", "run", "select"]
@@ -18,7 +18,7 @@ def __getattr__(name: str) -> Any:
     """Imports on first use, so that the command line starts at once."""
     match name:
         case "select":
-            from trexflow.method.in_memory import select as found
+            from trexflow.method.select import select as found
         case "Result":
             from trexflow.method.result import Result as found  # type: ignore[assignment]
         case "run" | "resume":

@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from trexflow.method.in_memory import select
-from trexflow.method.space import MIN_DIMENSION
+from trexflow.method.matrix.space import MIN_DIMENSION
+from trexflow.method.select import select
 
 try:
     from sklearn.base import BaseEstimator

@@ -21,8 +21,8 @@ from commands import QUICK, STORE, as_json, config, trexflow
 import trexflow as package
 from trexflow.cli import main
 from trexflow.method.settings import all_keys
-from trexflow.store import schema
-from trexflow.workflow.config import Config
+from trexflow.store.ledger import schema
+from trexflow.workflow.config.keys import Config
 
 HERE = Path(__file__).absolute().parent
 SIMULATE = {"n": 80, "p": 300, "active": 4, "snr": 8}

@@ -1,1 +1,1 @@
-"""Looking back at runs: verifying, comparing, explaining, exporting and reporting them."""
+"""Looking back at runs: verifying them, comparing two, and explaining a variable."""

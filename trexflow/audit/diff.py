@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trexflow.store import schema
-from trexflow.store.ledger import Row
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.documents import describe
-from trexflow.workflow.records import Document
+from trexflow.workflow.runs.records import Document
 
 _RESULT = (
     "status", "num_dummies", "t_stop", "t_selected", "voting_level", "fdp_estimate", "result_digest"

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from trexflow.errors import InputError, did_you_mean
-from trexflow.method.variables import FATE, KEPT
-from trexflow.store.ledger import Row
+from trexflow.method.matrix.variables import FATE, KEPT
+from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.prepared import Prepared
-from trexflow.workflow.preparing import REASONS
-from trexflow.workflow.records import Document, experiments_in_force
+from trexflow.workflow.data.filters import REASONS
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.runs.records import Document, experiments_in_force
 
 
 def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:

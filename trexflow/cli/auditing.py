@@ -42,7 +42,7 @@ def show(
     from trexflow.cli import display
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
-    from trexflow.workflow.records import experiments_in_force
+    from trexflow.workflow.runs.records import experiments_in_force
 
     with Store(store_path) as store:
         document = describe(store, reference)
@@ -78,7 +78,7 @@ def export(
     reference: str, output: Path, dummies: int | None, summary: bool, store_path: str | None
 ) -> None:
     """Write the selection as .csv, .tsv, .json or .parquet."""
-    from trexflow.audit.export import export_dummies, export_table
+    from trexflow.report.exports import export_dummies, export_table
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
 
@@ -96,7 +96,7 @@ def export(
 @options.store
 def report(reference: str, output: Path, store_path: str | None) -> None:
     """Write one self-contained HTML page, with plots and provenance."""
-    from trexflow.audit.report import write_report
+    from trexflow.report.page import write_report
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
 
@@ -150,7 +150,7 @@ def diff(first: str, second: str, store_path: str | None, as_json: bool) -> None
 @options.store
 def rm(reference: str, yes: bool, store_path: str | None) -> None:
     """Delete a run, after asking. Its data stays until `gc`."""
-    from trexflow.store.collecting import remove_run
+    from trexflow.store.cleanup import remove_run
     from trexflow.store.ownership import refuse_if_live
     from trexflow.store.store import Store
 
@@ -177,9 +177,9 @@ def rm(reference: str, yes: bool, store_path: str | None) -> None:
 def gc(dry_run: bool, store_path: str | None, as_json: bool) -> None:
     """Free the disk space that no run needs."""
     from trexflow.cli import display
-    from trexflow.store.collecting import collect_garbage
+    from trexflow.store.cleanup import collect_garbage
     from trexflow.store.store import Store
-    from trexflow.workflow.reporting import size_text
+    from trexflow.workflow.messages import size_text
 
     with Store(store_path) as store:
         freed = collect_garbage(store, dry_run)

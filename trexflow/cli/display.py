@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from trexflow.audit import wording
 from trexflow.cli.terminal import printable
-from trexflow.workflow.reporting import counted, duration_text, size_text
+from trexflow.report import wording
+from trexflow.workflow.messages import counted, duration_text, size_text
 
 Document = dict[str, Any]
 _WIDTH = 96

@@ -12,7 +12,7 @@ from trexflow.errors import InputError, did_you_mean
 from trexflow.shipped import shipped
 
 if TYPE_CHECKING:
-    from trexflow.workflow.config import Config
+    from trexflow.workflow.config.keys import Config
 
 Overrides = tuple[str, ...]
 
@@ -45,7 +45,7 @@ def init(template: str, output: Path | None, store_path: str | None) -> None:
 
 
 def _load(path: Path, overrides: Overrides, **more: Any) -> "Config":
-    from trexflow.workflow.config_file import load_config, parse_overrides
+    from trexflow.workflow.config.loading import load_config, parse_overrides
 
     return load_config(path, parse_overrides(overrides) | more)
 
@@ -62,8 +62,8 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     """
     from trexflow.cli import display
     from trexflow.store.store import locate
-    from trexflow.workflow import planning
-    from trexflow.workflow.inputs import list_inputs
+    from trexflow.workflow.data.inputs import list_inputs
+    from trexflow.workflow.runs import plan as planning
 
     config, store = _load(config_path, overrides), locate(store_path)
     estimate = planning.plan(config, list_inputs(config.data), store)
@@ -133,7 +133,7 @@ def resume(
     """
     from trexflow.store.store import Store
     from trexflow.workflow.api import finish
-    from trexflow.workflow.config_file import parse_overrides
+    from trexflow.workflow.config.loading import parse_overrides
 
     with Store(store_path) as store:
         run_id = finish(store, reference, parse_overrides(overrides), terminal)
@@ -157,9 +157,9 @@ def reselect(
 ) -> None:
     """Make a new run at another target, reusing RUN's experiments."""
     from trexflow.store.store import Store
-    from trexflow.workflow import scheduler
     from trexflow.workflow.api import finish
-    from trexflow.workflow.config_file import parse_overrides
+    from trexflow.workflow.config.loading import parse_overrides
+    from trexflow.workflow.runs import scheduler
 
     with Store(store_path) as store:
         run_id = scheduler.create_at_target(store, reference, fdr, parse_overrides(overrides))
@@ -230,7 +230,7 @@ def _print_result(terminal: Terminal, store_path: str | None, run_id: str, as_js
     with Store(store_path) as store:
         document = describe(store, run_id)
         if document["kind"] == "study":
-            from trexflow.audit.study_files import write_study_files
+            from trexflow.report.study_files import write_study_files
 
             terminal.note(f"The tables and plots are in {write_study_files(store, document)}")
     terminal.note("")

@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 from trexflow.errors import InputError, TrexflowError
-from trexflow.workflow.reporting import Reporter
+from trexflow.workflow.messages import Reporter
 
 _LOG_SECONDS = 10.0
 _QUIET_SECONDS = 0.5  # a shorter task shows no progress

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trexflow.method.arrays import Floats, Ids
-from trexflow.method.calibration import Calibration
-from trexflow.method.confirmation import confirm
-from trexflow.method.estimate import voting_levels
-from trexflow.method.problem import Problem
-from trexflow.method.pruning import stands_for
-from trexflow.method.rounds import Experiment, result_digest
+from trexflow.method.calibration.estimate import voting_levels
+from trexflow.method.calibration.search import Calibration
+from trexflow.method.matrix.problem import Problem
+from trexflow.method.matrix.pruning import stands_for
+from trexflow.method.signals.confirmation import confirm
+from trexflow.method.solvers.rounds import Experiment, result_digest
 
 
 @dataclass(frozen=True)

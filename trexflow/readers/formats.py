@@ -4,15 +4,15 @@ from pathlib import Path
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.readers.base import Reader
-from trexflow.readers.bed import Bed
-from trexflow.readers.columnar import Feather, Parquet
-from trexflow.readers.excel import Workbook
-from trexflow.readers.h5ad import AnnData
+from trexflow.readers.genotypes.bed import Bed
+from trexflow.readers.genotypes.pedigree import Pedigree
+from trexflow.readers.genotypes.pgen import Pgen
+from trexflow.readers.genotypes.vcf import Vcf
 from trexflow.readers.npy import Npy
-from trexflow.readers.pedigree import Pedigree
-from trexflow.readers.pgen import Pgen
-from trexflow.readers.table import TextTable
-from trexflow.readers.vcf import Vcf
+from trexflow.readers.tables.columnar import Feather, Parquet
+from trexflow.readers.tables.delimited import TextTable
+from trexflow.readers.tables.h5ad import AnnData
+from trexflow.readers.tables.workbooks import Workbook
 
 FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
     ".npy": Npy,

@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from trexflow.errors import TrexflowError
-from trexflow.store import locks, schema
-from trexflow.store.ledger import Row, Transaction
+from trexflow.store.files import locks
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row, Transaction
 from trexflow.store.store import Store
 
 HEARTBEAT_SECONDS = 5.0

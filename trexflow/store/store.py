@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from trexflow.errors import InputError
-from trexflow.store import files, locks, migrating
-from trexflow.store.database import Database
-from trexflow.store.ledger import Ledger
-from trexflow.store.postgres import Postgres
-from trexflow.store.sqlite import Sqlite
+from trexflow.store.files import durable as files
+from trexflow.store.files import locks
+from trexflow.store.ledger import migrating
+from trexflow.store.ledger.database import Database
+from trexflow.store.ledger.postgres import Postgres
+from trexflow.store.ledger.rows import Ledger
+from trexflow.store.ledger.sqlite import Sqlite
 
 if TYPE_CHECKING:
-    from trexflow.store.shelves import Catalogue
+    from trexflow.store.files.catalogue import Catalogue
 
 LEDGER_FILE = "ledger.sqlite"
 RUNS, LEDGERS = "runs", "ledgers"
@@ -63,9 +65,8 @@ class Store:
 
     @cached_property
     def catalogue(self) -> "Catalogue":
-        from trexflow.store.shelves import (
-            Catalogue,  # brings NumPy and Arrow, which `list` can skip
-        )
+        # This brings NumPy and Arrow, which `list` can skip.
+        from trexflow.store.files.catalogue import Catalogue
 
         return Catalogue(self.root)
 

@@ -1,1 +1,1 @@
-"""From a config to a recorded result: importing, preparing, scheduling, studies and checks."""
+"""From a config to a recorded result: its data, then a resumable run, study or check."""

@@ -9,22 +9,22 @@ import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.result import Result, SelectedVariable
-from trexflow.store import schema
-from trexflow.store.collecting import remove_run
-from trexflow.store.ledger import Row
+from trexflow.store.cleanup import remove_run
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store, locate
-from trexflow.workflow import scheduler
-from trexflow.workflow.checking import check
-from trexflow.workflow.config import Check, Config
-from trexflow.workflow.config_file import load_config
-from trexflow.workflow.grid import checked_study
-from trexflow.workflow.inputs import Input, list_inputs
-from trexflow.workflow.planning import plan, require_room
-from trexflow.workflow.prepared import Prepared
-from trexflow.workflow.reporting import Reporter
-from trexflow.workflow.selecting import select
-from trexflow.workflow.staging import Importer
-from trexflow.workflow.studying import study
+from trexflow.workflow.config.keys import Check, Config
+from trexflow.workflow.config.loading import load_config
+from trexflow.workflow.data.importer import Importer
+from trexflow.workflow.data.inputs import Input, list_inputs
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs import scheduler
+from trexflow.workflow.runs.plan import plan, require_room
+from trexflow.workflow.runs.selection import select
+from trexflow.workflow.studies.check import check
+from trexflow.workflow.studies.grid import checked_study
+from trexflow.workflow.studies.study import study
 
 PathLike = str | os.PathLike[str]
 

@@ -2,12 +2,12 @@
 
 import sqlalchemy as sa
 
-from trexflow.store import schema
-from trexflow.store.ledger import Row
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, status_of
 from trexflow.store.store import Store
-from trexflow.workflow.records import Document, selection_document
-from trexflow.workflow.summaries import summarise
+from trexflow.workflow.runs.records import Document, selection_document
+from trexflow.workflow.studies.summaries import summarise
 
 
 def heading(store: Store, run: Row) -> Document:

@@ -2,12 +2,13 @@
 
 from itertools import islice
 
-from trexflow.audit.verify import experiments, selection, stored, trials
-from trexflow.audit.verify.audit import Audit
+from trexflow.audit.verify import experiments, selection, trials
+from trexflow.audit.verify import files as stored
+from trexflow.audit.verify.subject import Audit
 from trexflow.errors import TrexflowError
 from trexflow.store.store import Store
-from trexflow.workflow.records import Document
-from trexflow.workflow.reporting import Reporter
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.records import Document
 
 _MOST_PROBLEMS = 20  # from one check
 

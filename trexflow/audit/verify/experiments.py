@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from trexflow.audit.verify.audit import Audit
-from trexflow.method.engine import Engine
-from trexflow.method.paths import PathKey
-from trexflow.method.rounds import Round
-from trexflow.workflow.recorder import recorded_experiments
-from trexflow.workflow.reporting import counted
-from trexflow.workflow.scheduler import require_same_stream
+from trexflow.audit.verify.subject import Audit
+from trexflow.method.solvers.engine import Engine
+from trexflow.method.solvers.paths import PathKey
+from trexflow.method.solvers.rounds import Round
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.recorder import recorded_experiments
+from trexflow.workflow.runs.scheduler import require_same_stream
 
 
 def check_rows(audit: Audit) -> Iterator[str]:

@@ -4,18 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from trexflow.audit.verify.audit import Audit, differences
+from trexflow.audit.verify.subject import Audit, differences
 from trexflow.errors import DamageError
-from trexflow.method.calibration import calibrate
-from trexflow.method.dependence import make_rule
-from trexflow.method.pool import Threads, blas_threads
+from trexflow.method.calibration.dependence import make_rule
+from trexflow.method.calibration.search import calibrate
+from trexflow.method.matrix.pools import Threads, blas_threads
+from trexflow.method.matrix.sweeps import Sweeper
 from trexflow.method.result import conclude
-from trexflow.method.rounds import Experiment
-from trexflow.method.sweeps import Sweeper
-from trexflow.store import schema
-from trexflow.store.ledger import Row
-from trexflow.workflow.records import experiments_in_force
-from trexflow.workflow.selecting import cell_rows, result_row, selection_rows
+from trexflow.method.solvers.rounds import Experiment
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.workflow.runs.records import experiments_in_force
+from trexflow.workflow.runs.selection import cell_rows, result_row, selection_rows
 
 
 def derive(audit: Audit) -> Iterator[str]:

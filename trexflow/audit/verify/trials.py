@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from trexflow.audit.verify.audit import Audit, differences
-from trexflow.store import schema
-from trexflow.workflow import checking, studying
-from trexflow.workflow.reporting import counted
-from trexflow.workflow.scheduler import require_same_stream
-from trexflow.workflow.trials import Trial, checksum_of, side_by_side, workers_and_budget
+from trexflow.audit.verify.subject import Audit, differences
+from trexflow.store.ledger import schema
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.scheduler import require_same_stream
+from trexflow.workflow.studies import check as checking
+from trexflow.workflow.studies import study as studying
+from trexflow.workflow.studies.trials import Trial, checksum_of, side_by_side, workers_and_budget
 
 
 def check_rows(audit: Audit) -> Iterator[str]:

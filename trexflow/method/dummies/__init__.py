@@ -1,4 +1,7 @@
-"""The ways to make dummies. Each is a pure function of (run seed, experiment, position)."""
+"""Dummies: random columns, known to be false, that compete with the variables.
+
+Each strategy is a pure function of (run seed, experiment, position).
+"""
 
 from trexflow.method.dummies.base import Dummies
 from trexflow.method.dummies.iid import Independent

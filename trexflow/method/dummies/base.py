@@ -10,8 +10,8 @@ import numpy as np
 
 from trexflow.method import streams
 from trexflow.method.arrays import Array, Floats, Ids, ids_of, split
-from trexflow.method.encodings import multiply, rounding_error
-from trexflow.method.space import Space, norms
+from trexflow.method.matrix.encodings import multiply, rounding_error
+from trexflow.method.matrix.space import Space, norms
 
 _HELD_PRODUCTS = 1 << 20
 

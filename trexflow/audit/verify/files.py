@@ -1,0 +1,78 @@
+"""Checks of the stored files."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from trexflow.audit.verify.subject import Audit
+from trexflow.errors import DamageError
+from trexflow.method.arrays import split
+from trexflow.method.matrix.pools import Threads
+from trexflow.method.matrix.records import read
+from trexflow.store.files import feather
+from trexflow.store.files.catalogue import SHELVES
+from trexflow.store.files.folders import Draft, Folder
+from trexflow.store.ledger import schema
+from trexflow.workflow.data.filters import Preparation
+from trexflow.workflow.data.importer import COLUMN_OF_SHELF
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.recorder import open_checkpoint
+
+
+def check_data(audit: Audit) -> Iterator[str]:
+    digests = {shelf: audit.run[column] for shelf, column in COLUMN_OF_SHELF.items()}
+    folders = {f"{shelf}/{digest}" for shelf, digest in digests.items() if digest}
+    folders |= {row["path"] for row in audit.rows(schema.holdings)}
+    paths = []
+    for name in sorted(name for name in folders if name.partition("/")[0] in SHELVES):
+        try:
+            paths += Folder(audit.store.root / name).paths()
+        except DamageError as error:
+            yield str(error)
+    for done, problem in enumerate(Threads(audit.budget.threads).map(_damage_of, paths), 1):
+        audit.progress("Checking files", done, len(paths))
+        if problem:
+            yield problem
+    audit.checked.append(f"the checksums of {counted(len(paths), 'data file')}")
+
+
+def _damage_of(path: Path) -> str | None:
+    try:
+        feather.check(path)
+    except DamageError as error:
+        return str(error)
+    return None
+
+
+def check_states(audit: Audit) -> Iterator[str]:
+    checkpoints = audit.rows(schema.checkpoints)
+    remedy = f"`trexflow resume {audit.run['run_id']}` recomputes it"
+    for checkpoint in checkpoints:
+        try:
+            audit.state = open_checkpoint(audit.store, audit.run, checkpoint)
+        except DamageError as error:
+            if checkpoint in audit.rows(schema.checkpoints):  # or else a live run has moved on
+                yield f"the state file {error}. {remedy}"
+    if audit.finished and not checkpoints:
+        yield f"the final state file has no row. {remedy}"
+    audit.checked.append(f"the checksums of {counted(len(checkpoints), 'state file')}")
+
+
+def replay_preparation(audit: Audit) -> Iterator[str]:
+    stored = audit.prepared
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = Draft(Path(scratch) / "draft")
+        digest, _ = Preparation(stored, audit.config.data).build(
+            draft, audit.budget, audit.progress
+        )
+        draft.publish(Path(scratch) / digest)
+        fresh = Prepared(stored.dataset, stored.samples, Folder(Path(scratch) / digest))
+        for span in split(stored.variables.span, 1 << 17):
+            old, new = (read(each.variables.summaries, span) for each in (stored, fresh))
+            agree = np.isclose(old, new, rtol=1e-7, atol=1e-9).all(axis=1)
+            for row in np.flatnonzero(~agree).tolist():
+                yield f"the preparation of variable {span.start + row} differs from its replay"
+    audit.checked.append("the scales, filters and pruning, recomputed from the data")

@@ -1,0 +1,58 @@
+"""The run under audit. Each check takes an Audit, and yields what is wrong."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from trexflow.method.budget import Budget
+from trexflow.method.settings import validate
+from trexflow.method.solvers.monitor import Monitor
+from trexflow.method.solvers.state import State
+from trexflow.store.ledger.rows import Row
+from trexflow.store.store import Store
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter
+
+
+class Audit(Monitor):
+    def __init__(self, store: Store, run: Row, reporter: Reporter) -> None:
+        self.store, self.run, self._reporter = store, run, reporter
+        self.finished = run["status"] == "finished"
+        self.state = State()  # the latest intact one, once the state files have been checked
+        self.checked: list[str] = []
+
+    @cached_property
+    def config(self) -> Config:
+        return validate(Config, self.run["config"])
+
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget(self.config.compute.memory)  # with this machine's cores
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return Prepared.open(self.store.catalogue, self.run)
+
+    def rows(self, table: Any) -> list[Row]:
+        return self.store.ledger.rows(table, self.run["run_id"])
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        self._reporter.progress(activity, done, total)
+
+
+def differences(what: str, stored: Row, derived: Row) -> Iterator[str]:
+    for field, value in derived.items():
+        if not _agree(stored.get(field), value):
+            found, due = str(stored.get(field))[:70], str(value)[:70]
+            yield f"{what} has {field} = {found} in the ledger, but {due} follows"
+
+
+def _agree(first: Any, second: Any) -> bool:
+    """Equal, but for the rounding by which two machines may differ."""
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_agree, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-7, abs_tol=1e-12)
+    return bool(first == second)

@@ -1,0 +1,30 @@
+"""Dependency-aware selection (Machkour, Muma and Palomar, Signal Processing 234, 2025)."""
+
+from trexflow.method.arrays import NamedArrays
+from trexflow.method.calibration.dependence.ar1 import Autoregressive
+from trexflow.method.calibration.dependence.base import Rule
+from trexflow.method.calibration.dependence.equi import Equicorrelated
+from trexflow.method.calibration.dependence.neighbours import Neighbours
+from trexflow.method.calibration.dependence.tree import Tree
+from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.matrix.variables import Variables
+from trexflow.method.settings import Selector
+
+__all__ = ["RULES", "Rule", "make_rule"]
+
+RULES: dict[str, type[Rule]] = {
+    "none": Rule,
+    "ar1": Autoregressive,
+    "equi": Equicorrelated,
+    "neighbours": Neighbours,
+    "tree": Tree,
+}
+
+
+def make_rule(
+    settings: Selector, variables: Variables, sweeper: Sweeper, memory: NamedArrays
+) -> Rule:
+    """`memory` keeps what the rule learns about X, so that a resumed run needn't learn it again."""
+    rule = RULES[settings.dependence](variables, sweeper, memory)
+    rule.learn(settings.correlation)
+    return rule

@@ -1,0 +1,47 @@
+"""`equi`: every variable is in one group."""
+
+import numpy as np
+
+from trexflow.method.arrays import Ids, NamedArrays
+from trexflow.method.calibration.dependence.ar1 import NEGLIGIBLE
+from trexflow.method.calibration.dependence.base import Rule, one_hot, others_from_counts, penalty
+from trexflow.method.matrix.variables import EXACT_ENTRIES, Variables
+
+
+class Equicorrelated(Rule):
+    def learn(self, correlation: float | None) -> None:
+        variables, p = self._variables, self._variables.p
+        if correlation is None:
+            if "sum" not in self._memory:
+                self._memory["sum"] = self._sweeper.sweep(
+                    "Averaging correlations",
+                    "equi",
+                    _Sum(variables),
+                    variables.span,
+                    variables.stride,
+                )["sum"]
+            total = self._memory["sum"]  # its squared length is the sum of all p² correlations
+            correlation = float(total @ total - p) / max(p * (p - 1), 1)
+        self.levels = [correlation]
+        self._penalise = abs(correlation) > NEGLIGIBLE
+
+    def divisors(self, voted: Ids, votes: Ids, experiments: int) -> Ids:
+        if not self._penalise:
+            return super().divisors(voted, votes, experiments)
+        members = np.tile(one_hot(votes, experiments).sum(axis=0), (len(votes), 1))
+        sizes = np.full(len(votes), self._variables.p)
+        return penalty(others_from_counts(members, sizes, votes), votes)[None]
+
+
+class _Sum:
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+
+    def __call__(self, span: range) -> NamedArrays:
+        total = np.zeros(self._variables.space.n)
+        for _, tile in self._variables.tiles(span, EXACT_ENTRIES // len(total)):
+            total += tile.sum(axis=0)
+        return {"sum": total}
+
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
+        return {"sum": first["sum"] + second["sum"]}

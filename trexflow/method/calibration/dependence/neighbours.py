@@ -1,0 +1,97 @@
+"""`neighbours`: a variable's group is those whose correlation with it reaches a level.
+
+Of all the variables without a vote only the most correlated one matters, so one pass finds it for
+each voted variable, and no p by p matrix is needed.
+"""
+
+import hashlib
+
+import numpy as np
+
+from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
+from trexflow.method.calibration.dependence.base import GRID_LEVELS, ROUNDING, Rule, penalty
+from trexflow.method.matrix.correlations import correlations, held_columns
+from trexflow.method.matrix.variables import Variables
+
+_NOBODY = -1
+
+
+class Neighbours(Rule):
+    latest_divisor_serves_all = True
+
+    def learn(self, correlation: float | None) -> None:
+        self._grid = np.linspace(0, 1, min(GRID_LEVELS, self._variables.p))
+        self.levels = self._grid.tolist()
+        # For each surveyed variable: its nearest neighbour among the others, and how near.
+        for name, empty in (("surveyed", NO_IDS), ("nearest", NO_IDS), ("closeness", np.empty(0))):
+            self._memory.setdefault(name, empty)
+        self._known: Ids = NO_IDS
+        self._among_known: Floats = np.empty((0, 0))
+
+    def anticipate(self, ids: list[int]) -> None:
+        memory, variables = self._memory, self._variables
+        surveyed = np.union1d(memory["surveyed"], np.array(ids, np.int64))
+        if len(surveyed) == len(memory["surveyed"]):
+            return
+        nearest, closeness = np.full(len(surveyed), _NOBODY), np.full(len(surveyed), np.nan)
+        valid = ~np.isin(memory["nearest"], surveyed)
+        rows = np.searchsorted(surveyed, memory["surveyed"][valid])
+        nearest[rows], closeness[rows] = memory["nearest"][valid], memory["closeness"][valid]
+        for rows in batches(np.flatnonzero(np.isnan(closeness)), 4 * held_columns(variables)):
+            key = hashlib.sha256(surveyed.tobytes() + rows.tobytes()).hexdigest()
+            task = _Nearest(variables, surveyed[rows], surveyed)
+            found = self._sweeper.sweep(
+                "Finding neighbours", key, task, variables.span, variables.stride
+            )
+            nearest[rows], closeness[rows] = found["nearest"], found["closeness"]
+        memory.update(surveyed=surveyed, nearest=nearest, closeness=closeness)
+
+    def divisors(self, voted: Ids, votes: Ids, experiments: int) -> Ids:
+        surveyed = self._memory["surveyed"]
+        self._correlate(np.union1d(surveyed, voted))
+        rows = np.searchsorted(self._known, voted)
+        all_votes = np.zeros(len(self._known), np.int64)
+        all_votes[rows] = votes
+        closeness = np.full((len(voted), experiments + 1), -1.0)
+        among = self._among_known[rows]
+        for count in np.unique(all_votes):
+            closeness[:, count] = among[:, all_votes == count].max(axis=1)
+        outside = np.zeros(len(self._known))  # a guess, for variables that only a guess has met
+        outside[np.searchsorted(self._known, surveyed)] = self._memory["closeness"]
+        closeness[:, 0] = np.maximum(closeness[:, 0], outside[rows])
+        return penalty(closeness >= self._grid[:, None, None] - ROUNDING, votes)
+
+    def _correlate(self, ids: Ids) -> None:
+        new = np.setdiff1d(ids, self._known)
+        if len(new):
+            known = np.union1d(self._known, new)
+            old_rows, new_rows = np.searchsorted(known, self._known), np.searchsorted(known, new)
+            table = np.empty((len(known), len(known)))
+            table[np.ix_(old_rows, old_rows)] = self._among_known
+            table[new_rows] = np.abs(correlations(self._variables, new, known))
+            table[:, new_rows] = table[new_rows].T
+            np.fill_diagonal(table, -1)
+            self._known, self._among_known = known, table
+
+
+class _Nearest:
+    """For each target, the most correlated variable that isn't excluded."""
+
+    def __init__(self, variables: Variables, targets: Ids, excluded: Ids) -> None:
+        self._variables, self._excluded = variables, excluded
+        self._targets = variables.columns(targets)
+
+    def __call__(self, span: range) -> NamedArrays:
+        count = len(self._targets)
+        best: NamedArrays = {"nearest": np.full(count, _NOBODY), "closeness": np.full(count, -1.0)}
+        for ids, tile in self._variables.tiles(span, min(256, held_columns(self._variables))):
+            table = np.abs(self._targets @ tile.T)
+            table[:, np.isin(ids, self._excluded)] = -1
+            rows = table.argmax(axis=1)
+            found = {"nearest": ids[rows], "closeness": table[np.arange(count), rows]}
+            best = self.merge(best, found)
+        return best
+
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
+        nearer = second["closeness"] > first["closeness"]
+        return {name: np.where(nearer, second[name], first[name]) for name in first}

@@ -1,0 +1,81 @@
+"""The estimate of the false discovery proportion (Machkour, Muma and Palomar, 2025).
+
+Only variables with a vote appear here, so nothing has size p.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.method.calibration.dependence import Rule
+
+
+def voting_levels(experiments: int) -> Floats:
+    return 0.5 + np.arange(experiments // 2 + 1) / experiments
+
+
+def above_levels(votes: Ids, divisors: Ids, experiments: int) -> Array:
+    """Whether votes/divisors exceeds each voting level, exactly. A level of 1 is "just below"."""
+    levels = experiments + 2 * np.arange(experiments // 2 + 1)[:, None]  # times 2K
+    return (2 * experiments * votes > levels * divisors) | (votes >= divisors)
+
+
+def deflate(phi: Floats, majority: Array, p: int, num_dummies: int) -> Floats:
+    """Φ': each step's gain in votes, less the part that null variables would explain."""
+    gains = np.diff(phi, axis=0, prepend=0)
+    kept = gains @ majority
+    nulls = (p - phi.sum(axis=1)) / (num_dummies - np.arange(len(phi)))
+    counted = kept > 1e-12  # gains that cancel needn't sum to exactly 0
+    return np.where(counted, 1 - nulls / np.where(counted, kept, 1), 0) @ gains
+
+
+def fdp(deflated: Floats, members: Array) -> Floats:
+    """The estimate for each row of members; 0 for an empty set."""
+    return np.minimum(1, members @ (1 - deflated) / np.maximum(members.sum(axis=1), 1))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Every cell at one L and T, indexed by correlation level and then by voting level."""
+
+    num_dummies: int
+    t: int
+    voted: Ids
+    votes: Ids
+    divisors: Ids  # K, or more where a dependence rule penalises a variable
+    sizes: Ids
+    fdp: Floats
+
+
+class Tally:
+    """The votes at one L, for T = 1, 2, ..."""
+
+    def __init__(self, p: int, num_dummies: int, rule: Rule) -> None:
+        self._p, self._num_dummies, self._rule = p, num_dummies, rule
+        self._table: Floats = np.empty((0, 0))  # a row for each t
+        self._ever_voted: Ids = np.empty(0, np.int64)
+
+    def add(self, candidates: list[list[int]]) -> Estimate:
+        """Count the candidate sets at the next T."""
+        experiments = len(candidates)
+        ballots = np.array([j for members in candidates for j in members], np.int64)
+        voted = np.union1d(self._ever_voted, ballots)
+        votes = np.bincount(np.searchsorted(voted, ballots), minlength=len(voted))
+        divisors = self._rule.divisors(voted, votes, experiments)
+        latest_for_all = self._rule.latest_divisor_serves_all
+        table = np.zeros((len(self._table) + 1, len(voted)))
+        table[:-1, np.searchsorted(voted, self._ever_voted)] = self._table
+        table[-1] = votes if latest_for_all else votes / divisors[0]
+        self._table, self._ever_voted = table, voted
+
+        sizes, estimates = [], []
+        for divisor in divisors:
+            members = above_levels(votes, divisor, experiments)
+            phi = table / divisor if latest_for_all else table
+            sizes.append(members.sum(axis=1))
+            estimates.append(fdp(deflate(phi, members[0], self._p, self._num_dummies), members))
+        t = len(table)
+        return Estimate(
+            self._num_dummies, t, voted, votes, divisors, np.array(sizes), np.array(estimates)
+        )

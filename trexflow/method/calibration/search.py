@@ -1,0 +1,123 @@
+"""The choice of L, T and the voting level v."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method.calibration.dependence import Rule
+from trexflow.method.calibration.estimate import Estimate, Tally, above_levels, voting_levels
+from trexflow.method.settings import Selector
+
+Candidates = Callable[[int, int], list[list[int]]]  # (L, T) -> the K candidate sets
+
+
+class Cell(NamedTuple):
+    """Ordered so that the best cell is the greatest."""
+
+    size: int
+    voting: int  # positions in the grids of voting and correlation levels
+    level: int
+    t: int
+
+
+class CellRecord(NamedTuple):
+    num_dummies: int
+    t: int
+    level: int
+    correlation: float | None
+    voting_level: float
+    size: int
+    fdp: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    settings: Selector
+    rule: Rule
+    rejected: list[Estimate]  # at T = 1, for each L that was too small
+    estimates: list[Estimate]  # at the final L, for T = 1, 2, ...
+    stop_reason: str
+    cell: Cell | None  # None if nothing is selected
+
+    @property
+    def fdp_estimate(self) -> float:
+        if self.cell is None:
+            return 0.0
+        if self.settings.screen:
+            return 1 / self.cell.size
+        return float(self.estimates[self.cell.t - 1].fdp[self.cell.level, self.cell.voting])
+
+    def selected(self) -> dict[int, tuple[float, float]]:
+        """Each selected variable's share of the votes, before and after any penalty."""
+        if self.cell is None:
+            return {}
+        at, experiments = self.estimates[self.cell.t - 1], self.settings.experiments
+        divisors = at.divisors[self.cell.level]
+        members = above_levels(at.votes, divisors, experiments)[self.cell.voting]
+        return {
+            int(at.voted[i]): (float(at.votes[i] / experiments), float(at.votes[i] / divisors[i]))
+            for i in np.flatnonzero(members)
+        }
+
+    def cells(self) -> Iterator[CellRecord]:
+        levels = voting_levels(self.settings.experiments).tolist()
+        for at in self.rejected + self.estimates:
+            for level, correlation in enumerate(self.rule.levels):
+                columns = zip(levels, at.sizes[level].tolist(), at.fdp[level].tolist(), strict=True)
+                for column in columns:
+                    yield CellRecord(at.num_dummies, at.t, level, correlation, *column)
+
+
+def calibrate(
+    candidates: Candidates, settings: Selector, n: int, p: int, rule: Rule
+) -> Calibration:
+    rejected = []
+    three_quarters = settings.experiments // 4  # the highest voting level not above 0.75
+    for factor in settings.dummy_factors:
+        num_dummies = factor * p
+        tally = Tally(p, num_dummies, rule)
+        rejected.append(tally.add(candidates(num_dummies, 1)))
+        if rejected[-1].fdp[rule.watched, three_quarters] <= settings.fdr:
+            break
+
+    estimates = [rejected.pop()]
+    while not (reason := _reason_to_stop(estimates, settings, n, rule)):
+        estimates.append(tally.add(candidates(num_dummies, len(estimates) + 1)))
+
+    if settings.screen:
+        best = Cell(int(estimates[0].sizes[rule.watched, 0]), 0, rule.watched, 1)
+    else:
+        usable = estimates[:-1] or estimates
+        best = max(_best_cell(estimate, settings.fdr) for estimate in usable)
+    return Calibration(settings, rule, rejected, estimates, reason, best if best.size else None)
+
+
+def _reason_to_stop(estimates: list[Estimate], settings: Selector, n: int, rule: Rule) -> str:
+    last = estimates[-1]
+    if settings.screen:
+        return "screen"
+    if last.fdp[rule.watched, -1] > settings.fdr:
+        return "target_exceeded"
+    if last.t == settings.max_t:
+        return "max_t"
+    if last.t == last.num_dummies:
+        return "no_more_dummies"
+    if last.t == (n + 1) // 2:
+        return "half_the_samples"
+    if settings.patience and last.t > settings.patience:
+        largest = [_admissible_sizes(estimate, settings.fdr).max() for estimate in estimates]
+        if last.t - 1 - np.argmax(largest) >= settings.patience:
+            return "patience"
+    return ""
+
+
+def _admissible_sizes(estimate: Estimate, fdr: float) -> np.ndarray:
+    return np.where(estimate.fdp <= fdr, estimate.sizes, 0)
+
+
+def _best_cell(estimate: Estimate, fdr: float) -> Cell:
+    sizes = _admissible_sizes(estimate, fdr)
+    voting, level = max(np.argwhere(sizes.max() == sizes.T).tolist())
+    return Cell(int(sizes.max()), voting, level, estimate.t)

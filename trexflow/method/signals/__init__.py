@@ -1,0 +1,1 @@
+"""What a selection stands for: which of its variables matter beside the others."""

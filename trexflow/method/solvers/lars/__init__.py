@@ -1,0 +1,1 @@
+"""Least-angle regression and the lasso: a path for each experiment."""

@@ -1,0 +1,70 @@
+"""The active columns of a path, as a QR factorisation that is updated one column at a time."""
+
+import numpy as np
+
+from trexflow.method.arrays import Floats, Rows
+from trexflow.method.matrix.space import DEPENDENT
+
+
+class Factorisation:
+    """A = QR for active columns A with signs s. Along the segment, r(λ) = r0 + λv.
+
+    The coefficients are `fit - λ * slope`, so that r0 = y - A fit and v = A slope.
+    """
+
+    def __init__(self, y: Floats) -> None:
+        self._y = y
+        self._q = Rows(len(y))
+        self._r_inverse = np.zeros((8, 8))
+        self._weights = Rows(2)  # Qᵀy, and the solution z of Rᵀz = s
+        self.cut(0)
+
+    def __len__(self) -> int:
+        return len(self._q.all)
+
+    @property
+    def r0(self) -> Floats:
+        return self.line[0]
+
+    @property
+    def v(self) -> Floats:
+        return self.line[1]
+
+    def theta(self, lam: float) -> Floats:
+        return self.r0 / lam + self.v
+
+    def coefficients(self) -> Floats:
+        """The rows `fit` and `slope`."""
+        size = len(self)
+        return self._weights.all.T @ self._r_inverse[:size, :size].T
+
+    def append(self, column: Floats, sign: int) -> bool:
+        """Add a unit column, unless it is linearly dependent on the active ones."""
+        q, size = self._q.all, len(self)
+        overlap = q @ column
+        rest = column - overlap @ q
+        if rest @ rest < 0.5:  # much cancelled, so orthogonalise a second time
+            again = q @ rest
+            rest -= again @ q
+            overlap += again
+        distance = float(np.sqrt(rest @ rest))
+        if distance < DEPENDENT:
+            return False
+        rest /= distance
+        on_y, z = rest @ self.r0, (sign - overlap @ self._weights.all[:, 1]) / distance
+        if size == len(self._r_inverse):
+            self._r_inverse = np.pad(self._r_inverse, (0, size // 2))
+        self._r_inverse[:size, size] = self._r_inverse[:size, :size] @ overlap / -distance
+        self._r_inverse[size, size] = 1 / distance
+        self._q.extend(rest[None])
+        self._weights.extend(np.array([[on_y, z]]))
+        self.line[0] -= on_y * rest
+        self.line[1] += z * rest
+        return True
+
+    def cut(self, length: int) -> None:
+        """Keep only the first columns."""
+        self._q.cut(length)
+        self._weights.cut(length)
+        self.line: Floats = self._weights.all.T @ self._q.all  # the rows r0 and v
+        self.line[0] = self._y - self.line[0]

@@ -1,0 +1,164 @@
+"""The scan: which columns outside the working set would have entered a guessed path?
+
+A column x stays out exactly while |xᵀθ| < 1, and θ moves in a straight line between knots, so the
+knots are all there is to check. A few probes that cover the knots clear nearly every column in one
+low-precision product. The remaining suspects are judged against every knot in float64.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
+from trexflow.method.matrix.space import Space
+
+# Every knot is this close to a line between two probes. Wider means fewer probes, more suspects.
+COVER_RADIUS = 0.25
+_TOUCHES = 1 - 1e-8
+_CROSSES = 1 + 1e-11
+
+
+class Source(Protocol):
+    """Columns to scan. A group is an experiment, or 0 for the real variables."""
+
+    space: Space
+
+    @property
+    def stride(self) -> int: ...
+
+    def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]: ...
+
+    def columns(self, ids: Ids, group: int) -> Floats: ...
+
+
+@dataclass
+class Question:
+    """The knots against which one group's columns are checked."""
+
+    knots: Ids  # rows of the scan's thetas
+    previous: Ids  # the position in `knots` of the knot before each, or -1
+    rivals: Ids  # a column wins a tie at the knot if its id is below this
+    known: Ids  # the working set, which the guess has already taken into account
+
+
+@dataclass
+class Answer:
+    culprits: Ids  # for each knot, the column that offends most, or -1
+    promising: Ids  # offenders and near misses, the nearest first
+
+
+def cover(thetas: Floats) -> list[int]:
+    """Choose knots so that every other is within COVER_RADIUS of a line between two of them.
+
+    The origin counts as chosen. A unit column's product with any knot then exceeds its largest
+    product with a chosen one by at most the radius.
+    """
+    squares = np.einsum("ij,ij->i", thetas, thetas)
+    gaps = squares.copy()  # squared distance to the nearest line so far
+    chosen: list[int] = []
+    products, lengths = [np.zeros(len(thetas))], [0.0]
+    while gaps.max() > COVER_RADIUS**2 or not chosen:
+        new = int(gaps.argmax())
+        with_new = thetas @ thetas[new]
+        with_old, old = np.array(products), np.array(lengths)[:, None]
+        across = with_old[:, new, None]
+        line = np.maximum(old - 2 * across + squares[new], 1e-300)
+        along = with_new - with_old - across + old
+        share = np.clip(along, 0, line) / line
+        distances = squares - 2 * with_old + old - share * (2 * along - share * line)
+        rounding = 1e-12 * (squares + old + squares[new])
+        gaps = np.minimum(gaps, (distances + rounding).min(axis=0))
+        gaps[new] = 0
+        chosen.append(new)
+        products.append(with_new)
+        lengths.append(squares[new])
+        if len(chosen) ** 2 > 100 * thetas.shape[1]:  # searching on would cost more than it saves
+            return chosen + np.flatnonzero(gaps > COVER_RADIUS**2).tolist()
+    return chosen
+
+
+class Scan:
+    """A pure function of a column range, so threads, workers and checkpoints can all split it."""
+
+    def __init__(
+        self, source: Source, thetas: Floats, questions: dict[int, Question], keep: int
+    ) -> None:
+        self.source, self._thetas, self.questions, self._keep = source, thetas, questions, keep
+        self.probes = {}
+        for group in questions:
+            knots = self._knots(group)
+            probes = knots[cover(knots)] / (_TOUCHES - COVER_RADIUS - 1e-6)
+            self.probes[group] = source.space.project(probes)
+
+    def _knots(self, group: int) -> Floats:
+        rows = self.questions[group].knots
+        everything = np.array_equal(rows, np.arange(len(self._thetas)))
+        return self._thetas if everything else self._thetas[rows]
+
+    def __call__(self, span: range) -> NamedArrays:
+        return self.judge(self.source.suspects(span, self.probes))
+
+    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
+        findings: NamedArrays = {}
+        for group, suspects in suspects_by_group.items():
+            question, knots = self.questions[group], self._knots(group)
+            suspects = suspects[~np.isin(suspects, question.known)]
+            worst, culprits = np.zeros(len(knots)), np.full(len(knots), -1)
+            scores = [np.empty(0)]
+            for ids in batches(suspects, max(16, (1 << 17) // max(knots.shape))):
+                values = np.abs(self.source.columns(ids, group) @ knots.T)
+                scores.append(_judge(ids, values, question, worst, culprits))
+            findings |= self._findings(group, suspects, np.concatenate(scores), worst, culprits)
+        return findings
+
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
+        merged: NamedArrays = {}
+        for group in self.questions:
+            ids, scores, worst, culprits = (
+                (first[f"{group}.{name}"], second[f"{group}.{name}"])
+                for name in ("ids", "scores", "worst", "culprits")
+            )
+            merged |= self._findings(
+                group,
+                np.concatenate(ids),
+                np.concatenate(scores),
+                np.maximum(*worst),
+                np.where(worst[0] >= worst[1], *culprits),
+            )
+        return merged
+
+    def _findings(
+        self, group: int, ids: Ids, scores: Floats, worst: Floats, culprits: Ids
+    ) -> NamedArrays:
+        best = np.argsort(-scores, kind="stable")[: self._keep]
+        best = best[scores[best] > 0]
+        named = {"ids": ids[best], "scores": scores[best], "worst": worst, "culprits": culprits}
+        return {f"{group}.{name}": array for name, array in named.items()}
+
+    def answers(self, findings: NamedArrays) -> dict[int, Answer]:
+        return {
+            group: Answer(
+                findings.get(f"{group}.culprits", np.full(len(question.knots), -1)),
+                findings.get(f"{group}.ids", NO_IDS),
+            )
+            for group, question in self.questions.items()
+        }
+
+
+def _judge(ids: Ids, values: Floats, question: Question, worst: Floats, culprits: Ids) -> Floats:
+    """Update each knot's worst offender, and return how promising each column is."""
+    scores: Floats = values.max(axis=1)
+    rows = np.flatnonzero(scores >= _TOUCHES)
+    if len(rows):
+        values = values[rows]
+        touches = values >= _TOUCHES
+        # A twin of an active column touches all along. Only arriving at a knot can win a tie.
+        arrives = touches & ~(touches[:, question.previous] & (question.previous >= 0))
+        offends = (values > _CROSSES) | (arrives & (ids[rows, None] < question.rivals))
+        scores[rows[~offends.any(axis=1)]] = 0
+        values[~offends] = 0
+        worse = values.max(axis=0) > worst
+        worst[worse] = values.max(axis=0)[worse]
+        culprits[worse] = ids[rows][values.argmax(axis=0)][worse]
+    return scores

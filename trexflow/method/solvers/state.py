@@ -1,0 +1,65 @@
+"""All that the engine needs to carry on after an interruption."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trexflow.method.arrays import NO_IDS, Ids, NamedArrays
+from trexflow.method.solvers.paths import FIRST_DUMMY, Knot, Path, PathKey
+
+REAL = 0  # the group of the real variables; group k is experiment k's dummies
+
+
+@dataclass
+class Shortlist:
+    """Which columns belong to a working set."""
+
+    # Once a column has entered a path or refuted one it stays, so every scan makes progress.
+    pinned: Ids = field(default_factory=NO_IDS.copy)
+    likely: Ids = field(default_factory=NO_IDS.copy)  # the most promising first
+
+    @property
+    def ids(self) -> Ids:
+        return np.union1d(self.pinned, self.likely)
+
+    def pin(self, ids: list[int]) -> None:
+        self.pinned = np.union1d(self.pinned, np.array(ids, np.int64))
+
+    def promote(self, ids: Ids, capacity: int) -> None:
+        likely = np.concatenate([ids, self.likely])
+        likely = likely[~np.isin(likely, self.pinned)]
+        self.likely = likely[: max(capacity - len(self.pinned), capacity // 2)]
+
+
+@dataclass
+class State:
+    paths: dict[PathKey, Path] = field(default_factory=dict)
+    shortlists: dict[int, Shortlist] = field(default_factory=lambda: defaultdict(Shortlist))
+    scouting_rounds: int = 0
+    scouted_dummies: int = 0
+    sweeps: dict[str, NamedArrays] = field(default_factory=dict)  # passes that are under way
+    correlations: NamedArrays = field(default_factory=dict)  # what a dependence rule has learnt
+    origin: Knot = field(default_factory=Knot)
+
+    def path(self, key: PathKey) -> Path:
+        if key not in self.paths:
+            self.paths[key] = Path(key, self.origin)
+        return self.paths[key]
+
+    def proven_variables(self) -> list[int]:
+        """The real variables that have been active on the proven part of some path."""
+        events = (event for path in self.paths.values() for event in path.events[: path.proven])
+        return sorted({event.column for event in events if 0 <= event.column < FIRST_DUMMY})
+
+    def pin_entered(self) -> None:
+        """Keep every column that has been active on some path in the working set."""
+        groups: dict[int, set[int]] = defaultdict(set)
+        for key, path in self.paths.items():
+            for event in path.events:
+                if 0 <= event.column < FIRST_DUMMY:
+                    groups[REAL].add(event.column)
+                elif event.column >= FIRST_DUMMY and not event.revealed:
+                    groups[key.k].add(event.column - FIRST_DUMMY)
+        for group, columns in groups.items():
+            self.shortlists[group].pin(list(columns))

@@ -1,0 +1,41 @@
+"""The working set: the few columns that are held in memory, and the scans that restock it."""
+
+import hashlib
+from dataclasses import dataclass
+
+from trexflow.method.budget import Budget
+from trexflow.method.matrix.problem import Problem
+from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.settings import Selector
+from trexflow.method.solvers.scan import Answer, Scan
+from trexflow.method.solvers.state import REAL, State
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A problem, and all that a solver has to work on it with."""
+
+    problem: Problem
+    settings: Selector
+    budget: Budget
+    state: State
+    sweeper: Sweeper
+
+    def room(self, group: int) -> int:
+        """The size of a group's working set."""
+        n = self.problem.space.n
+        if group == REAL:
+            return self.budget.working_variables(n)
+        return self.budget.working_dummies(n, self.settings.experiments)
+
+    def scan(self, activity: str, scan: Scan, span: range, guess: object) -> dict[int, Answer]:
+        """`guess` describes the knots, so that an interrupted scan is known when it comes again."""
+        known = [question.known.tolist() for question in scan.questions.values()]
+        key = hashlib.sha256(repr((activity, span, guess, known)).encode()).hexdigest()
+        return scan.answers(self.sweeper.sweep(activity, key, scan, span, scan.source.stride))
+
+    def restock(self, answers: dict[int, Answer]) -> None:
+        """Bring the most promising columns of a scan into the working set."""
+        self.state.pin_entered()
+        for group, answer in answers.items():
+            self.state.shortlists[group].promote(answer.promising, self.room(group))

@@ -1,0 +1,1 @@
+"""Genotype formats: PLINK .bed and .pgen, VCF and BCF."""

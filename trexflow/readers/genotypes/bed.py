@@ -1,0 +1,65 @@
+"""PLINK 1 genotypes. Their two-bit records go into the store as they are."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from trexflow.errors import InputError
+from trexflow.method.arrays import split
+from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.genotypes.pedigree import read_samples
+from trexflow.readers.genotypes.variants import count_variants, read_variants, variant_labels
+
+_MAGIC = b"\x6c\x1b\x01"  # the last byte says that each record is a variant
+
+
+class Bed(Reader):
+    genotypes = plink_style = True
+    encoding = "genotypes"
+    dtype = np.dtype(np.uint8)
+    id_column = "IID"
+
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        return [path, path.with_suffix(".bim"), path.with_suffix(".fam")]
+
+    def __init__(self, path: Path, options: Options) -> None:
+        super().__init__(path, options)
+        _, self._bim, self._fam = self.files(path)
+        with path.open("rb") as file:
+            if file.read(3) != _MAGIC:
+                raise InputError(
+                    f"{path} is not a variant-major PLINK 1 .bed file. Write it again with "
+                    "plink --make-bed."
+                )
+        self.across = read_samples(self._fam, self.notes)
+        self.width, self.count = len(self.across["id"]), count_variants(self._bim)
+        self._record_bytes = -(-self.width // 4)
+        size, needed = path.stat().st_size, len(_MAGIC) + self.count * self._record_bytes
+        if size != needed:
+            raise InputError(
+                f"{path} has {size:,} bytes, but the {self.width:,} samples of {self._fam.name} "
+                f"and the {self.count:,} variants of {self._bim.name} need {needed:,}. It is "
+                "truncated, or the three files don't belong together. Copy them again."
+            )
+
+    def blocks(self, start: int, size: int) -> Iterator[Block]:
+        variants = islice(read_variants(self._bim, self.notes), start, None)
+        with self.path.open("rb") as file:
+            file.seek(len(_MAGIC) + start * self._record_bytes)
+            for span in split(range(start, self.estimate_count()), size):
+                records = np.empty((len(span), self._record_bytes), np.uint8)
+                if file.readinto(records.data) != records.nbytes:
+                    raise InputError(f"{self.path} shrank while it was read. Run again.")
+                self._check_padding(records[:, -1] >> 2 * (self.width % 4 or 4))
+                yield Block(records, variant_labels(islice(variants, len(span))))
+
+    def _check_padding(self, padding: np.ndarray) -> None:
+        """The size can't show that a .fam is up to three samples short, but the unused bits can."""
+        if padding.min() != padding.max():
+            raise InputError(
+                f"{self.path} holds more samples than the {self.width:,} in {self._fam.name}. "
+                "Use the .fam that was written with it, and leave out samples with PLINK."
+            )

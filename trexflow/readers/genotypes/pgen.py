@@ -1,0 +1,93 @@
+"""PLINK 2 genotypes, or dosages where the file has them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trexflow.errors import InputError, import_extra
+from trexflow.method.arrays import Array, split
+from trexflow.method.matrix.encodings import Genotypes
+from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.genotypes.pedigree import read_samples
+from trexflow.readers.genotypes.variants import count_variants, read_variants, variant_labels
+
+_UNPACKED_ENTRIES = 1 << 22
+
+
+class Pgen(Reader):
+    genotypes = plink_style = True
+    id_column = "IID"
+
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        def companion(usual: str, older: str) -> Path:
+            use_older = not path.with_suffix(usual).exists() and path.with_suffix(older).exists()
+            return path.with_suffix(older if use_older else usual)
+
+        if not path.with_suffix(".pvar").exists() and path.with_suffix(".pvar.zst").exists():
+            raise InputError(
+                f"{path.with_suffix('.pvar.zst')} is compressed. Unpack it with: "
+                f"plink2 --zst-decompress {path.stem}.pvar.zst {path.stem}.pvar"
+            )
+        return [path, companion(".pvar", ".bim"), companion(".psam", ".fam")]
+
+    def __init__(self, path: Path, options: Options) -> None:
+        super().__init__(path, options)
+        _, self._pvar, psam = self.files(path)
+        self.across = read_samples(psam, self.notes)
+        self.width, self.count = len(self.across["id"]), count_variants(self._pvar)
+        self._step = max(1, _UNPACKED_ENTRIES // self.width)
+        if self._has_dosages():
+            self.dtype = np.dtype(np.float32)
+        else:
+            self.encoding, self.dtype = "genotypes", np.dtype(np.uint8)
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        pgenlib = import_extra("pgenlib", "genetics", "Reading .pgen files")
+        try:
+            alleles = [v.counted_allele.count(",") + 2 for v in read_variants(self._pvar, [])]
+            offsets = (
+                np.cumsum([0, *alleles], dtype=np.uintp) if max(alleles, default=2) > 2 else None
+            )
+            with pgenlib.PgenReader(
+                bytes(self.path), self.width, self.count, allele_idx_offsets=offsets
+            ) as file:
+                yield file
+        except RuntimeError as error:
+            raise InputError(
+                f"{self.path} is damaged, or doesn't fit its .pvar and .psam ({error}). "
+                "Copy the three files again."
+            ) from None
+
+    def _has_dosages(self) -> bool:
+        with self.path.open("rb") as raw:
+            header = raw.read(12)
+        with self._open() as file:
+            # Modes 1 and 2, and record types of four bits, have no room for dosages.
+            if header[2] in (1, 2) or (header[2] == 0x10 and header[11] & 15 < 4):
+                return False
+            spans = split(range(self.estimate_count()), self._step)
+            return any((self._dosages(file, span) % 1 > 0).any() for span in spans)
+
+    def _dosages(self, file: Any, span: range) -> Array:
+        """Of every allele but the reference."""
+        values = np.empty((len(span), self.width), np.float32)
+        file.read_dosages_range(span.start, span.stop, values, allele_idx=0)
+        return np.where(values < 0, np.float32("nan"), 2 - values)
+
+    def blocks(self, start: int, size: int) -> Iterator[Block]:
+        variants = islice(read_variants(self._pvar, self.notes), start, None)
+        with self._open() as file:
+            for span in split(range(start, self.estimate_count()), min(size, self._step)):
+                if self.encoding == "dense":
+                    values = self._dosages(file, span)
+                else:
+                    reference = np.empty((len(span), self.width), np.int8)
+                    file.read_range(span.start, span.stop, reference, allele_idx=0)
+                    values = Genotypes.encode(np.where(reference < 0, reference, 2 - reference))
+                yield Block(values, variant_labels(islice(variants, len(span))))

@@ -1,0 +1,1 @@
+"""Tables: text, workbooks, Parquet, Feather and .h5ad."""

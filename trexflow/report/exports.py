@@ -1,0 +1,148 @@
+"""Writing a run's table, or an experiment's dummies, to a file."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from trexflow.errors import InputError
+from trexflow.store.files import durable as files
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.store import Store
+from trexflow.workflow.runs.records import Document
+
+_VARIANT = ("chromosome", "position", "counted_allele", "other_allele")
+_SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@contextmanager
+def output_file(store: Store, path: Path) -> Iterator[BinaryIO]:
+    """The file appears only once it is whole, and never in place of a run's input."""
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} doesn't exist. Create it, or choose another.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if path.exists():
+        inputs = store.ledger.query(schema.inputs.select().with_only_columns(schema.inputs.c.path))
+        if path.resolve() in {Path(row["path"]).resolve() for row in inputs}:
+            raise InputError(f"{path} is the input of a run, so it was kept. Choose another name.")
+    with files.writing(path) as file:
+        yield file
+
+
+def require_finished(document: Document) -> None:
+    if document["status"] != "finished":
+        raise InputError(
+            f"run {document['run_id']} has no result yet ({document['status']}). "
+            f"Finish it with `trexflow resume {document['run_id']}`."
+        )
+
+
+def table_of(
+    store: Store, document: Document, summary: bool = False
+) -> tuple[list[str], list[Row]]:
+    """The columns and rows: a run's selection, or else its trials or their means."""
+    if document["kind"] == "run":
+        rows = document["selected"]
+        columns = [c for c in _SELECTION if c not in _VARIANT or any(row[c] for row in rows)]
+        if document["config"]["selector"]["dependence"] != "none":
+            columns.insert(columns.index("votes") + 1, "penalised_votes")
+        return columns + ["true"] * (document["true_variables"] is not None), rows
+    if not summary:
+        trials = store.ledger.rows(schema.trials, document["run_id"])
+        rows = [{**row["settings"], "trial": row["trial"], **row["outcome"]} for row in trials]
+    elif document["kind"] == "study":
+        rows = document["cells"]
+    else:
+        rows = [{"set": name, **document[name]} for name in ("selected", "confirmed")]
+    return list({column: None for row in rows for column in row}), rows
+
+
+def export_table(store: Store, document: Document, path: Path, summary: bool = False) -> None:
+    ending = path.suffix.lower()
+    if ending not in (".csv", ".tsv", ".json", ".parquet"):
+        raise InputError(
+            f"{path}: the name should end in .csv, .tsv, .json or "
+            ".parquet (or, with --dummies, .npy)."
+        )
+    require_finished(document)
+    columns, rows = table_of(store, document, summary)
+    with output_file(store, path) as file:
+        if ending == ".json":
+            extra = {} if document["kind"] == "run" else {"table": rows}
+            file.write(json.dumps(document | extra, indent=2).encode() + b"\n")
+        elif ending == ".parquet":
+            _write_parquet(file, columns, rows)
+        else:
+            text = io.StringIO()
+            writer = csv.writer(text, delimiter="," if ending == ".csv" else "\t")
+            writer.writerow(map(_cell, columns))
+            writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+            file.write(text.getvalue().encode())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = (
+            " ".join(map(str, value))
+            if all(isinstance(v, float) for v in value)
+            else "|".join(map(str, value))
+        )
+    elif isinstance(value, dict):
+        value = json.dumps(value)
+    if isinstance(value, str) and (
+        value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
+    ):
+        return "'" + value  # or a spreadsheet would run it as a formula
+    return value
+
+
+def _write_parquet(file: BinaryIO, columns: list[str], rows: list[Row]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    def array(values: list[Any]) -> Any:
+        try:
+            return pa.array(values)
+        except pa.ArrowException:  # a grid that mixes kinds, such as auto and 5
+            return pa.array([json.dumps(value) for value in values])
+
+    table = pa.table({column: array([row.get(column) for row in rows]) for column in columns})
+    pyarrow.parquet.write_table(table, file)
+
+
+def export_dummies(store: Store, document: Document, k: int, path: Path) -> None:
+    """Experiment k's n by L matrix before standardising, written a few columns at a time."""
+    import numpy as np
+
+    from trexflow.method.arrays import ids_of, split
+    from trexflow.method.dummies import STRATEGIES
+    from trexflow.method.dummies.base import MatrixDummies
+    from trexflow.method.matrix.space import Space
+    from trexflow.workflow.runs.plan import require_room
+    from trexflow.workflow.runs.scheduler import require_same_stream
+
+    selector = document["config"]["selector"]
+    if document["kind"] != "run":
+        raise InputError(f"{document['run_id']} is a {document['kind']}. --dummies needs a run.")
+    if path.suffix.lower() != ".npy":
+        raise InputError(f"{path}: with --dummies, the name should end in .npy.")
+    if not 1 <= k <= selector["experiments"]:
+        raise InputError(f"--dummies should be an experiment from 1 to {selector['experiments']}.")
+    require_finished(document)
+    require_same_stream(store.ledger.run(document["run_id"]))
+    n, num_dummies = document["n"], document["num_dummies"]
+    dummies = STRATEGIES[document["dummies"]](selector["seed"], document["p"], Space(n))
+    if not isinstance(dummies, MatrixDummies):
+        raise InputError("lazy dummies never form a matrix. Run with s1, s2 or iid to export one.")
+    with output_file(store, path) as file:
+        require_room(8 * n * num_dummies, path.parent)
+        header = {"descr": "<f8", "fortran_order": True, "shape": (n, num_dummies)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for span in split(range(num_dummies), (1 << 20) // n):
+            file.write(dummies.draw(k, ids_of(span)).astype("<f8", order="C").data)

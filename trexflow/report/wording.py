@@ -1,0 +1,166 @@
+"""A result in words and rows, the same on the terminal and in the report."""
+
+from typing import Any
+
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.records import Document
+
+Table = tuple[list[str], list[list[str]]]
+
+CONFIRMATION = (
+    "Confirmation is a heuristic: a confirmed variable stays significant in a least-squares refit "
+    "of the selection. Effects come from that refit, in units of y per unit of the variable. They "
+    "are estimated after selection, so they tend to be too large."
+)
+_STOPS = {
+    "target_exceeded": "the estimated FDP passed the target even at the highest voting level",
+    "patience": "the selection had not grown for {patience} steps (selector.patience)",
+    "max_t": "it reached selector.max_t",
+    "half_the_samples": "T reached half the number of samples",
+    "no_more_dummies": "every dummy had entered",
+    "screen": "screening goes no further",
+}
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def headline(run: Document) -> str:
+    count, screening = len(run["selected"]), run["stop_reason"] == "screen"
+    of = f"{counted(run['p'], 'variable')} ({counted(run['n'], 'sample')})"
+    how = "by screening" if screening else f"at a target FDR of {percent(run['fdr'])}"
+    return (
+        f"Selected {count:,} of {of} {how}." if count else f"Nothing was selected among {of} {how}."
+    )
+
+
+def explanation(run: Document) -> list[str]:
+    """The paragraphs that follow the table."""
+    selector, selected = run["config"]["selector"], run["selected"]
+    paragraphs = []
+    if (true := run["true_variables"]) is not None:
+        hits = sum(variable["true"] for variable in selected)
+        paragraphs.append(
+            f"Simulated data: {hits} of the {len(selected)} selected variables are true, out of "
+            f"{len(true)} true ones in all."
+        )
+    if not selected:
+        higher = min(2 * run["fdr"], (1 + run["fdr"]) / 2)
+        paragraphs.append(
+            "An empty selection means that no set of variables stood out from random ones clearly "
+            "enough. It doesn't show that no variable matters. To find more, try a higher target "
+            f"(`trexflow reselect {run['run_id']} --fdr {higher:g}`), more "
+            "samples, covariates that explain noise in y, or fewer variables (data.prune)."
+        )
+        at_limit = run["num_dummies"] == selector["max_dummy_factor"] * run["p"]
+        if at_limit and run["t_stop"] == 1 and selector["dummy_factor"] == "auto":
+            paragraphs.append(
+                "L reached its limit before the estimate met the target. That happens when only a "
+                "few variables matter, so first try a higher selector.max_dummy_factor, such as "
+                f"{min(10 * selector['max_dummy_factor'], 1000)}."
+            )
+    chosen = f"L = {run['num_dummies']:,} dummies ({run['dummies']})"
+    if selected:
+        chosen += f", T = {run['t_selected']}, voting level v = {run['voting_level']:.3g}"
+        if run["correlation_level"] is not None:
+            chosen += f", correlation {run['correlation_level']:.3g} ({selector['dependence']})"
+        estimate = "FDR" if selector["screen"] else "false discovery proportion (FDP)"
+        chosen += f". Estimated {estimate}: {percent(run['fdp_estimate'])}"
+    stop = _STOPS[run["stop_reason"]].format(**selector)
+    paragraphs.append(f"{chosen}. The search stopped at T = {run['t_stop']} because {stop}.")
+    if selected:
+        votes = f"Votes are the share of the {selector['experiments']} experiments"
+        paragraphs.append(f"{votes} that chose a variable. {CONFIRMATION}")
+    return paragraphs
+
+
+def selection_table(run: Document, most_names: int) -> Table:
+    """Only the columns that this run has something for."""
+    selected = run["selected"]
+
+    def names(members: list[str]) -> str:
+        more = len(members) - most_names
+        return ", ".join(members[:most_names]) + (f" and {more:,} more" if more > 0 else "")
+
+    columns: dict[str, list[str]] = {
+        "variable": [v["name"] for v in selected],
+        "index": [str(v["index"]) for v in selected],
+        "chr": [v["chromosome"] or "" for v in selected],
+        "position": [
+            f"{v['position']:,}" if v["position"] else "?" * bool(v["chromosome"]) for v in selected
+        ],
+        "counted allele": [v["counted_allele"] or "" for v in selected],
+        "votes": [f"{v['votes']:.0%}" for v in selected],
+        "confirmed": [_yes_or_no(v["confirmed"]) for v in selected],
+        "effect": [
+            "" if v["effect"] is None else f"{v['effect']:+#.3g}".rstrip(".") for v in selected
+        ],
+        "true": [_yes_or_no(v.get("true")) for v in selected],
+        "stands for": [names(v["stands_for"]) for v in selected],
+    }
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def _yes_or_no(flag: bool | None) -> str:
+    return "" if flag is None else "yes" if flag else "no"
+
+
+def check_headline(check: Document) -> str:
+    signals, variables = counted(check["active"], "signal"), counted(check["p"], "variable")
+    return (
+        f"{counted(check['trials'], 'trial')}, each with {signals} planted among {variables} "
+        f"({counted(check['n'], 'sample')}) at SNR {check['snr']:g}."
+    )
+
+
+def check_table(check: Document) -> Table:
+    rows = [
+        [
+            name,
+            *(with_error(check[name], key) for key in ("fdr", "power")),
+            _yes_or_no(check[name]["holds"]),
+        ]
+        for name in ("selected", "confirmed")
+    ]
+    return ["set", "realised FDR (SE)", "power (SE)", "target holds"], rows
+
+
+def study_headline(study: Document) -> str:
+    return f"{counted(study['trials'], 'trial')} in {counted(len(study['cells']), 'cell')}."
+
+
+def study_table(study: Document) -> Table:
+    cells = study["cells"]
+    shown = [
+        key
+        for key, value in (cells[0] if cells else {}).items()
+        if not key.endswith("_se") and not key.startswith("confirmed_")
+        if key == "names" or "." in key or not isinstance(value, list)
+    ]
+    short = [key.rpartition(".")[2] for key in shown]
+    header = [
+        (name if short.count(name) == 1 else key)
+        + " (SE)" * (cells[0].get(f"{key}_se") is not None)
+        for key, name in zip(shown, short, strict=True)
+    ]
+    return header, [[with_error(cell, key) for key in shown] for cell in cells]
+
+
+def with_error(values: Document, key: str) -> str:
+    value, error = values.get(key), values.get(f"{key}_se")
+    if f"{key}_se" not in values:
+        return as_text(value)
+    digits = 3 if "fdr" in key or "power" in key else 2 if key == "seconds" else 1
+    return f"{value:.{digits}f}" + (f" ({error:.{digits}f})" if error is not None else "")
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(as_text, value[:8])) + (", ..." if len(value) > 8 else "")
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return (
+        "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )

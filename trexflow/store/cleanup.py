@@ -1,0 +1,114 @@
+"""Deleting runs, and freeing what no run needs."""
+
+import secrets
+import shutil
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from trexflow.errors import TrexflowError
+from trexflow.store.files import durable as files
+from trexflow.store.files import locks
+from trexflow.store.files.catalogue import DRAFTS, RECEIPTS, SHELVES
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.ownership import live_owner, refuse_if_live
+from trexflow.store.store import LEDGERS, RUNS, Store
+
+_TRASH = ".gc-trash"
+
+
+def remove_run(store: Store, run: Row) -> None:
+    refuse_if_live(store, run)
+    with store.ledger.transaction(run["run_id"]) as transaction:
+        if not transaction.delete(schema.runs, attempt=run["attempt"]):
+            raise TrexflowError(f"run {run['run_id']} has just been resumed, so it was kept.")
+    shutil.rmtree(store.run_folder(run["run_id"]), ignore_errors=True)
+
+
+def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
+    """The bytes in each file or folder that is freed."""
+    _refuse_if_shared(store)
+    freed = {}
+
+    def free(path: Path) -> None:
+        freed[path.relative_to(store.root).as_posix()] = files.size_of(path)
+        if not dry_run:
+            # Moved first, so that a crash can't leave half a dataset under a whole one's name.
+            path.rename(files.make_folder(store.root / _TRASH) / secrets.token_hex(8))
+
+    catalogue = store.catalogue
+    with catalogue.lock():
+        # Locks before the ledger: a builder records its folder before it lets go of its lock.
+        receipts = {
+            path.stem: catalogue.receipt(path.stem) for path in _ours(store, RECEIPTS, ".json")
+        }
+        busy = {key for key in receipts if locks.is_held(catalogue.lock_path(key))}
+        run_folders = [path for path in _children(store.root / RUNS) if _is_hex(path.name)]
+        needed = {row["path"] for row in store.ledger.query(sa.select(schema.holdings.c.path))}
+        for key, receipt in receipts.items():
+            if receipt and (key in busy or f"{DRAFTS}/{key}" in needed):
+                needed.add(f"{receipt.shelf}/{receipt.digest}")
+
+        for shelf in SHELVES:
+            for folder in _children(store.root / shelf):
+                if _is_hex(folder.name) and f"{shelf}/{folder.name}" not in needed:
+                    free(folder)
+        for draft in _ours(store, DRAFTS, ""):
+            with locks.trying(catalogue.lock_path(draft.name)) as idle:
+                if idle and draft.exists() and not _is_held_by_a_run(store, draft.name):
+                    free(draft)
+        for key, receipt in receipts.items():
+            if not dry_run and not (receipt and f"{receipt.shelf}/{receipt.digest}" in needed):
+                (store.root / RECEIPTS / f"{key}.json").unlink()
+        runs = {run["run_id"]: run for run in store.ledger.runs()}
+        for folder in run_folders:
+            for path in _leftovers(store, folder, runs.get(folder.name)):
+                free(path)
+        if not dry_run:
+            shutil.rmtree(store.root / _TRASH, ignore_errors=True)
+    return freed
+
+
+def _refuse_if_shared(store: Store) -> None:
+    for mark in _children(store.root / LEDGERS):
+        if _is_hex(mark.name) and mark.name != store.ledger.identity():
+            raise TrexflowError(
+                f"{store.root} also holds runs of another ledger ({mark.read_text().strip()}), "
+                f"whose files gc would take. Check TREXFLOW_LEDGER; if that ledger is gone for "
+                f"good, delete {mark}."
+            )
+
+
+def _is_held_by_a_run(store: Store, key: str) -> bool:
+    return bool(store.ledger.query(sa.select(schema.holdings).filter_by(path=f"{DRAFTS}/{key}")))
+
+
+def _leftovers(store: Store, folder: Path, run: Row | None) -> list[Path]:
+    """State files that a crash left without a row."""
+    if run is None:
+        return [folder] if folder.exists() else []
+    candidates = [p for p in _children(folder) if p.suffix in (".feather", files.TEMPORARY)]
+    # Listed first: whatever an owner writes after this look at the run isn't among them.
+    if not candidates or live_owner(store, store.ledger.run(run["run_id"])):
+        return []
+    named = {row["path"] for row in store.ledger.rows(schema.checkpoints, run["run_id"])}
+    return [p for p in candidates if p.exists() and f"{RUNS}/{folder.name}/{p.name}" not in named]
+
+
+def _children(folder: Path) -> list[Path]:
+    return sorted(folder.iterdir()) if folder.is_dir() else []
+
+
+def _ours(store: Store, folder: str, suffix: str) -> list[Path]:
+    """A store may have been put in a folder that has other things in it."""
+    return [
+        path
+        for path in _children(store.root / folder)
+        if path.suffix == suffix and path.stem.partition("-")[0] in SHELVES
+        if _is_hex(path.stem.partition("-")[2])
+    ]
+
+
+def _is_hex(name: str) -> bool:
+    return len(name) >= 12 and set(name) <= set("0123456789abcdef")

@@ -1,0 +1,62 @@
+"""The engine's state as a Feather file: a row for each event of each T-LARS path."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trexflow.method.arrays import NamedArrays
+from trexflow.method.solvers.paths import Event, PathKey
+from trexflow.method.solvers.state import Shortlist, State
+from trexflow.store.files import feather
+
+_COLUMNS = (*PathKey._fields, *Event._fields, "cleared_of_variables", "cleared_of_dummies")
+
+
+def write_state(folder: Path, stem: str, state: State, subject: str) -> Path:
+    """`subject` names the data and settings that the state belongs to."""
+    rows = [
+        (*key, *event, int(knot.cleared), int(position < path.cleared_of_dummies))
+        for key, path in state.paths.items()
+        for position, (event, knot) in enumerate(zip(path.events, path.knots, strict=True))
+    ]
+    columns = {name: [row[i] for row in rows] for i, name in enumerate(_COLUMNS)}
+    notes = {
+        "subject": subject,
+        "scouting_rounds": state.scouting_rounds,
+        "scouted_dummies": state.scouted_dummies,
+        "shortlists": {group: _plain(vars(ids)) for group, ids in state.shortlists.items()},
+        "sweeps": {key: _plain(arrays) for key, arrays in state.sweeps.items()},
+        "correlations": _plain(state.correlations),
+    }
+    return feather.write(folder, stem, columns, notes)
+
+
+def read_state(path: Path) -> tuple[State, str]:
+    """The state and its subject."""
+    file = feather.File(path)
+    notes, columns = file.notes, file.lists()
+    state = State(
+        scouting_rounds=notes["scouting_rounds"],
+        scouted_dummies=notes["scouted_dummies"],
+        sweeps={key: _arrays(plain) for key, plain in notes["sweeps"].items()},
+        correlations=_arrays(notes["correlations"]),
+    )
+    for group, plain in notes["shortlists"].items():
+        state.shortlists[int(group)] = Shortlist(**_arrays(plain))
+    rows = zip(*(columns[name] for name in _COLUMNS), strict=True)
+    for key, events in groupby(rows, lambda row: PathKey(*row[:3])):
+        experiment = state.path(key)
+        for *fields, of_variables, of_dummies in events:
+            experiment.append(Event(*fields[3:])).cleared = bool(of_variables)
+            experiment.cleared_of_dummies += of_dummies
+    return state, notes["subject"]
+
+
+def _plain(arrays: NamedArrays) -> dict[str, Any]:
+    return {name: [array.dtype.name, array.tolist()] for name, array in arrays.items()}
+
+
+def _arrays(plain: dict[str, Any]) -> NamedArrays:
+    return {name: np.array(values, dtype) for name, (dtype, values) in plain.items()}

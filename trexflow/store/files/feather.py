@@ -1,0 +1,100 @@
+"""Uncompressed Feather (Arrow IPC) files of one record batch, named by their checksum.
+
+Arrays are built from buffers, because pyarrow's converters import pandas wherever it is installed,
+which takes longer than a small run.
+"""
+
+import json
+import mmap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from trexflow.errors import DamageError, TrexflowError
+from trexflow.method.arrays import Array
+from trexflow.store.files import durable as files
+
+FORMAT = 1
+SUFFIX = ".feather"
+_intact: dict[Path, tuple[int, ...]] = {}  # files that this process has checked, as they were then
+
+
+def write(
+    folder: Path, stem: str, columns: Mapping[str, Any], notes: Mapping[str, Any] | None = None
+) -> Path:
+    """Write `<stem>-<checksum>.feather`. A matrix becomes a column of fixed-size lists."""
+    metadata = {"trexflow": json.dumps({"format": FORMAT, **(notes or {})})}
+    arrays = [_to_arrow(column) for column in columns.values()]
+    batch = pa.RecordBatch.from_arrays(arrays, names=list(columns), metadata=metadata)
+    with files.temporary_file(folder) as temporary:
+        with files.synced(temporary) as file, pa.ipc.new_file(file, batch.schema) as writer:
+            writer.write_batch(batch)
+        path = folder / f"{stem}-{files.file_checksum(temporary)}{SUFFIX}"
+        files.rename(temporary, path)
+    _intact[path] = _stamp(path)
+    return path
+
+
+def checksum_in_name(path: Path) -> str:
+    return path.stem.rpartition("-")[2]
+
+
+def check(path: Path) -> None:
+    files.check_file(path, checksum_in_name(path))
+
+
+class File:
+    """A mapped file. It is checked against its checksum before this process first uses it."""
+
+    def __init__(self, path: Path, *, read_ahead: bool = False) -> None:
+        try:
+            stamp = _stamp(path)
+            mapped = files.map_file(path)
+        except (FileNotFoundError, ValueError):  # an empty file can't be mapped
+            check(path)
+            raise
+        unchecked = _intact.get(path) != stamp
+        if (read_ahead or unchecked) and hasattr(mmap, "MADV_SEQUENTIAL"):
+            mapped.madvise(mmap.MADV_SEQUENTIAL)
+        if unchecked and files.checksum(mapped) != checksum_in_name(path):
+            raise DamageError(f"{path} is damaged: its checksum differs from the recorded one")
+        _intact[path] = stamp
+        self._batch = pa.ipc.open_file(pa.py_buffer(mapped)).get_batch(0)
+        self.notes = json.loads(self._batch.schema.metadata[b"trexflow"])
+        if self.notes["format"] > FORMAT:
+            raise TrexflowError(f"{path} was written by a newer trexflow. Upgrade to read it.")
+
+    def __len__(self) -> int:
+        return int(self._batch.num_rows)
+
+    def array(self, name: str) -> Array:
+        """A column of numbers, or of lists of numbers, without a copy."""
+        column, shape = self._batch.column(name), [len(self)]
+        if pa.types.is_fixed_size_list(column.type):
+            column, shape = column.values, [len(self), column.type.list_size]
+        kind = "f" if pa.types.is_floating(column.type) else str(column.type)[0]
+        dtype = np.dtype(f"<{kind}{column.type.byte_width}")
+        return np.frombuffer(column.buffers()[1] or b"", dtype, len(column)).reshape(shape)
+
+    def lists(self, rows: slice = slice(None)) -> dict[str, list[Any]]:
+        return self._batch[rows].to_pydict()
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _to_arrow(column: Any) -> Any:
+    if isinstance(column, list) and (not column or isinstance(column[0], str)):
+        encoded = [text.encode() for text in column]
+        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+        return pa.Array.from_buffers(pa.large_string(), len(column), buffers)
+    values = np.ascontiguousarray(column)
+    kind = pa.from_numpy_dtype(values.dtype)
+    flat = pa.Array.from_buffers(kind, values.size, [None, pa.py_buffer(values.ravel())])
+    return flat if values.ndim == 1 else pa.FixedSizeListArray.from_arrays(flat, values.shape[1])

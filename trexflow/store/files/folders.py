@@ -1,0 +1,153 @@
+"""Folders of Feather files that never change, each named by a digest of its content.
+
+A folder's manifest lists its files, whose names hold their checksums. So the one digest in the
+ledger vouches for every byte.
+"""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trexflow.errors import DamageError, TrexflowError
+from trexflow.method.arrays import Array, Ids
+from trexflow.store.files import durable as files
+from trexflow.store.files import feather
+
+MANIFEST = "manifest.json"
+FORMAT = 1
+
+
+def digest_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.digest = path, path.name
+        with _with_advice():
+            try:
+                content = (path / MANIFEST).read_bytes()
+            except FileNotFoundError:
+                raise DamageError(f"{path / MANIFEST} is missing") from None
+            if digest_of(content) != self.digest:
+                raise DamageError(f"{path / MANIFEST} is damaged: it doesn't match its digest")
+        manifest = json.loads(content)
+        if manifest["format"] > FORMAT:
+            raise TrexflowError(f"{path} was written by a newer trexflow. Upgrade to read it.")
+        self.facts: dict[str, Any] = manifest["facts"]
+        self.series: dict[str, list[str]] = manifest["files"]
+
+    def open(self, series: str, number: int = 0, *, read_ahead: bool = False) -> feather.File:
+        with _with_advice():
+            return feather.File(self.path / self.series[series][number], read_ahead=read_ahead)
+
+    def paths(self) -> list[Path]:
+        return [self.path / name for names in self.series.values() for name in names]
+
+
+@contextmanager
+def _with_advice() -> Iterator[None]:
+    try:
+        yield
+    except DamageError as error:
+        raise DamageError(
+            f"{error}. Restore it from a backup, or rebuild it from the original input with "
+            "`trexflow import CONFIG --force`."
+        ) from None
+
+
+class StoredMatrix:
+    """The records of a series of files, each of which is mapped only while it is in use."""
+
+    def __init__(self, folder: Folder, series: str) -> None:
+        self._folder, self._series = folder, series
+        self._length: int = folder.facts["p"]
+        self.stride: int = folder.facts["records_per_file"]
+
+    def __len__(self) -> int:
+        return self._length
+
+    def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
+        for number in range(span.start // self.stride, -(-span.stop // self.stride)):
+            first = number * self.stride
+            start = max(span.start, first)
+            file = self._folder.open(self._series, number, read_ahead=True)
+            yield start, file.array("values")[start - first : span.stop - first]
+
+    def take(self, ids: Ids) -> Array:
+        numbers, rows = np.divmod(ids, self.stride)
+        order = np.argsort(numbers, kind="stable")
+        pieces = [
+            self._folder.open(self._series, number).array("values")[rows[numbers == number]]
+            for number in np.unique(numbers).tolist() or [0]
+        ]
+        return np.concatenate(pieces)[np.argsort(order)]
+
+
+class Draft:
+    """A folder that is being written. What an interrupted writer finished is kept."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = files.make_folder(path)
+
+    def write(self, series: str, number: int, columns: Mapping[str, Any], **notes: Any) -> Path:
+        return feather.write(self.path, f"{series}-{number:06d}", columns, notes)
+
+    def listing(self, series: str) -> list[Path]:
+        return sorted(self.path.glob(f"{series}-*{feather.SUFFIX}"))
+
+    def recover(self, series: str, most: int | None = None) -> list[Path]:
+        """The intact files with which the series begins. Any others are removed."""
+        kept: list[Path] = []
+        for path in self.listing(series):
+            try:
+                if len(kept) != most and path.name.startswith(f"{series}-{len(kept):06d}-"):
+                    feather.File(path)
+                    kept.append(path)
+                    continue
+            except DamageError:
+                pass
+            path.unlink()
+        return kept
+
+    def seal(self, series: list[str], facts: Mapping[str, Any]) -> str:
+        """Write the manifest, and return the digest."""
+        names = {name: [path.name for path in self.listing(name)] for name in series}
+        manifest = {"format": FORMAT, "facts": facts, "files": names}
+        content = json.dumps(manifest, indent=1, sort_keys=True).encode()
+        with files.writing(self.path / MANIFEST) as file:
+            file.write(content)
+        return digest_of(content)
+
+    def publish(self, target: Path) -> None:
+        """Become the folder with this digest; or, if there is one, mend it where it is damaged."""
+        files.make_folder(target.parent)
+        manifest = json.loads((self.path / MANIFEST).read_bytes())
+        wanted = {MANIFEST, *(name for names in manifest["files"].values() for name in names)}
+        if not target.exists():
+            files.rename(self.path, target)
+            for path in target.iterdir():
+                if path.name not in wanted:
+                    path.unlink()
+            return
+        for name in sorted(wanted):
+            known = name != MANIFEST
+            expected = (
+                feather.checksum_in_name(Path(name))
+                if known
+                else files.file_checksum(self.path / name)
+            )
+            try:
+                files.check_file(target / name, expected)
+            except DamageError:
+                files.rename(self.path / name, target / name)
+        self.discard()
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)

@@ -1,0 +1,98 @@
+"""Streaming readers into a dataset, a file at a time, so that an interrupted import can go on."""
+
+from typing import Any
+
+import numpy as np
+
+from trexflow.errors import InputError
+from trexflow.method.budget import Budget
+from trexflow.method.matrix.pools import Threads
+from trexflow.method.matrix.sweeps import Progress
+from trexflow.readers.base import Block, Labels, Reader
+from trexflow.store.files import feather
+from trexflow.store.files.datasets import SAMPLES, VALUES, VARIABLES
+from trexflow.store.files.folders import Draft
+from trexflow.store.files.joining import chain_files, contiguous, direct, regroup, transposed
+
+# Part of the format: the digest depends on where files end, so the memory budget must not move it.
+FILE_BYTES = 1 << 25
+MOST_RECORDS_PER_FILE = 1 << 17
+_MOST_WRITERS = 3
+
+
+def record_bytes(n: int, encoding: str, dtype: np.dtype[Any]) -> int:
+    return -(-n // 4) if encoding == "genotypes" else n * dtype.itemsize
+
+
+def common_form(readers: list[Reader]) -> tuple[str, np.dtype[Any]]:
+    """The encoding and type that hold every file's values."""
+    if all(reader.encoding == "genotypes" for reader in readers):
+        return "genotypes", np.dtype(np.uint8)
+    types = [np.float32 if r.encoding == "genotypes" else r.dtype for r in readers]
+    return "dense", np.result_type(*types)
+
+
+def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress: Progress) -> str:
+    """Write the readers' variables one after another, and return the dataset's digest."""
+    members = [
+        transposed(reader, draft, f"band{number}", FILE_BYTES, progress)
+        if reader.by_sample
+        else direct(reader)
+        for number, reader in enumerate(readers)
+    ]
+    reference = next((member for member in members if "id" in member.samples), members[0])
+    n = reference.n
+    encoding, dtype = common_form(readers)
+    size = max(1, min(FILE_BYTES // record_bytes(n, encoding, dtype), MOST_RECORDS_PER_FILE))
+    done = _recover(draft, size)
+    total = sum(
+        m.reader.width if m.reader.by_sample else m.reader.estimate_count() for m in members
+    )
+
+    def write(numbered: tuple[int, Block]) -> int:
+        number, block = numbered
+        if block.labels:  # first, so that a file of values is never without them
+            draft.write(VARIABLES, number, block.labels)
+        draft.write(VALUES, number, {"values": contiguous(block.values, dtype)})
+        return len(block.values)
+
+    writers = max(1, min(budget.threads + 1, _MOST_WRITERS, budget.usable // (3 * FILE_BYTES)))
+    p = done * size
+    blocks = regroup(chain_files(members, reference, draft, p, size, encoding), size)
+    progress("Importing", p, max(total, p + 1))
+    for count in Threads(writers).map(write, enumerate(blocks, done)):
+        p += count
+        progress("Importing", p, max(total, p))
+    if not p:
+        raise InputError(f"{readers[0].path} holds no variables. Check that it is the right file.")
+    progress("Importing", p, p)
+
+    samples: Labels = {}
+    for member in [reference, *members]:
+        order = member.order(reference)
+        for name, column in member.samples.items():
+            samples.setdefault(name, column if order is None else [column[i] for i in order])
+    draft.recover(SAMPLES, 0)
+    if samples:
+        draft.write(SAMPLES, 0, samples)
+    facts = {
+        "n": n,
+        "p": p,
+        "records_per_file": size,
+        "encoding": encoding,
+        "genotypes": all(reader.genotypes for reader in readers),
+        "plink_style": reference.reader.plink_style,
+        "id_column": reference.reader.id_column,
+        "id_columns": reference.reader.id_columns,
+        "ignored_columns": [name for reader in readers for name in reader.ignored],
+    }
+    return draft.seal([VALUES, VARIABLES, SAMPLES], facts)
+
+
+def _recover(draft: Draft, size: int) -> int:
+    """The number of full files that an earlier attempt wrote."""
+    values = draft.recover(VALUES)
+    done = len(values) - (bool(values) and len(feather.File(values[-1])) < size)
+    if draft.listing(VARIABLES):
+        done = len(draft.recover(VARIABLES, done))
+    return len(draft.recover(VALUES, done))

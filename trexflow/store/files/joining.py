@@ -1,0 +1,175 @@
+"""Joining the input files of one dataset into one stream of variables, in blocks of one size."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trexflow.errors import InputError, a_few
+from trexflow.method.arrays import Array, Ids, batches, split
+from trexflow.method.matrix.encodings import ENCODINGS, Genotypes
+from trexflow.method.matrix.sweeps import Progress
+from trexflow.readers.base import Block, Labels, Reader
+from trexflow.store.files import feather
+from trexflow.store.files.folders import Draft
+
+
+@dataclass
+class InputFile:
+    """One input file, seen a variable at a time."""
+
+    reader: Reader
+    n: int
+    samples: Labels
+    blocks: Callable[[int, int], Iterator[Block]]
+
+    def order(self, first: "InputFile") -> Ids | None:
+        """Where the reference file's samples are in this one; None if in the same places."""
+        mine, theirs = self._keys(first), first._keys(self)
+        if self.n == first.n and (not mine or not theirs or mine == theirs):
+            return None
+        if self.n != first.n or set(mine) != set(theirs) or len(set(mine)) < self.n:
+            odd = sorted({key[-1] for key in set(mine) ^ set(theirs)})
+            raise InputError(
+                f"{self.reader.path} ({self.n:,} samples) and {first.reader.path} ({first.n:,}) "
+                "don't hold the same samples"
+                + (f": only one of them has {a_few(odd)}" if odd and mine and theirs else "")
+                + ". The files in data.x must; cut them to the samples that they share."
+            )
+        places = {key: place for place, key in enumerate(mine)}
+        return np.array([places[key] for key in theirs])
+
+    def _keys(self, other: "InputFile") -> list[tuple[str, ...]]:
+        parts = [name for name in ("fid", "id") if name in self.samples and name in other.samples]
+        return list(zip(*(self.samples[name] for name in parts), strict=True))
+
+
+def direct(reader: Reader) -> InputFile:
+    return InputFile(reader, reader.width, reader.across, reader.blocks)
+
+
+def transposed(
+    reader: Reader, draft: Draft, series: str, band_bytes: int, progress: Progress
+) -> InputFile:
+    """Spool a file whose records are samples into bands, each of which is stored by variable."""
+    if not reader.width:
+        raise InputError(f"{reader.path} holds no variables. Check that it is the right file.")
+    bands = draft.recover(series)
+    n = sum(feather.File(band).notes["samples"] for band in bands)
+    total = reader.estimate_count()
+    for block in reader.blocks(n, max(1, band_bytes // (reader.width * reader.dtype.itemsize))):
+        values = {"values": contiguous(block.values.T, reader.dtype)}
+        count = len(block.values)
+        bands.append(draft.write(series, len(bands), values, samples=count, labels=block.labels))
+        n += count
+        progress(f"Reading {reader.path.name}", n, max(total, n))
+    progress(f"Reading {reader.path.name}", n, n)
+    samples = join_labels([feather.File(band).notes["labels"] for band in bands])
+
+    def blocks(start: int, size: int) -> Iterator[Block]:
+        for span in split(range(start, reader.width), size):
+            rows = slice(span.start, span.stop)
+            values = np.hstack([_rows_of(band, rows) for band in bands])
+            yield Block(values, {name: column[rows] for name, column in reader.across.items()})
+
+    return InputFile(reader, n, samples, blocks)
+
+
+def _rows_of(band: Path, rows: slice) -> Array:
+    return feather.File(band).array("values")[rows].copy()
+
+
+def chain_files(
+    members: list[InputFile],
+    reference: InputFile,
+    draft: Draft,
+    start: int,
+    size: int,
+    encoding: str,
+) -> Iterator[Block]:
+    """Every member's variables from number `start` on, with the reference's order of samples."""
+    orders = [member.order(reference) for member in members]
+    # How many variables a file holds, and its rows of text, may be known only once it is read.
+    finished = [feather.File(path).notes for path in draft.recover("member")]
+    for number, (member, order) in enumerate(zip(members, orders, strict=True)):
+        if number < len(finished) and finished[number]["count"] <= start:
+            member.samples.update(finished[number]["samples"])
+            start -= finished[number]["count"]
+            continue
+        count = start
+        for block in member.blocks(start, size):
+            count += len(block.values)
+            if len(members) > 1 and not block.labels:  # so that every stored file has labels
+                block = Block(block.values, {"name": [""] * len(block.values)})
+            yield from _converted(block, member, order, encoding)
+        if number >= len(finished) and member is not members[-1]:
+            if count == start:  # its record was lost, and it may have ended well before `start`
+                count = sum(len(block.values) for block in member.blocks(0, size))
+            draft.write("member", number, {"count": [count]}, count=count, samples=member.samples)
+        start = max(start - count, 0)
+
+
+def _converted(
+    block: Block, member: InputFile, order: Ids | None, encoding: str
+) -> Iterator[Block]:
+    if order is None and member.reader.encoding == encoding:
+        yield block
+        return
+    for span in split(range(len(block.values)), (1 << 21) // member.n):
+        piece = slice_block(block, slice(span.start, span.stop))
+        values = ENCODINGS[member.reader.encoding].decode(piece.values, member.n)
+        values = values if order is None else values[:, order]
+        if encoding == "genotypes":
+            values = Genotypes.encode(np.nan_to_num(values, nan=-1).astype(np.int8))
+        yield Block(values, piece.labels)
+
+
+def contiguous(values: Array, dtype: np.dtype[Any]) -> Array:
+    if values.flags.c_contiguous and values.dtype == dtype:
+        return values
+    out = np.empty(values.shape, dtype)
+    for piece, target in zip(batches(values, 64), batches(out, 64), strict=True):
+        target[:] = piece  # a transpose in small pieces stays in the processor's cache
+    return out
+
+
+def regroup(blocks: Iterable[Block], size: int) -> Iterator[Block]:
+    """Blocks of exactly this size, but for the last."""
+    waiting: list[Block] = []
+    room = size
+    for block in blocks:
+        while len(block.values):
+            waiting.append(slice_block(block, slice(room)))
+            block, room = slice_block(block, slice(room, None)), room - len(waiting[-1].values)
+            if not room:
+                yield _join(waiting)
+                waiting, room = [], size
+    if waiting:
+        yield _join(waiting)
+
+
+def slice_block(block: Block, rows: slice) -> Block:
+    return Block(block.values[rows], {name: column[rows] for name, column in block.labels.items()})
+
+
+def _join(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    labels = join_labels([block.labels for block in blocks], [len(b.values) for b in blocks])
+    return Block(np.concatenate([block.values for block in blocks]), labels)
+
+
+def join_labels(pieces: list[Labels], lengths: list[int] | None = None) -> Labels:
+    """A label that some pieces lack is filled with "" or -1."""
+    blanks = {
+        name: "" if isinstance(column[0], str) else -1
+        for piece in pieces
+        for name, column in piece.items()
+    }
+    joined: Labels = {name: [] for name in blanks}
+    for number, piece in enumerate(pieces):
+        for name, blank in blanks.items():
+            joined[name] += piece.get(name) or [blank] * (lengths[number] if lengths else 0)
+    return joined

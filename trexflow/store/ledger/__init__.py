@@ -1,0 +1,1 @@
+"""The ledger: its tables and their migrations, on SQLite or PostgreSQL."""

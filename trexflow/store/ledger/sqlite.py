@@ -1,0 +1,132 @@
+"""The embedded ledger."""
+
+import logging
+import os
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from trexflow.store.files import durable as files
+from trexflow.store.files import locks
+from trexflow.store.files.locks import LOCKS
+from trexflow.store.ledger.database import Database
+
+_log = logging.getLogger("trexflow")
+# Write-ahead logging needs memory that all users of the file share, which these can't give.
+_NETWORK_TYPE = re.compile(
+    "nfs|cifs|smb|afp|afs|webdav|davfs|lustre|gpfs|beegfs|ceph|gluster|panfs|weka|pvfs|orangefs"
+    "|ocfs|gfs|9p|drvfs|vboxsf|virtiofs|vmhgfs|prl_fs|fuse|macfuse|osxfuse"
+)
+_PATIENCE_MS = 60_000
+
+
+def is_on_network(path: Path) -> bool:
+    import psutil
+
+    path = path.resolve()
+    if str(path).startswith("\\\\"):  # a Windows share
+        return True
+    mounts = [m for m in psutil.disk_partitions(all=True) if path.is_relative_to(m.mountpoint)]
+    if not mounts:
+        return True  # the rollback journal is safe everywhere
+    mount = max(reversed(mounts), key=lambda mount: len(mount.mountpoint))
+    return bool(_NETWORK_TYPE.match(mount.fstype.lower())) or "remote" in mount.opts.split(",")
+
+
+class Sqlite(Database):
+    shared_by_hosts = False
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.name = path, str(path)
+        self._foreign_keys = "ON"
+        self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
+
+    def _connect(self) -> sqlite3.Connection:
+        address, archived = str(self.path), not os.access(self.path.parent, os.W_OK)
+        if archived:  # SQLite can't make the files that a write-ahead log needs there
+            unmerged = self.path.with_name(self.path.name + "-wal").exists()
+            address = self.path.absolute().as_uri() + "?mode=ro" + "&immutable=1" * (not unmerged)
+        connection = sqlite3.connect(
+            address,
+            _PATIENCE_MS / 1000,
+            isolation_level=None,
+            check_same_thread=False,
+            uri=archived,
+        )
+        connection.execute(f"PRAGMA foreign_keys = {self._foreign_keys}")
+        for setting in ("synchronous = EXTRA", "fullfsync = ON"):
+            connection.execute(f"PRAGMA {setting}")
+        return connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        # Before 3.51.3, SQLite can corrupt its log if a write races another's checkpoint.
+        with (
+            locks.holding(self.path.parent / LOCKS / "writing.lock"),
+            super().writing() as connection,
+        ):
+            yield connection
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        """SQLite alters a table by dropping it, which with foreign keys on empties its children."""
+        self._engine.dispose()  # the setting can't change inside a transaction, so connect anew
+        self._foreign_keys = "OFF"
+        try:
+            with self.writing() as connection:
+                yield connection
+        finally:
+            self._engine.dispose()
+            self._foreign_keys = "ON"
+
+    def _begin(self, connection: sa.Connection) -> None:
+        """Wait for as long as it takes, but in short spells, so that Ctrl-C is heard."""
+        connection.exec_driver_sql("PRAGMA busy_timeout = 1000")
+        waited = 0
+        while not _went_through(connection, "BEGIN EXCLUSIVE"):
+            if (waited := waited + 1) == 5:
+                _log.warning("Waiting for another program to let go of %s.", self.path)
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
+
+    def prepare_to_write(self) -> None:
+        """Use a write-ahead log, with which readers never block a run, wherever it is safe."""
+        mode = "delete" if is_on_network(self.path.parent) else "wal"
+        with self.reading() as connection:
+            if connection.exec_driver_sql("PRAGMA journal_mode").scalar() != mode:
+                connection.exec_driver_sql("PRAGMA busy_timeout = 2000")
+                _went_through(connection, f"PRAGMA journal_mode = {mode}")  # else, the next time
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
+
+    def back_up(self, revision: str) -> None:
+        target = self.path.with_name(f"{self.path.name}.backup-{revision}")
+        with files.temporary_file(self.path.parent) as temporary, self.reading() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(temporary),))
+            with temporary.open("r+b") as file:
+                files.sync(file.fileno())
+            files.rename(temporary, target)
+        _log.warning("The ledger is being upgraded. The old one is kept as %s.", target)
+
+    def _explain(self, fault: str) -> str:
+        if "full" in fault or "I/O" in fault:
+            advice = "The disk is probably full. Free some space; nothing recorded is lost."
+        elif "readonly" in fault or "unable to open" in fault:
+            advice = "Check that you may write to the store, and that its disk has room."
+        elif "locked" in fault:
+            advice = "Close the other program that is writing to it."
+        else:
+            advice = "It seems damaged. Restore it from a backup, or use another --store."
+        return f"the ledger {self.path} can't be used ({fault}). {advice}"
+
+
+def _went_through(connection: sa.Connection, statement: str) -> bool:
+    try:
+        connection.exec_driver_sql(statement).close()
+    except sa.exc.OperationalError as error:
+        if "locked" not in str(error.orig):
+            raise
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""The keys of a config, and loading one from YAML."""

@@ -1,0 +1,152 @@
+"""Getting a config's data into the store: the matrix, then the samples, then their preparation."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from trexflow.errors import InputError, a_few
+from trexflow.method.budget import Budget
+from trexflow.readers.simulated import simulate_response
+from trexflow.store.files.catalogue import (
+    DATASETS,
+    PREPARED,
+    SAMPLES,
+    Catalogue,
+    Receipt,
+    recipe_key,
+)
+from trexflow.store.files.datasets import Dataset
+from trexflow.store.files.folders import Draft
+from trexflow.store.files.importing import import_matrix
+from trexflow.store.ledger.rows import Row
+from trexflow.workflow.config.keys import Data
+from trexflow.workflow.data.filters import Preparation
+from trexflow.workflow.data.inputs import Input, dataset_key, hashing, open_x
+from trexflow.workflow.data.problem import Analysed
+from trexflow.workflow.data.samples import SampleJoin, Samples
+from trexflow.workflow.messages import Reporter, counted
+
+Built = tuple[str, dict[str, Any]]
+Builder = Callable[[Draft], Built]
+COLUMN_OF_SHELF = {DATASETS: "dataset", SAMPLES: "samples", PREPARED: "prepared"}
+
+
+class Keeper:
+    """Told of each folder before it is built and once it is ready, while `gc` can't take it."""
+
+    def building(self, key: str) -> None:
+        """Work under this key is about to start or go on."""
+
+    def ready(self, key: str, receipt: Receipt) -> None:
+        """The folder exists."""
+
+
+class Importer:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        data: Data,
+        inputs: list[Input],
+        budget: Budget,
+        reporter: Reporter,
+        *,
+        force: bool = False,
+    ) -> None:
+        self._catalogue, self._data, self._inputs = catalogue, data, inputs
+        self._budget, self._reporter, self._force = budget, reporter, force
+
+    def complete(self, known: Row, keeper: Keeper, needs_y: bool = True) -> Row:
+        """Make whichever of the three folders `known` doesn't name. Returns all their digests."""
+
+        def make(key: str, build: Builder) -> str:
+            with self._built(key, build, keeper) as receipt:
+                return receipt.digest
+
+        return self._complete(known, make, needs_y)
+
+    @contextmanager
+    def held(self, needs_y: bool = True) -> Iterator[Row]:
+        """The digests, for when no run will record them and only locks can keep `gc` away."""
+        with ExitStack() as locks:
+
+            def make(key: str, build: Builder) -> str:
+                return locks.enter_context(self._built(key, build, Keeper())).digest
+
+            yield self._complete({}, make, needs_y)
+
+    def _complete(self, known: Row, make: Callable[[str, Builder], str], needs_y: bool) -> Row:
+        data, catalogue = self._data, self._catalogue
+        digest = known.get("dataset") or make(self._dataset_key(), self._import)
+        dataset = Dataset(catalogue.open(DATASETS, digest))
+
+        recipe = {"dataset": digest, "data": data.model_dump(), "files": sorted(self._inputs)}
+        key = recipe_key(SAMPLES, recipe | {"y": needs_y or data.y is not None})
+        samples = known.get("samples") or make(key, lambda d: self._join(dataset, d, needs_y))
+
+        analysed = Analysed(dataset, Samples.read(catalogue.open(SAMPLES, samples)))
+        preparation = Preparation(analysed, data)
+        prepared = known.get("prepared") or make(
+            preparation.recipe(),
+            lambda draft: preparation.build(draft, self._budget, self._reporter.progress),
+        )
+        return {"dataset": digest, "samples": samples, "prepared": prepared}
+
+    @contextmanager
+    def _built(self, key: str, build: Builder, keeper: Keeper) -> Iterator[Receipt]:
+        def waiting() -> None:
+            self._reporter.note("Waiting for another process that is importing the same data.")
+
+        def guarded(draft: Draft) -> Built:
+            keeper.building(key)
+            if parts := len(draft.listing("*")):
+                self._reporter.note(f"Reusing {counted(parts, 'file')} of an unfinished import.")
+            try:
+                return build(draft)
+            except InputError:
+                draft.discard()  # the input has to change, after which none of it would be used
+                raise
+
+        with self._catalogue.built(key, guarded, force=self._force, on_wait=waiting) as built:
+            receipt, reused = built
+            if reused and receipt.shelf == DATASETS:
+                self._reporter.note(f"Reusing the imported dataset {receipt.digest[:12]}.")
+            keeper.ready(key, receipt)
+            for note in receipt.details.get("notes", []):
+                say = self._reporter.warn if note.startswith("Warning: ") else self._reporter.note
+                say(note.removeprefix("Warning: "))
+            for row in receipt.details.get("exclusions", []):
+                amount, examples = counted(row["count"], row["kind"]), a_few(row["names"], 3)
+                self._reporter.note(f"Left out {amount}: {row['reason']}. ({examples})")
+            yield receipt
+
+    def _x_files(self) -> list[Input]:
+        return [file for file in self._inputs if file.role == "x"]
+
+    def _dataset_key(self) -> str:
+        for file in self._x_files():
+            file.require_unchanged()
+        return dataset_key(self._data, self._inputs)
+
+    def _import(self, draft: Draft) -> Built:
+        files = self._x_files()
+        with hashing(files) as digests:
+            readers = open_x(self._data)
+            digest = import_matrix(readers, draft, self._budget, self._reporter.progress)
+            notes = [note for reader in readers for note in reader.notes]
+            return digest, {"notes": notes, "sha256": digests()}
+
+    def _join(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
+        if self._data.simulate:
+            y, true = simulate_response(**self._data.simulate.model_dump())
+            return Samples(np.arange(dataset.n), y, true_variables=true.tolist()).seal(draft), {}
+        sources = [source.file for source in (self._data.y, self._data.covariates) if source]
+        files = [file for file in self._inputs if file.path in sources]
+        for file in files:
+            file.require_unchanged()
+        with hashing(files) as digests:
+            join = SampleJoin(dataset, self._data)
+            digest = join.samples(needs_y).seal(draft)
+            details = {"notes": join.notes, "exclusions": join.exclusions}
+            return digest, details | {"sha256": digests()}

@@ -1,0 +1,1 @@
+"""How a run is planned, starts, saves its progress, resumes and records its result."""

@@ -1,0 +1,149 @@
+"""One attempt at a run, as the code that does the work sees it."""
+
+import os
+import platform
+import sqlite3
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+from trexflow.method.matrix.pools import Pool
+from trexflow.method.settings import Compute
+from trexflow.store.files.catalogue import DRAFTS, Receipt
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row, Transaction
+from trexflow.store.ownership import Attempt
+from trexflow.store.store import Store
+from trexflow.version import __version__
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.data.importer import COLUMN_OF_SHELF, Importer, Keeper
+from trexflow.workflow.data.inputs import Input
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter, counted
+
+
+def software() -> dict[str, str]:
+    import scipy
+
+    versions = {"trexflow": __version__, "python": platform.python_version()}
+    versions |= {name: sys.modules[name].__version__ for name in ("numpy", "pyarrow", "sqlalchemy")}
+    system = f"{platform.system()} {platform.release()} {platform.machine()}"
+    return versions | {
+        "scipy": scipy.__version__,
+        "sqlite": sqlite3.sqlite_version,
+        "system": system,
+    }
+
+
+class Job(Reporter):
+    """Passes messages on to the caller's reporter, and records them in the ledger and the log."""
+
+    def __init__(
+        self, store: Store, run: Row, config: Config, attempt: Attempt, reporter: Reporter
+    ) -> None:
+        self.store, self.run, self.config, self.attempt = store, run, config, attempt
+        self.run_id: str = run["run_id"]
+        self.budget = config.compute.budget
+        self._reporter = reporter
+
+    def note(self, message: str) -> None:
+        self._reporter.note(message)
+        self._record("note", message)
+
+    def warn(self, message: str) -> None:
+        self._reporter.warn(message)
+        self._record("warning", message)
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        self.attempt.check()
+        self.attempt.activity = f"{activity}: {100 * done // max(total, 1)}%"
+        self._reporter.progress(activity, done, total)
+
+    def _record(self, kind: str, message: str) -> None:
+        with self.attempt.transaction() as transaction:
+            row = {"number": transaction.next_number(schema.events), "at": transaction.now}
+            row |= {"attempt": self.attempt.number, "kind": kind, "message": message}
+            transaction.insert(schema.events, [row])
+        log = self.store.run_folder(self.run_id) / "log"
+        with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the ledger has it too
+            print(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} [{os.getpid()}] {message}", file=file)
+
+    @contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.attempt.timings[phase] = round(time.perf_counter() - start, 3)
+
+    def inputs(self) -> list[Input]:
+        rows = self.store.ledger.rows(schema.inputs, self.run_id)
+        return [Input(*(row[name] for name in Input._fields)) for row in rows]
+
+    def prepare(self, needs_y: bool = True) -> Prepared:
+        """The run's data, imported and prepared as far as that is still to do."""
+        with self.timed("import"):
+            importer = Importer(
+                self.store.catalogue, self.config.data, self.inputs(), self.budget, self
+            )
+            self.run = self.run | importer.complete(self.run, RunKeeper(self), needs_y)
+        prepared = Prepared.open(self.store.catalogue, self.run)
+        if self.run["n"] is None:
+            n, p = prepared.raw.space.n, prepared.variables.p
+            with self.attempt.transaction() as transaction:
+                transaction.update(schema.runs, {"n": n, "p": p})
+            self.note(f"Analysing {counted(n, 'sample')} and {counted(p, 'variable')}.")
+        return prepared
+
+    @contextmanager
+    def cluster(self) -> Iterator[Pool | None]:
+        """The Dask workers, if the config names a scheduler."""
+        if self.config.compute.scheduler is None:
+            yield None
+            return
+        from trexflow.workflow.runs.cluster import cluster
+
+        with cluster(self.config.compute, self.store.run_folder(self.run_id), self) as pool:
+            yield pool
+
+
+class Holder(Keeper):
+    """Records in the ledger what a run needs, so that `gc` leaves it alone."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def building(self, key: str) -> None:
+        with self._job.attempt.transaction() as transaction:
+            _hold(transaction, f"{DRAFTS}/{key}")
+
+    def ready(self, key: str, receipt: Receipt) -> None:
+        with self._job.attempt.transaction() as transaction:
+            transaction.delete(schema.holdings, path=f"{DRAFTS}/{key}")
+            _hold(transaction, f"{receipt.shelf}/{receipt.digest}")
+            for path, sha256 in receipt.details.get("sha256", {}).items():
+                transaction.update(schema.inputs, {"sha256": sha256}, path=path)
+            self._record(transaction, receipt)
+
+    def _record(self, transaction: Transaction, receipt: Receipt) -> None:
+        """Anything else that goes with the folder."""
+
+
+class RunKeeper(Holder):
+    def _record(self, transaction: Transaction, receipt: Receipt) -> None:
+        transaction.update(schema.runs, {COLUMN_OF_SHELF[receipt.shelf]: receipt.digest})
+        transaction.insert(schema.exclusions, receipt.details.get("exclusions", []))
+
+
+def _hold(transaction: Transaction, path: str) -> None:
+    transaction.delete(schema.holdings, path=path)
+    transaction.insert(schema.holdings, [{"path": path}])
+
+
+def attempt_record(compute: Compute) -> Row:
+    return {
+        "software": software(),
+        "compute": compute.model_dump() | {"threads": compute.budget.threads},
+    }

@@ -1,0 +1,140 @@
+"""What a run will take, estimated before anything is written."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from trexflow.errors import TrexflowError
+from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
+from trexflow.method.calibration.dependence import RULES
+from trexflow.method.dummies.lazy import FEWEST_DUMMIES
+from trexflow.method.matrix.variables import SUMMARY_FIELDS
+from trexflow.readers.base import is_named
+from trexflow.store.files import durable as files
+from trexflow.store.files.catalogue import DRAFTS, Catalogue
+from trexflow.store.files.importing import common_form, record_bytes
+from trexflow.workflow.config.keys import Config, Data
+from trexflow.workflow.data.columns import check_named_columns, check_sample_files
+from trexflow.workflow.data.inputs import Input, dataset_key, open_x
+from trexflow.workflow.data.samples import no_response
+from trexflow.workflow.messages import duration_text, size_text
+
+# Seconds of one core for each entry of a matrix, over a whole run, fitted to the benchmark.
+_IMPORT = {"dense": 1e-8, "genotypes": 5e-10, "text": 1.5e-7}
+_PREPARE, _SCANS = 6e-9, 5e-9
+_DUMMIES = {"s1": 1e-8, "iid": 5e-9, "s2": 1e-8, "lazy": 0.0}  # iid and s2: for each experiment
+_PATHS = 5e-5  # for each sample and experiment
+_START_UP = 0.8
+_RECORDS_BYTES = 2 * MB  # the ledger's rows and the state files
+_WORTH_SAVING = 2.5  # seconds
+
+
+@dataclass(frozen=True)
+class Plan:
+    n: int
+    p: int
+    shape_is_exact: bool  # the length of a large text file is estimated from its first lines
+    imported: bool
+    disk_bytes: int
+    free_disk_bytes: int
+    memory_bytes: int
+    seconds: float  # if the first L will do
+    most_seconds: float  # if L must grow to its limit
+    suggestions: list[str]
+
+
+@dataclass(frozen=True)
+class _Shape:
+    n: int
+    p: int
+    exact: bool
+    id_columns: int
+    new_bytes: int = 0
+    import_seconds: float = 0.0
+
+
+def plan(
+    config: Config, inputs: list[Input], store: Path, needs_y: bool = True, afresh: bool = False
+) -> Plan:
+    catalogue, selector, budget = Catalogue(store), config.selector, config.compute.budget
+    key = dataset_key(config.data, inputs)
+    receipt = None if afresh else catalogue.finished(key)
+    if receipt:
+        facts = catalogue.open(receipt.shelf, receipt.digest).facts
+        shape = _Shape(facts["n"], facts["p"], True, facts["id_columns"])
+    else:
+        shape = _shape_of(config.data, needs_y)
+    check_named_columns(config.data)
+    check_sample_files(config.data, shape.id_columns)
+    n, p = shape.n, shape.p
+    if config.data.simulate and not config.data.prune:
+        RULES[selector.dependence].check_size(p)
+
+    def seconds(dummies: str, factor: int) -> float:
+        if dummies == "lazy" and factor * p < FEWEST_DUMMIES:
+            dummies = "iid"
+        each = _DUMMIES.get(dummies, _DUMMIES["s2"])
+        each *= selector.experiments / (20 if dummies == "s1" else 1)
+        work = n * p * (_SCANS + each * factor + _PREPARE * (not receipt))
+        paths = _PATHS * n * selector.experiments
+        return _START_UP + shape.import_seconds + paths + work / budget.scan_threads
+
+    factors = selector.dummy_factors
+    least, most = (seconds(selector.dummies, factor) for factor in (factors[0], factors[-1]))
+    suggestions = []
+    with_lazy = seconds("lazy", factors[-1])
+    if p >= FEWEST_DUMMIES and most > 2 * with_lazy and most - with_lazy > _WORTH_SAVING:
+        suggestions.append(
+            f"selector.dummies: lazy would take about {duration_text(with_lazy)} instead of "
+            f"{'up to ' * (most > least)}{duration_text(most)}, with the same FDR control."
+        )
+    wanted = budget.scan_threads * min(SCAN_THREAD_BYTES, 24 * n * p) + 8 * n * 6000
+    draft = files.size_of(store / DRAFTS / key) if not receipt else 0
+    return Plan(
+        n=n,
+        p=p,
+        shape_is_exact=shape.exact,
+        imported=receipt is not None,
+        disk_bytes=max(shape.new_bytes - draft, 0) + 8 * SUMMARY_FIELDS * p + _RECORDS_BYTES,
+        free_disk_bytes=_free_bytes(store),
+        memory_bytes=INTERPRETER_BYTES + min(budget.usable, wanted),
+        seconds=round(least, 1),
+        most_seconds=round(most, 1),
+        suggestions=suggestions,
+    )
+
+
+def _shape_of(data: Data, needs_y: bool) -> _Shape:
+    readers = open_x(data)
+    encoding, dtype = common_form(readers)
+    n = p = spooled = 0
+    seconds = 0.0
+    for reader in reversed(readers):
+        reader.check_columns()
+        count = reader.estimate_count()
+        n, variables = (count, reader.width) if reader.by_sample else (reader.width, count)
+        p += variables
+        if names := reader.known_names():  # y and the covariates aren't variables
+            p -= sum(is_named(name, reader.options) for name in reader.across.get("name", names))
+        spooled += reader.by_sample * n * variables * reader.dtype.itemsize
+        kind = "text" if reader.count is None else encoding
+        seconds += n * variables * _IMPORT[kind]
+    first = readers[0]
+    if needs_y and data.y is None and not first.genotypes and not data.simulate:
+        raise no_response(first.path)
+    exact = all(reader.count is not None or reader.path.stat().st_size < MB for reader in readers)
+    stored = p * record_bytes(n, encoding, dtype) + spooled
+    return _Shape(n, p, exact, first.id_columns, stored, seconds)
+
+
+def require_room(needed: int, folder: Path) -> None:
+    if needed > (free := _free_bytes(folder)):
+        raise TrexflowError(
+            f"not enough disk space: this needs about {size_text(needed)} in {folder}, which has "
+            f"{size_text(free)} free. Free some (`trexflow gc` may help), or use another disk."
+        )
+
+
+def _free_bytes(store: Path) -> int:
+    folder = next(path for path in (store, *store.absolute().parents) if path.exists())
+    return shutil.disk_usage(folder).free

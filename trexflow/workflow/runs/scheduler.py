@@ -1,0 +1,144 @@
+"""Starting and resuming runs. A new run is created and then resumed: there is one code path."""
+
+import secrets
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from trexflow.errors import DamageError, InputError, TrexflowError
+from trexflow.method.settings import SettingError, validate
+from trexflow.method.streams import fingerprint
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.ownership import Attempt, status_of
+from trexflow.store.store import Store
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.config.loading import with_changes
+from trexflow.workflow.data.inputs import Input
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.job import Job, attempt_record
+from trexflow.workflow.runs.recorder import open_checkpoint
+
+
+def create(
+    store: Store, kind: str, config: Config, config_path: str | None, inputs: Iterable[Input]
+) -> str:
+    store.sign()
+    run_id = secrets.token_hex(6)
+    with store.ledger.transaction(run_id) as transaction:
+        row = _new_run(kind, config, transaction.now) | {"config_path": config_path}
+        transaction.insert(schema.runs, [row])
+        transaction.insert(schema.inputs, (file._asdict() for file in inputs))
+    return run_id
+
+
+def _new_run(kind: str, config: Config, now: str) -> Row:
+    return {
+        "kind": kind,
+        "name": config.name or kind,
+        "status": "interrupted",  # until somebody takes it up
+        "created_at": now,
+        "config": config.as_json(),
+        "fingerprint": fingerprint(),
+        "attempt": 0,
+    }
+
+
+def create_at_target(
+    store: Store, reference: str, fdr: float | str, changes: Mapping[str, Any]
+) -> str:
+    """A run like an earlier one but for its target, which will reuse its data and experiments."""
+    run_id = secrets.token_hex(6)
+    with store.catalogue.lock():
+        parent = store.ledger.run(reference)
+        if parent["kind"] != "run" or not parent["prepared"]:
+            state = f"is a {parent['kind']}" if parent["kind"] != "run" else "has no data yet"
+            raise InputError(
+                f"{parent['run_id']} {state}. Reselect from a run that has experiments."
+            )
+        config = validate(
+            Config, with_changes(_config_with(parent, changes).as_json(), {"selector.fdr": fdr})
+        )
+        copied = (schema.inputs, schema.holdings, schema.exclusions)
+        rows = [store.ledger.rows(table, parent["run_id"]) for table in copied]
+        shared = ("config_path", "dataset", "samples", "prepared", "fingerprint", "n", "p")
+        with store.ledger.transaction(run_id) as transaction:
+            row = _new_run("run", config, transaction.now) | {name: parent[name] for name in shared}
+            transaction.insert(schema.runs, [row | {"parent_id": parent["run_id"]}])
+            for table, table_rows in zip(copied, rows, strict=True):
+                transaction.insert(table, table_rows)
+    return run_id
+
+
+def unfinished_twins(store: Store, kind: str, config: Config) -> list[tuple[str, str]]:
+    """The id and status of each unfinished run of the same data and settings."""
+
+    def essence(values: Mapping[str, Any]) -> list[Any]:
+        return [values.get(section) for section in ("data", "selector", "study", "check")]
+
+    wanted = essence(config.as_json())
+    return [
+        (run["run_id"], status_of(store, run))
+        for run in store.ledger.runs()
+        if run["status"] != "finished" and run["kind"] == kind and essence(run["config"]) == wanted
+    ]
+
+
+def resume(
+    store: Store,
+    reference: str,
+    changes: Mapping[str, Any],
+    reporter: Reporter,
+    work: Mapping[str, Callable[[Job], None]],
+) -> str:
+    """Bring a run to its end with the `work` of its kind, and return its id.
+
+    `changes` may touch only `compute`.
+    """
+    run = store.ledger.run(reference)
+    config = _config_with(run, changes)
+    if run["status"] == "finished" and _is_whole(store, run):
+        return str(run["run_id"])
+    require_same_stream(run)
+    with Attempt(store, run, attempt_record(config.compute)) as attempt:
+        reporter.started(run["run_id"])
+        # Read again: the last owner may have got further after the first look.
+        job = Job(store, store.ledger.run(run["run_id"]), config, attempt, reporter)
+        if job.run["attempt"] > 1 and job.run["dataset"]:
+            job.note(f"Resuming, and reusing the imported dataset {job.run['dataset'][:12]}.")
+        work[run["kind"]](job)
+    return str(run["run_id"])
+
+
+def require_same_stream(run: Row) -> None:
+    if run["fingerprint"] != fingerprint():
+        raise TrexflowError(
+            f"run {run['run_id']} was begun with another stream of dummies (fingerprint "
+            f"{run['fingerprint']}; here it is {fingerprint()}), so its experiments can't be "
+            "replayed exactly. Use the installation that began it, or start a new run."
+        )
+
+
+def _config_with(run: Row, changes: Mapping[str, Any]) -> Config:
+    for key in changes:
+        if key.partition(".")[0] != "compute":
+            raise InputError(
+                f"--set {key}: only compute keys can change when a run resumes, as anything else "
+                "would change its result. Use `trexflow reselect` or a new run."
+            )
+    try:
+        return validate(Config, with_changes(run["config"], changes))
+    except SettingError as error:
+        raise InputError(f"--set: {error}" if changes else f"the run's config: {error}") from None
+
+
+def _is_whole(store: Store, run: Row) -> bool:
+    """Whether a finished run still has its final state file."""
+    if run["kind"] != "run":
+        return True
+    for checkpoint in store.ledger.rows(schema.checkpoints, run["run_id"], complete=True):
+        try:
+            open_checkpoint(store, run, checkpoint)
+        except DamageError:
+            return False
+        return True
+    return False

@@ -1,0 +1,1 @@
+"""Studies and checks: many trials as one run, what each records, and their means."""

@@ -1,0 +1,86 @@
+"""A study's grid: the config of each of its cells."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from trexflow.errors import InputError
+from trexflow.method.settings import SettingError, validate
+from trexflow.readers.base import same_name
+from trexflow.workflow.config.keys import MOST_TRIALS, Config, Study
+from trexflow.workflow.config.loading import with_changes
+from trexflow.workflow.data.columns import SampleFile, check_sample_files
+from trexflow.workflow.data.inputs import Input, list_inputs, open_x
+
+MOST_CELLS = 100_000
+RESPONSE = "data.y.column"
+
+
+@dataclass(frozen=True)
+class Cell:
+    number: int  # from 1
+    settings: dict[str, Any]
+    config: Config
+
+
+def axes_of(study: Study) -> dict[str, list[Any]]:
+    return ({RESPONSE: list(study.responses)} if study.responses else {}) | study.grid
+
+
+def cells_of(config: Config, config_path: str) -> list[Cell]:
+    assert config.study
+    axes = axes_of(config.study)
+    count = math.prod(map(len, axes.values()))
+    if count > MOST_CELLS or count * config.study.trials > MOST_TRIALS:
+        raise InputError(
+            f"{config_path}: {count:,} cells of {config.study.trials:,} "
+            f"trials are too many. The limits are {MOST_CELLS:,} cells, and {MOST_TRIALS:,} trials "
+            "in all. Split the study."
+        )
+    for key in axes:
+        if key.partition(".")[0] not in ("data", "selector"):
+            raise InputError(
+                f"{config_path}: study.grid can vary only keys that change a result, such as "
+                f"selector.fdr or data.simulate.snr, and not {key!r}."
+            )
+    base, cells = config.as_json() | {"study": None}, []
+    for number, values in enumerate(product(*axes.values()), 1):
+        try:
+            varied = validate(Config, with_changes(base, dict(zip(axes, values, strict=True))))
+        except SettingError as error:
+            raise InputError(f"{config_path}, study.grid: {error}") from None
+        settings = {key: reduce(dict.get, key.split("."), varied.as_json()) for key in axes}  # type: ignore[arg-type]
+        data = varied.data.anchored(Path(config_path).parent)
+        cells.append(Cell(number, settings, varied.model_copy(update={"data": data})))
+    return cells
+
+
+def checked_study(config: Config, config_path: str) -> tuple[Config, list[Input]]:
+    """The config with `responses: all` spelled out, and the files of every cell."""
+    study, data = config.study, config.data
+    if study is None:
+        raise InputError(
+            f"{config_path} has no study section. Add one, such as "
+            "study: {trials: 10, grid: {selector.fdr: [0.05, 0.1]}}."
+        )
+    if study.measure != "selection" and not data.simulate:
+        raise InputError(f"{config_path}: study.measure: {study.measure} needs data.simulate.")
+    list_inputs(data)
+    x_ids = open_x(data)[0].id_columns
+    if study.responses == ("all",):
+        if not (data.y and data.y.file):
+            raise InputError(f"{config_path}: study.responses: all needs a file in data.y.")
+        others = data.covariates.columns + data.covariates.categorical if data.covariates else ()
+        names = SampleFile(data.y, data, x_ids).names
+        names = [name for name in names if not any(same_name(name, other) for other in others)]
+        config = config.model_copy(
+            update={"study": study.model_copy(update={"responses": tuple(names)})}
+        )
+    inputs: dict[str, Input] = {}
+    for varied in {cell.config.data: None for cell in cells_of(config, config_path)}:
+        inputs |= {file.path: file for file in list_inputs(varied)}
+        check_sample_files(varied, x_ids)
+    return config, list(inputs.values())

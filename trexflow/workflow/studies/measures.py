@@ -1,0 +1,112 @@
+"""What one trial of a study does, for each value of `study.measure`."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from trexflow.errors import InputError
+from trexflow.method.arrays import Array, Ids, ids_of, split
+from trexflow.method.budget import Budget
+from trexflow.method.dummies import STRATEGIES
+from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.matrix.problem import Problem, Response
+from trexflow.method.matrix.records import ArrayMatrix, Matrix
+from trexflow.method.matrix.space import Space
+from trexflow.method.matrix.variables import RawVariables
+from trexflow.method.select import prepare, solve
+from trexflow.method.settings import Selector
+from trexflow.readers.simulated import Simulated, simulate_response
+from trexflow.store.files.catalogue import Catalogue
+from trexflow.store.ledger.rows import Row
+from trexflow.workflow.config.keys import Data, Simulate
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.studies.processes import peak_memory
+from trexflow.workflow.studies.trials import Outcome, score
+
+_QUANTILES = np.concatenate([[1e-4, 1e-3], np.arange(1, 100, 2) / 100, [0.999, 0.9999]])
+_MOST_COMPARED_DUMMIES = 2000
+
+
+@dataclass(frozen=True)
+class Selection:
+    data: Data
+    selector: Selector
+    budget: Budget
+    store: Path
+    digests: Row | None  # None for simulated data that is never written
+
+    def __call__(self) -> Outcome:
+        if self.digests is None:
+            assert self.data.simulate
+            if self.data.prune or self.data.filter:
+                raise InputError("a study can't prune or filter simulated data. Remove those keys.")
+            problem, true = _simulated(self.data.simulate, self.budget)
+            return score(solve(problem, self.selector, self.budget), true)
+        prepared = Prepared.open(Catalogue(self.store), self.digests)
+        result = solve(prepared.problem, self.selector, self.budget)
+        outcome = score(result, prepared.samples.true_variables)
+        if not self.data.simulate:
+            outcome |= {"n": result.n, "p": result.p, "names": prepared.names(result.selected)}
+        return outcome
+
+
+class _Regenerated:
+    """A simulated matrix that is too large to hold, drawn afresh wherever it is read."""
+
+    def __init__(self, source: Simulated) -> None:
+        self._source, self.stride = source, max(1, (1 << 20) // source.width)
+
+    def __len__(self) -> int:
+        return self._source.estimate_count()
+
+    def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
+        return ((piece.start, self.take(ids_of(piece))) for piece in split(span, self.stride))
+
+    def take(self, ids: Ids) -> Array:
+        return self._source.columns(ids)
+
+
+def _simulated(simulate: Simulate, budget: Budget) -> tuple[Problem, list[int]]:
+    n, p = simulate.n, simulate.p
+    matrix: Matrix = _Regenerated(Simulated(n, p, simulate.seed))
+    if 4 * n * p <= budget.usable // 4:
+        matrix = ArrayMatrix(matrix.take(ids_of(range(p))))
+    y, true = simulate_response(**simulate.model_dump())
+    space = Space(n)
+    variables = prepare(RawVariables(matrix, n, space), budget)
+    return Problem(variables, Response.of(y, space)), true.tolist()
+
+
+class Quantiles(Selection):
+    """Are shuffled dummies as unrelated to their reference as independent ones are?"""
+
+    def __call__(self) -> Outcome:
+        assert self.data.simulate
+        p, space = self.data.simulate.p, Space(self.data.simulate.n)
+        ids = np.arange(min(p, _MOST_COMPARED_DUMMIES))
+
+        def columns(name: str, k: int) -> Array:
+            dummies = STRATEGIES[name](self.selector.seed, p, space)
+            if not isinstance(dummies, MatrixDummies):
+                raise InputError(f"{name} dummies form no matrix to compare. Use s1 or s2.")
+            return dummies.columns(ids, k)
+
+        reference = columns("s1", 1)
+        return {
+            name: np.quantile(reference @ columns(strategy, 2).T, _QUANTILES).round(9).tolist()
+            for name, strategy in (("shuffled", self.selector.dummies), ("independent", "iid"))
+        }
+
+
+@dataclass(frozen=True)
+class Measured:
+    work: Selection
+
+    def __call__(self) -> Outcome:
+        start = time.perf_counter()
+        outcome = self.work()
+        seconds = round(time.perf_counter() - start, 4)
+        return outcome | {"seconds": seconds, "peak_memory_mb": round(peak_memory() / 1e6, 1)}

@@ -1,0 +1,99 @@
+"""`study`: a grid of configs, each tried a number of times, as one resumable run."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from operator import call
+from pathlib import Path
+
+from trexflow.method.budget import Budget
+from trexflow.method.settings import validate
+from trexflow.readers.formats import reader_for
+from trexflow.store.files.catalogue import Catalogue
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.store import Store
+from trexflow.workflow.config.keys import Config, Data
+from trexflow.workflow.data.importer import Importer, Keeper
+from trexflow.workflow.data.inputs import Input
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.job import Holder, Job
+from trexflow.workflow.studies.grid import cells_of
+from trexflow.workflow.studies.measures import Measured, Quantiles, Selection
+from trexflow.workflow.studies.processes import Processes
+from trexflow.workflow.studies.trials import (
+    Outcome,
+    Trial,
+    complete,
+    side_by_side,
+    workers_and_budget,
+)
+
+
+def study(job: Job) -> None:
+    assert job.config.study
+    if job.config.study.measure == "resources":
+        trials = trials_of(job.store, job.run, job.budget)
+        complete(job, trials, lambda pending: _one_at_a_time(job, pending))
+        return
+    with job.cluster() as cluster:
+        _import_files(job)
+        trials = trials_of(job.store, job.run, workers_and_budget(job.budget)[1])
+        complete(job, trials, lambda pending: side_by_side(pending, job.budget, cluster))
+
+
+def _import_files(job: Job) -> None:
+    """Import and prepare the data of each cell that reads files."""
+    imported = {row["cell"] for row in job.store.ledger.rows(schema.study_cells, job.run_id)}
+    digests: dict[Data, Row] = {}
+    for cell in cells_of(job.config, job.run["config_path"]):
+        data = cell.config.data
+        if data.simulate or cell.number in imported:
+            continue
+        if data not in digests:
+            inputs = _inputs_of(data, job.inputs())
+            importer = Importer(job.store.catalogue, data, inputs, job.budget, job)
+            digests[data] = importer.complete({}, Holder(job))
+        with job.attempt.transaction() as transaction:
+            transaction.insert(schema.study_cells, [{"cell": cell.number, **digests[data]}])
+
+
+def _inputs_of(data: Data, inputs: list[Input]) -> list[Input]:
+    paths = {str(path) for name in data.x for path in reader_for(Path(name)).files(Path(name))}
+    paths |= {source.file for source in (data.y, data.covariates) if source and source.file}
+    return [file for file in inputs if file.path in paths]
+
+
+def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
+    """Trial i adds i - 1 to both seeds, so every cell sees the same simulated data."""
+    config = validate(Config, run["config"])
+    assert config.study
+    imported = {row["cell"]: row for row in store.ledger.rows(schema.study_cells, run["run_id"])}
+    cells, trials = cells_of(config, run["config_path"]), []
+    kind = Quantiles if config.study.measure == "dummies" else Selection
+    for offset in range(config.study.trials):
+        for cell in cells:
+            data, selector = cell.config.data, cell.config.selector
+            if data.simulate:
+                simulate = data.simulate.model_copy(update={"seed": data.simulate.seed + offset})
+                data = data.model_copy(update={"simulate": simulate})
+            selector = selector.model_copy(update={"seed": selector.seed + offset})
+            work = kind(data, selector, budget, store.root, imported.get(cell.number))
+            trials.append(Trial(cell.number, offset + 1, cell.settings, work))
+    return trials
+
+
+def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
+    """Each trial gets a new process and the whole machine, and reads its matrix from disk."""
+    scratch = job.store.run_folder(job.run_id) / "scratch"
+    works = (trial.work for trial in trials if isinstance(trial.work, Selection))
+    for data, group in groupby(works, lambda work: work.data):
+        try:
+            importer = Importer(Catalogue(scratch), data, [], job.budget, Reporter())
+            digests = importer.complete({}, Keeper())
+            for work in group:
+                stored = replace(work, store=scratch, digests=digests)
+                yield from Processes(1).map(call, [Measured(stored)])
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,110 @@
+"""What studies and checks share: trials that run side by side, and reach the ledger in batches."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from operator import call
+from typing import Any
+
+from trexflow.errors import TrexflowError
+from trexflow.method.budget import INTERPRETER_BYTES, MB, Budget
+from trexflow.method.matrix.pools import Pool
+from trexflow.method.result import Result
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.job import Job
+from trexflow.workflow.studies.processes import Processes
+
+SAVE_SECONDS = 2.0
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    cell: int  # from 1, like the trial's number
+    number: int
+    settings: dict[str, Any]  # what sets its cell apart
+    work: Callable[[], Outcome]  # must survive pickling
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.cell, self.number
+
+
+def score(result: Result, true: Iterable[int] | None) -> Outcome:
+    """A selection's false discovery proportion and power. A copy of a true variable is true."""
+    outcome: Outcome = {"selected": len(result.variables), "confirmed": len(result.confirmed)}
+    if true is not None:
+        true = set(true)
+        confirmed = [variable for variable in result.variables if variable.confirmed]
+        for prefix, variables in (("", result.variables), ("confirmed_", confirmed)):
+            hits = [true & {variable.index, *variable.stands_for} for variable in variables]
+            outcome[f"{prefix}fdp"] = sum(not hit for hit in hits) / max(len(hits), 1)
+            outcome[f"{prefix}power"] = len(set().union(*hits)) / max(len(true), 1)
+    return outcome | {
+        "num_dummies": result.num_dummies,
+        "t_stop": result.t_stop,
+        "result_digest": result.result_digest,
+    }
+
+
+def workers_and_budget(budget: Budget) -> tuple[int, Budget]:
+    """How many processes the budget allows, and the budget of each."""
+    count = max(1, min(budget.threads, budget.usable // (INTERPRETER_BYTES + 100 * MB)))
+    if count == 1:
+        return 1, budget
+    return count, Budget(budget.usable // count, budget.threads // count)
+
+
+def side_by_side(trials: list[Trial], budget: Budget, cluster: Pool | None) -> Iterator[Outcome]:
+    works = [trial.work for trial in trials]
+    count = min(workers_and_budget(budget)[0], len(works))
+    if cluster or count > 1:
+        yield from (cluster or Processes(count)).map(call, works)
+    else:
+        yield from map(call, works)
+
+
+def checksum_of(row: Row) -> str:
+    content = [row[name] for name in ("cell", "trial", "settings", "outcome")]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def complete(
+    job: Job, trials: list[Trial], execute: Callable[[list[Trial]], Iterator[Outcome]]
+) -> None:
+    """Execute the trials that the ledger lacks, and finish the run."""
+    done = {(row["cell"], row["trial"]) for row in job.store.ledger.rows(schema.trials, job.run_id)}
+    pending = [trial for trial in trials if trial.key not in done]
+    if done:
+        job.note(f"Reusing {counted(len(done), 'finished trial')} of {len(trials):,}.")
+    unsaved: list[Row] = []
+
+    def save() -> None:
+        with job.attempt.transaction() as transaction:
+            transaction.insert(schema.trials, unsaved)
+        unsaved.clear()
+
+    next_save = time.monotonic() + SAVE_SECONDS
+    job.progress("Trials", len(done), len(trials))
+    try:
+        with job.timed("trials"), closing(execute(pending)) as outcomes:  # type: ignore[type-var]
+            for count, (trial, outcome) in enumerate(zip(pending, outcomes, strict=True), 1):
+                row: Row = {"cell": trial.cell, "trial": trial.number}
+                row |= {"settings": trial.settings, "outcome": outcome}
+                unsaved.append(row | {"checksum": checksum_of(row), "attempt": job.attempt.number})
+                if time.monotonic() >= next_save:
+                    save()
+                    next_save = time.monotonic() + SAVE_SECONDS
+                job.progress("Trials", len(done) + count, len(trials))
+    except BaseException:
+        with suppress(TrexflowError, OSError):
+            save()
+        raise
+    with job.attempt.transaction() as transaction:
+        transaction.insert(schema.trials, unsaved)
+        job.attempt.end(transaction, "finished")
