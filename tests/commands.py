@@ -1,5 +1,6 @@
 """Running the real command line, in this process or in another."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -63,6 +64,17 @@ def npy_data(**shape):
     np.save("x.npy", X)
     np.save("y.npy", y)
     return {"x": "x.npy", "y": "y.npy"}
+
+
+def table_data(labels=None, **shape):
+    X, y = regression(**{"n": 100, "p": 40} | shape)
+    header = [f"g{j}" for j in range(X.shape[1])]
+    header[:: X.shape[1] // 4] = labels or header[:: X.shape[1] // 4]
+    with open("x.csv", "w", newline="") as file:
+        csv.writer(file).writerows(
+            [["y", *header, "copy", "flat"], *np.column_stack([y, X, -X[:, 0], 0 * y]).tolist()]
+        )
+    return {"x": "x.csv", "y": {"column": "y"}}
 
 
 def spawn(*arguments, prelude="", **options):

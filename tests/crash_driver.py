@@ -5,7 +5,6 @@
 Each child is forked with the libraries loaded, which makes hundreds of crashes take seconds.
 """
 
-import importlib
 import itertools
 import json
 import os
@@ -16,17 +15,17 @@ import sys
 import sqlalchemy as sa
 from commands import STORE, as_json, sql
 
-from trexflow.store.files import durable as files
-from trexflow.store.files import importing
+import trexflow.audit.verify  # noqa: F401
+from trexflow.store.files import durable, importing
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
-from trexflow.workflow.data import filters as preparing
+from trexflow.workflow.data import filters
 from trexflow.workflow.runs import recorder
 
 importing.FILE_BYTES = 4000
-preparing._ENTRIES_PER_FILE = 1000
+filters._ENTRIES_PER_FILE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
-files.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has
+durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has
 
 
 def crash_at(point):
@@ -60,7 +59,6 @@ def clear():
 
 
 def main(config):
-    importlib.import_module("trexflow.audit.verify")
     expected = outcome(as_json("run", config))
     resumed = 0
     for point in itertools.count():

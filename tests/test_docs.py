@@ -128,6 +128,14 @@ def test_the_store_reference_has_every_column_and_its_query_runs():
     assert sql(blocks("docs/store.md", "sql")[0])
 
 
+def test_the_architecture_names_real_files_and_every_package():
+    rows = re.findall(r"^\| `(\S+/)` \|.*\| `(\S+)` \|$", page("docs/architecture.md"), re.M)
+    source = ROOT / "trexflow"
+    assert [row for row in rows if not source.joinpath(*row).is_file()] == []
+    packages = [path.parent.name for path in source.glob("*/__init__.py")]
+    assert {f"{name}/" for name in packages} <= {folder for folder, _ in rows}
+
+
 @pytest.mark.parametrize(
     "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
 )

@@ -41,7 +41,7 @@ def a_few(items: Iterable[object], most: int = 5) -> str:
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        return importlib.import_module(module)  # noqa: TID251 (never one of ours)
     except ImportError as error:
         raise InputError(
             f"{purpose} needs the package {module.partition('.')[0]} ({error}). "

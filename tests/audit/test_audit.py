@@ -1,40 +1,21 @@
-"""verify, diff, reselect, show, list, rm, gc and report."""
+"""verify, diff, reselect, show, list, rm and gc."""
 
-import csv
-import re
-from html.parser import HTMLParser
-from pathlib import Path
-
-import numpy as np
 import pytest
 from commands import (
     STORE,
     as_json,
-    config,
     flip_a_byte,
     names,
     npy_data,
     refusal,
     run,
     sql,
+    table_data,
     trexflow,
 )
 from helpers import regression
 
 from trexflow.method.solvers.lars.tlars import TLars
-
-HOSTILE = ["<script>alert(1)</script>", "=1+1", "a'; DROP TABLE runs", "\x1b[2J@x"]
-
-
-def table_data(labels=None, **shape):
-    X, y = regression(**{"n": 100, "p": 40} | shape)
-    header = [f"g{j}" for j in range(X.shape[1])]
-    header[:: X.shape[1] // 4] = labels or header[:: X.shape[1] // 4]
-    with open("x.csv", "w", newline="") as file:
-        csv.writer(file).writerows(
-            [["y", *header, "copy", "flat"], *np.column_stack([y, X, -X[:, 0], 0 * y]).tolist()]
-        )
-    return {"x": "x.csv", "y": {"column": "y"}}
 
 
 def problems(*options):
@@ -209,49 +190,6 @@ def test_rm_asks_first_and_gc_takes_only_what_no_run_needs():
     assert sql("SELECT DISTINCT run_id FROM experiments") == [(other["run_id"],)]
     trexflow("verify", other["run_id"])
     assert run(table_data())["result_digest"] == first["result_digest"]
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.texts = [], set(), []
-        self.feed(Path(path).read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes.update(name for name, _ in attributes)
-
-    def handle_data(self, text):
-        self.texts.append(text)
-
-
-def test_hostile_names_stay_text():
-    path = config(name="<b>=x</b>", data=table_data(HOSTILE))
-    assert "\x1b" not in trexflow("run", path).stdout
-    assert set(HOSTILE) <= {row[0] for row in sql("SELECT name FROM selections")}
-    assert len(as_json("list", "--variable", HOSTILE[2])) == 1
-    for ending, delimiter in (("csv", ","), ("tsv", "\t")):
-        trexflow("export", "last", "-o", f"out.{ending}")
-        with open(f"out.{ending}", newline="") as file:
-            exported = {row["name"] for row in csv.DictReader(file, delimiter=delimiter)}
-        assert {HOSTILE[0], "'=1+1", HOSTILE[2]} <= exported
-    trexflow("report", "last", "-o", "report.html")
-    page = Page("report.html")
-    assert not {"script", "b"} & set(page.tags)
-    assert {*HOSTILE[:3], "<b>=x</b>"} <= set(page.texts)
-
-
-def test_the_report_is_whole_and_offline():
-    result = run(table_data())
-    trexflow("report", "last", "-o", "report.html")
-    page = Page("report.html")
-    assert page.tags.count("svg") == 3
-    assert not {"src", "href"} & page.attributes
-    assert not re.search(r"url\(|@import", Path("report.html").read_text())
-    assert {"Selection", "Methods", "Attempts", "Provenance", result["result_digest"]} <= set(
-        page.texts
-    )
-    assert any("Machkour" in text for text in page.texts)
 
 
 def test_rows_of_lazy_dummies_give_way_when_iid_takes_over(monkeypatch):

@@ -63,10 +63,10 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     from trexflow.cli import display
     from trexflow.store.store import locate
     from trexflow.workflow.data.inputs import list_inputs
-    from trexflow.workflow.runs import plan as planning
+    from trexflow.workflow.runs.plan import make_plan
 
     config, store = _load(config_path, overrides), locate(store_path)
-    estimate = planning.plan(config, list_inputs(config.data), store)
+    estimate = make_plan(config, list_inputs(config.data), store)
     display.emit(asdict(estimate), as_json, display.plan)
     if estimate.disk_bytes > estimate.free_disk_bytes:
         click.echo("Warning: not enough disk space, so `trexflow run` will refuse.", err=True)

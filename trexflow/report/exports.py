@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from trexflow.errors import InputError
-from trexflow.store.files import durable as files
+from trexflow.store.files import durable
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
@@ -31,7 +31,7 @@ def output_file(store: Store, path: Path) -> Iterator[BinaryIO]:
         inputs = store.ledger.query(schema.inputs.select().with_only_columns(schema.inputs.c.path))
         if path.resolve() in {Path(row["path"]).resolve() for row in inputs}:
             raise InputError(f"{path} is the input of a run, so it was kept. Choose another name.")
-    with files.writing(path) as file:
+    with durable.writing(path) as file:
         yield file
 
 

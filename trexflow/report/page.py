@@ -11,8 +11,7 @@ from trexflow.audit.explain import votes_by_t
 from trexflow.errors import InputError
 from trexflow.report import wording
 from trexflow.report.exports import output_file, require_finished
-from trexflow.report.figures import runs as run_charts
-from trexflow.report.figures import studies as study_charts
+from trexflow.report.figures import runs, studies
 from trexflow.report.methods import methods
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -65,17 +64,17 @@ def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
     figures = [
         (
             "Votes along the variables",
-            run_charts.votes_along_variables(document, counts, prepared),
+            runs.votes_along_variables(document, counts, prepared),
             "Each variable's share of the experiments' votes. Those with none aren't drawn.",
         ),
         (
             "Votes against T",
-            run_charts.votes_against_t(document, counts, prepared),
+            runs.votes_against_t(document, counts, prepared),
             f"Votes grow as each experiment lets more dummies in.{chosen}",
         ),
         (
             "The FDP surface",
-            run_charts.fdp_surface(document, store.ledger.rows(schema.cells, run["run_id"])),
+            runs.fdp_surface(document, store.ledger.rows(schema.cells, run["run_id"])),
             "The estimated false discovery proportion of each cell. Blue cells meet the target, "
             "and the chosen one is outlined.",
         ),
@@ -91,7 +90,7 @@ def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
 
 def _trials(document: Document) -> dict[str, Any]:
     caption = "Bars reach two standard errors either way."
-    figures = [("", chart, caption) for chart in study_charts.charts_of(document).values()]
+    figures = [("", chart, caption) for chart in studies.charts_of(document).values()]
     if document["kind"] == "study":
         return {
             "headline": wording.study_headline(document),

@@ -7,8 +7,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from trexflow.errors import TrexflowError
-from trexflow.store.files import durable as files
-from trexflow.store.files import locks
+from trexflow.store.files import durable, locks
 from trexflow.store.files.catalogue import DRAFTS, RECEIPTS, SHELVES
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -32,10 +31,10 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
     freed = {}
 
     def free(path: Path) -> None:
-        freed[path.relative_to(store.root).as_posix()] = files.size_of(path)
+        freed[path.relative_to(store.root).as_posix()] = durable.size_of(path)
         if not dry_run:
             # Moved first, so that a crash can't leave half a dataset under a whole one's name.
-            path.rename(files.make_folder(store.root / _TRASH) / secrets.token_hex(8))
+            path.rename(durable.make_folder(store.root / _TRASH) / secrets.token_hex(8))
 
     catalogue = store.catalogue
     with catalogue.lock():
@@ -88,7 +87,7 @@ def _leftovers(store: Store, folder: Path, run: Row | None) -> list[Path]:
     """State files that a crash left without a row."""
     if run is None:
         return [folder] if folder.exists() else []
-    candidates = [p for p in _children(folder) if p.suffix in (".feather", files.TEMPORARY)]
+    candidates = [p for p in _children(folder) if p.suffix in (".feather", durable.TEMPORARY)]
     # Listed first: whatever an owner writes after this look at the run isn't among them.
     if not candidates or live_owner(store, store.ledger.run(run["run_id"])):
         return []

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from trexflow.errors import InputError
-from trexflow.store.files import durable as files
-from trexflow.store.files import locks
+from trexflow.store.files import durable, locks
 from trexflow.store.ledger import migrating
 from trexflow.store.ledger.database import Database
 from trexflow.store.ledger.postgres import Postgres
@@ -41,7 +40,7 @@ class Store:
         if address := os.environ.get("TREXFLOW_LEDGER"):
             database = Postgres(address)
         elif create or (self.root / LEDGER_FILE).exists():
-            database = Sqlite(files.make_folder(self.root) / LEDGER_FILE)
+            database = Sqlite(durable.make_folder(self.root) / LEDGER_FILE)
         else:
             raise NoStore(
                 f"there is no store at {self.root.absolute()}. Go to the folder where you ran "
@@ -75,7 +74,7 @@ class Store:
 
     def sign(self) -> None:
         """Note that this ledger has runs here, so that `gc` with another won't take their files."""
-        mark = files.make_folder(self.root / LEDGERS) / self.ledger.identity()
+        mark = durable.make_folder(self.root / LEDGERS) / self.ledger.identity()
         if not mark.exists():
-            with files.writing(mark) as file:
+            with durable.writing(mark) as file:
                 file.write(b"postgresql\n" if self.ledger.database.shared_by_hosts else b"sqlite\n")

@@ -20,7 +20,7 @@ from trexflow.workflow.data.inputs import Input, list_inputs
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs import scheduler
-from trexflow.workflow.runs.plan import plan, require_room
+from trexflow.workflow.runs.plan import make_plan, require_room
 from trexflow.workflow.runs.selection import select
 from trexflow.workflow.studies.check import check
 from trexflow.workflow.studies.grid import checked_study
@@ -83,7 +83,7 @@ def checked_inputs(
 ) -> list[Input]:
     """The config's files, once it is clear that they can be read and that the disk has room."""
     inputs = list_inputs(config.data)
-    estimate = plan(config, inputs, store, needs_y, force)
+    estimate = make_plan(config, inputs, store, needs_y, force)
     require_room(estimate.disk_bytes, store)
     for suggestion in estimate.suggestions:
         reporter.note(f"Tip: {suggestion}")

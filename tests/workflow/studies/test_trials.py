@@ -30,7 +30,7 @@ from commands import (
 from helpers import regression
 
 from trexflow.method.matrix.variables import Variables
-from trexflow.workflow.studies import check as checking
+from trexflow.workflow.studies import check
 
 SIMULATE = {"n": 60, "p": 100, "active": 4, "seed": 3}
 GRID = {"data.simulate.snr": [0.5, "1e1"], "selector.dummies": ["s1", "iid"]}
@@ -199,7 +199,7 @@ def test_trials_that_share_scans_read_less_and_agree(monkeypatch):
         Variables, "suspects", lambda *arguments: reads.append(1) or suspects(*arguments)
     )
     alone, count = checked("--trials", 6, "--snr", 9), len(reads)
-    monkeypatch.setattr(checking, "SHARED_FROM", 0)
+    monkeypatch.setattr(check, "SHARED_FROM", 0)
     assert checked("--trials", 6, "--snr", 9)["result_digest"] == alone["result_digest"]
     assert len(reads) - count < count / 2
 

@@ -2,8 +2,7 @@
 
 from itertools import islice
 
-from trexflow.audit.verify import experiments, selection, trials
-from trexflow.audit.verify import files as stored
+from trexflow.audit.verify import experiments, files, selection, trials
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import TrexflowError
 from trexflow.store.store import Store
@@ -17,11 +16,11 @@ def verify(store: Store, reference: str, replay: bool, reporter: Reporter) -> Do
     run = store.ledger.run(reference)
     finished = run["status"] == "finished"
     if run["kind"] == "run":
-        checks = [stored.check_data, stored.check_states, experiments.check_rows]
+        checks = [files.check_data, files.check_states, experiments.check_rows]
         checks += [selection.derive] * finished
-        checks += [stored.replay_preparation, experiments.replay] * (replay and bool(run["n"]))
+        checks += [files.replay_preparation, experiments.replay] * (replay and bool(run["n"]))
     else:
-        checks = [stored.check_data, trials.check_rows] + [trials.replay] * replay
+        checks = [files.check_data, trials.check_rows] + [trials.replay] * replay
 
     audit, problems = Audit(store, run, reporter), list[str]()
     for check in checks:

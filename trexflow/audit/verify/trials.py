@@ -6,8 +6,7 @@ from trexflow.audit.verify.subject import Audit, differences
 from trexflow.store.ledger import schema
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.scheduler import require_same_stream
-from trexflow.workflow.studies import check as checking
-from trexflow.workflow.studies import study as studying
+from trexflow.workflow.studies import check, study
 from trexflow.workflow.studies.trials import Trial, checksum_of, side_by_side, workers_and_budget
 
 
@@ -35,5 +34,5 @@ def replay(audit: Audit) -> Iterator[str]:
 
 
 def _planned(audit: Audit) -> list[Trial]:
-    kind = studying if audit.run["kind"] == "study" else checking
+    kind = study if audit.run["kind"] == "study" else check
     return kind.trials_of(audit.store, audit.run, workers_and_budget(audit.budget)[1])

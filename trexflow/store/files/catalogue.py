@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trexflow.store.files import durable as files
-from trexflow.store.files import locks
+from trexflow.store.files import durable, locks
 from trexflow.store.files.folders import Draft, Folder, digest_of
 
 # A shelf holds the folders of one kind.
@@ -80,8 +79,8 @@ class Catalogue:
                 receipt = Receipt(key.partition("-")[0], *build(draft))
                 with self.lock():
                     # The receipt comes first, or a crash in between would orphan the whole import.
-                    with files.writing(
-                        files.make_folder(self.root / RECEIPTS) / f"{key}.json"
+                    with durable.writing(
+                        durable.make_folder(self.root / RECEIPTS) / f"{key}.json"
                     ) as f:
                         f.write(json.dumps(vars(receipt)).encode())
                     draft.publish(self.root / receipt.shelf / receipt.digest)

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.method.arrays import Array
-from trexflow.store.files import durable as files
+from trexflow.store.files import durable
 
 FORMAT = 1
 SUFFIX = ".feather"
@@ -29,11 +29,11 @@ def write(
     metadata = {"trexflow": json.dumps({"format": FORMAT, **(notes or {})})}
     arrays = [_to_arrow(column) for column in columns.values()]
     batch = pa.RecordBatch.from_arrays(arrays, names=list(columns), metadata=metadata)
-    with files.temporary_file(folder) as temporary:
-        with files.synced(temporary) as file, pa.ipc.new_file(file, batch.schema) as writer:
+    with durable.temporary_file(folder) as temporary:
+        with durable.synced(temporary) as file, pa.ipc.new_file(file, batch.schema) as writer:
             writer.write_batch(batch)
-        path = folder / f"{stem}-{files.file_checksum(temporary)}{SUFFIX}"
-        files.rename(temporary, path)
+        path = folder / f"{stem}-{durable.file_checksum(temporary)}{SUFFIX}"
+        durable.rename(temporary, path)
     _intact[path] = _stamp(path)
     return path
 
@@ -43,7 +43,7 @@ def checksum_in_name(path: Path) -> str:
 
 
 def check(path: Path) -> None:
-    files.check_file(path, checksum_in_name(path))
+    durable.check_file(path, checksum_in_name(path))
 
 
 class File:
@@ -52,14 +52,14 @@ class File:
     def __init__(self, path: Path, *, read_ahead: bool = False) -> None:
         try:
             stamp = _stamp(path)
-            mapped = files.map_file(path)
+            mapped = durable.map_file(path)
         except (FileNotFoundError, ValueError):  # an empty file can't be mapped
             check(path)
             raise
         unchecked = _intact.get(path) != stamp
         if (read_ahead or unchecked) and hasattr(mmap, "MADV_SEQUENTIAL"):
             mapped.madvise(mmap.MADV_SEQUENTIAL)
-        if unchecked and files.checksum(mapped) != checksum_in_name(path):
+        if unchecked and durable.checksum(mapped) != checksum_in_name(path):
             raise DamageError(f"{path} is damaged: its checksum differs from the recorded one")
         _intact[path] = stamp
         self._batch = pa.ipc.open_file(pa.py_buffer(mapped)).get_batch(0)

@@ -16,8 +16,7 @@ import numpy as np
 
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.method.arrays import Array, Ids
-from trexflow.store.files import durable as files
-from trexflow.store.files import feather
+from trexflow.store.files import durable, feather
 
 MANIFEST = "manifest.json"
 FORMAT = 1
@@ -94,7 +93,7 @@ class Draft:
     """A folder that is being written. What an interrupted writer finished is kept."""
 
     def __init__(self, path: Path) -> None:
-        self.path = files.make_folder(path)
+        self.path = durable.make_folder(path)
 
     def write(self, series: str, number: int, columns: Mapping[str, Any], **notes: Any) -> Path:
         return feather.write(self.path, f"{series}-{number:06d}", columns, notes)
@@ -121,17 +120,17 @@ class Draft:
         names = {name: [path.name for path in self.listing(name)] for name in series}
         manifest = {"format": FORMAT, "facts": facts, "files": names}
         content = json.dumps(manifest, indent=1, sort_keys=True).encode()
-        with files.writing(self.path / MANIFEST) as file:
+        with durable.writing(self.path / MANIFEST) as file:
             file.write(content)
         return digest_of(content)
 
     def publish(self, target: Path) -> None:
         """Become the folder with this digest; or, if there is one, mend it where it is damaged."""
-        files.make_folder(target.parent)
+        durable.make_folder(target.parent)
         manifest = json.loads((self.path / MANIFEST).read_bytes())
         wanted = {MANIFEST, *(name for names in manifest["files"].values() for name in names)}
         if not target.exists():
-            files.rename(self.path, target)
+            durable.rename(self.path, target)
             for path in target.iterdir():
                 if path.name not in wanted:
                     path.unlink()
@@ -141,12 +140,12 @@ class Draft:
             expected = (
                 feather.checksum_in_name(Path(name))
                 if known
-                else files.file_checksum(self.path / name)
+                else durable.file_checksum(self.path / name)
             )
             try:
-                files.check_file(target / name, expected)
+                durable.check_file(target / name, expected)
             except DamageError:
-                files.rename(self.path / name, target / name)
+                durable.rename(self.path / name, target / name)
         self.discard()
 
     def discard(self) -> None:

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from trexflow.store.files import durable as files
-from trexflow.store.files import locks
+from trexflow.store.files import durable, locks
 from trexflow.store.files.locks import LOCKS
 from trexflow.store.ledger.database import Database
 
@@ -103,11 +102,11 @@ class Sqlite(Database):
 
     def back_up(self, revision: str) -> None:
         target = self.path.with_name(f"{self.path.name}.backup-{revision}")
-        with files.temporary_file(self.path.parent) as temporary, self.reading() as connection:
+        with durable.temporary_file(self.path.parent) as temporary, self.reading() as connection:
             connection.exec_driver_sql("VACUUM INTO ?", (str(temporary),))
             with temporary.open("r+b") as file:
-                files.sync(file.fileno())
-            files.rename(temporary, target)
+                durable.sync(file.fileno())
+            durable.rename(temporary, target)
         _log.warning("The ledger is being upgraded. The old one is kept as %s.", target)
 
     def _explain(self, fault: str) -> str:

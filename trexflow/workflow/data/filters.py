@@ -1,4 +1,4 @@
-"""Summarising, filtering and pruning the variables on the analysed samples."""
+"""Preparing the variables: summarising, filtering and pruning them on the analysed samples."""
 
 import hashlib
 from typing import Any

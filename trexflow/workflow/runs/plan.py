@@ -10,7 +10,7 @@ from trexflow.method.calibration.dependence import RULES
 from trexflow.method.dummies.lazy import FEWEST_DUMMIES
 from trexflow.method.matrix.variables import SUMMARY_FIELDS
 from trexflow.readers.base import is_named
-from trexflow.store.files import durable as files
+from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.importing import common_form, record_bytes
 from trexflow.workflow.config.keys import Config, Data
@@ -53,7 +53,7 @@ class _Shape:
     import_seconds: float = 0.0
 
 
-def plan(
+def make_plan(
     config: Config, inputs: list[Input], store: Path, needs_y: bool = True, afresh: bool = False
 ) -> Plan:
     catalogue, selector, budget = Catalogue(store), config.selector, config.compute.budget
@@ -89,7 +89,7 @@ def plan(
             f"{'up to ' * (most > least)}{duration_text(most)}, with the same FDR control."
         )
     wanted = budget.scan_threads * min(SCAN_THREAD_BYTES, 24 * n * p) + 8 * n * 6000
-    draft = files.size_of(store / DRAFTS / key) if not receipt else 0
+    draft = durable.size_of(store / DRAFTS / key) if not receipt else 0
     return Plan(
         n=n,
         p=p,

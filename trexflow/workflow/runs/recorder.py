@@ -9,8 +9,7 @@ from trexflow.errors import DamageError
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
-from trexflow.store.files import durable as files
-from trexflow.store.files import feather
+from trexflow.store.files import durable, feather
 from trexflow.store.files.checkpoints import read_state, write_state
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -33,7 +32,7 @@ def subject_of(run: Row) -> str:
 
 def open_checkpoint(store: Store, run: Row, checkpoint: Row) -> State:
     path = store.root / checkpoint["path"]
-    files.check_file(path, checkpoint["checksum"])
+    durable.check_file(path, checkpoint["checksum"])
     state, subject = read_state(path)
     if subject != subject_of(run):
         raise DamageError(f"{path} was saved for other data or settings than the run's config has")
