@@ -16,13 +16,13 @@ import sqlalchemy as sa
 from commands import STORE, as_json, sql
 
 import trexflow.audit.verify  # noqa: F401
-from trexflow.store.files import durable, importing
+from trexflow.store.files import dataset_writer, durable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data import filters
 from trexflow.workflow.runs import recorder
 
-importing.FILE_BYTES = 4000
+dataset_writer.FILE_BYTES = 4000
 filters._ENTRIES_PER_FILE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
 durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has

@@ -31,7 +31,7 @@ from sklearn.linear_model import lars_path
 
 import trexflow as package
 from trexflow.readers.npy import Npy
-from trexflow.store.files import importing
+from trexflow.store.files import dataset_writer
 
 ROOT = Path(__file__).parents[2]
 
@@ -90,7 +90,7 @@ def test_exported_dummies_give_the_recorded_experiments_in_scikit_learn(dummies)
 @pytest.mark.parametrize("dtype", ["<f8", ">f8", "f4", "f2", "i8", "i2", "i1", "u1", "?", "g"])
 @pytest.mark.parametrize("order", ["C", "F", "rows", "tall"])
 def test_npy_of_any_order_and_type(dtype, order, monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 3000)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 3000)
     if order == "tall":
         monkeypatch.setattr("trexflow.readers.npy._MOST_ROWS_TO_SEEK", 10)
     X, y = regression(p=70)

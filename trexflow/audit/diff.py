@@ -7,7 +7,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.documents import describe
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _RESULT = (
     "status", "num_dummies", "t_stop", "t_selected", "voting_level", "fdp_estimate", "result_digest"

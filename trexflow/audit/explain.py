@@ -11,7 +11,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.data.filters import REASONS
 from trexflow.workflow.data.problem import Prepared
-from trexflow.workflow.runs.records import Document, experiments_in_force
+from trexflow.workflow.runs.results import Document, experiments_in_force
 
 
 def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:

@@ -42,7 +42,7 @@ def show(
     from trexflow.cli import display
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
-    from trexflow.workflow.runs.records import experiments_in_force
+    from trexflow.workflow.runs.results import experiments_in_force
 
     with Store(store_path) as store:
         document = describe(store, reference)

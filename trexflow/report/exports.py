@@ -13,7 +13,7 @@ from trexflow.store.files import durable
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _VARIANT = ("chromosome", "position", "counted_allele", "other_allele")
 _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")

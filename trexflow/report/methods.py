@@ -1,7 +1,7 @@
 """A methods paragraph for a paper, with its citations."""
 
 from trexflow.report.wording import percent
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _TREX = (
     "Machkour J, Muma M, Palomar DP (2025). The terminating-random experiments selector. "

@@ -17,7 +17,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.data.problem import Prepared
-from trexflow.workflow.runs.records import Document, experiments_in_force
+from trexflow.workflow.runs.results import Document, experiments_in_force
 
 _EXAMPLES = re.compile(r"\. \(.*\)$")  # may be samples' ids, which a published page shouldn't have
 

@@ -6,7 +6,7 @@ from trexflow.report.exports import export_table
 from trexflow.report.figures.studies import charts_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 
 def write_study_files(store: Store, study: Document) -> Path:

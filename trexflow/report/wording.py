@@ -3,7 +3,7 @@
 from typing import Any
 
 from trexflow.workflow.messages import counted
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 Table = tuple[list[str], list[list[str]]]
 

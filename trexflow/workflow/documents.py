@@ -6,7 +6,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, status_of
 from trexflow.store.store import Store
-from trexflow.workflow.runs.records import Document, selection_document
+from trexflow.workflow.runs.results import Document, selection_document
 from trexflow.workflow.studies.summaries import summarise
 
 

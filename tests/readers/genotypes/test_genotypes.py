@@ -14,7 +14,7 @@ from helpers import regression
 import trexflow as package
 from trexflow.method.matrix.compiled import CompiledGenotypes
 from trexflow.method.matrix.encodings import Genotypes, rounding_error
-from trexflow.store.files import importing
+from trexflow.store.files import dataset_writer
 
 N, P = 141, 240
 LATENT, Y = regression(n=N, p=P, rho=0.9, snr=20)
@@ -157,7 +157,7 @@ def test_dosages_are_used_where_present(path):
 
 
 def test_one_file_for_each_chromosome_in_any_order_of_samples(monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 1800)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1800)
     write_bed("one", range(120))
     write_bed("two", range(120, P), range(N)[::-1])
     assert_expected(run({"x": ["one.bed", "two.bed"]}))
@@ -173,7 +173,7 @@ def test_samples_without_a_phenotype_and_case_control_coding():
 
 
 def test_filters_and_pruning_equal_a_plain_loop(monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 1800)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1800)
     monkeypatch.setattr("trexflow.workflow.data.filters._ENTRIES_PER_FILE", 1)
     write_bed(y=np.where(np.arange(N) < 10, np.nan, Y))
     calls, kept, leaders = CALLS[10:], [], {}

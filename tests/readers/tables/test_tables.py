@@ -17,7 +17,7 @@ from helpers import regression
 import trexflow as package
 from trexflow.cli.terminal import Terminal
 from trexflow.readers import text
-from trexflow.store.files import importing
+from trexflow.store.files import dataset_writer
 
 X, Y = (values.round(3) for values in regression(n=40, p=12, active=2, snr=20))
 IDS = [f"s{i:02d}" for i in range(40)]
@@ -131,7 +131,7 @@ WRITERS = {
     ],
 )
 def test_formats_in_both_orientations(path, variables, monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 1000)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1000)
     WRITERS[path](WITH_Y if variables == "columns" else WITH_Y.T, path)
     data = {"x": path, "variables": variables}
     assert_clean(run(data | {"y": {"column": "y"}}))
@@ -148,7 +148,7 @@ def test_a_truncated_file_is_refused(path):
 
 
 def test_a_list_of_tables_is_joined_by_sample(monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 1000)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1000)
     WITH_Y[["y", *NAMES[:5]]].to_csv("a.csv")
     FRAME[NAMES[5:]].iloc[::-1].to_parquet("b.parquet")
     assert_clean(run(IN_X | {"x": ["a.csv", "b.parquet"]}))
@@ -426,7 +426,7 @@ def test_files_with_ids_are_aligned_even_if_the_first_has_none():
 
 @pytest.mark.parametrize("lose_the_record", [False, True])
 def test_an_import_of_several_files_resumes(lose_the_record, monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 640)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 640)
     FRAME[NAMES[:3]].assign(y=np.where(Y > 0, "case", "control")).T.to_csv("a.csv")
     FRAME[NAMES[3:]].T.to_csv("b.csv")
     path = config(data=IN_X | {"x": ["a.csv", "b.csv"], "variables": "rows"})

@@ -39,7 +39,7 @@ from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.matrix.variables import RawVariables, Variables
 from trexflow.readers.npy import Npy
 from trexflow.readers.simulated import Simulated, simulate_response
-from trexflow.store.files import importing
+from trexflow.store.files import dataset_writer
 from trexflow.workflow.runs import recorder
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -128,7 +128,7 @@ def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
 
 
 def interrupted_import(monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 4800)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 4800)
     original, starts = Npy.blocks, []
 
     def blocks(self, start, size):
@@ -160,7 +160,7 @@ def test_an_input_that_changed_before_its_import_finished_is_refused(file, monke
 
 
 def test_interrupted_pruning_goes_on_where_it_was(monkeypatch):
-    monkeypatch.setattr(importing, "FILE_BYTES", 4800)
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 4800)
     monkeypatch.setattr("trexflow.workflow.data.filters._ENTRIES_PER_FILE", 1200)
     data = npy_data(rho=0.9) | {"prune": {"r": 0.7, "window": 7}}
     expected = run(data, "--store", "clean")

@@ -7,7 +7,7 @@ from trexflow.audit.verify.subject import Audit
 from trexflow.errors import TrexflowError
 from trexflow.store.store import Store
 from trexflow.workflow.messages import Reporter
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _MOST_PROBLEMS = 20  # from one check
 

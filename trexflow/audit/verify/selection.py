@@ -14,7 +14,7 @@ from trexflow.method.result import conclude
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.runs.records import experiments_in_force
+from trexflow.workflow.runs.results import experiments_in_force
 from trexflow.workflow.runs.selection import cell_rows, result_row, selection_rows
 
 

@@ -11,7 +11,7 @@ from trexflow.report.figures.svg import COLOURS, GREY, INK, Axis, Chart, linear_
 from trexflow.report.wording import percent
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.data.problem import Prepared
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _MOST_MARKS = 1500
 _MOST_LINES = 120

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from trexflow.report.figures.svg import COLOURS, GREY, Axis, Chart, linear_axis, log_axis
 from trexflow.report.wording import as_text
-from trexflow.workflow.runs.records import Document
+from trexflow.workflow.runs.results import Document
 
 _MEASURES = {
     "fdr": "realised FDR",

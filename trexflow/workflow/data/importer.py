@@ -17,9 +17,9 @@ from trexflow.store.files.catalogue import (
     Receipt,
     recipe_key,
 )
+from trexflow.store.files.dataset_writer import import_matrix
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft
-from trexflow.store.files.importing import import_matrix
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.filters import Preparation

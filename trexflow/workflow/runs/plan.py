@@ -12,7 +12,7 @@ from trexflow.method.matrix.variables import SUMMARY_FIELDS
 from trexflow.readers.base import is_named
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
-from trexflow.store.files.importing import common_form, record_bytes
+from trexflow.store.files.dataset_writer import common_form, record_bytes
 from trexflow.workflow.config.keys import Config, Data
 from trexflow.workflow.data.columns import check_named_columns, check_sample_files
 from trexflow.workflow.data.inputs import Input, dataset_key, open_x

@@ -9,7 +9,7 @@ import numpy as np
 from trexflow.errors import DamageError
 from trexflow.method.arrays import Floats, Ids, Rows
 from trexflow.method.dummies.base import KnownDummies
-from trexflow.method.solvers.lars.factorisation import Factorisation
+from trexflow.method.solvers.factorisation import Factorisation
 from trexflow.method.solvers.paths import END, FIRST_DUMMY, OVEREXPLORED, Event
 
 TIE = 1e-10  # events this close in λ, relatively, go in the order of their columns

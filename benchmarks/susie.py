@@ -1,0 +1,38 @@
+"""SuSiE's credible sets, from the R package susieR (Debian: r-cran-susier)."""
+
+import subprocess
+import tempfile
+from functools import cache
+
+import numpy as np
+
+SERVER = """
+options(matprod = "blas")
+suppressMessages(library(susieR))
+requests <- file("stdin", "r")
+while (length(request <- readLines(requests, 2))) {
+  sizes <- scan(text = request[2], quiet = TRUE)
+  data <- matrix(readBin(request[1], "double", sizes[1] * (sizes[2] + 1)), sizes[1])
+  X <- data[, -1]
+  seconds <- system.time(fit <- susie(X, data[, 1], L = sizes[3]))[["elapsed"]]
+  sets <- vapply(fit$sets$cs, function(members) paste(members - 1L, collapse = " "), "")
+  writeLines(paste(c(seconds, sets), collapse = ";"))
+  flush(stdout())
+}
+"""
+
+
+@cache
+def _server():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(["Rscript", "-e", SERVER.strip()], text=True, **pipes)
+
+
+def credible_sets(X, y, causes):
+    """The sets, and the seconds of the fit alone. L is 1.5 times the causes, and at least 10."""
+    with tempfile.NamedTemporaryFile() as file:
+        np.vstack([y, X.T]).astype(np.float64).tofile(file.name)
+        print(file.name, file=_server().stdin)
+        print(*X.shape, max(10, round(1.5 * causes)), file=_server().stdin, flush=True)
+        seconds, *sets = _server().stdout.readline().split(";")
+    return [list(map(int, members.split())) for members in sets], float(seconds)
