@@ -80,14 +80,19 @@ class Design:
     values: object = None  # a function of (rng, n): y's values, to be dealt out by rank
 
     def draw(self, trial, folder):
-        """Causes have equal effects on the standardised scale, of random sign."""
+        """Causes have equal effects on the standardised scale, of random sign.
+
+        Where y's values are dealt out they are all positive: a rare variant that protects from a
+        rare disease leaves no trace.
+        """
         rng = np.random.default_rng([trial, self.causes])
         X = self.matrix(rng, *self.shape) if self.shape else self.matrix(folder)
         varying = np.flatnonzero(X.min(axis=0) < X.max(axis=0))
         causes = rng.choice(varying, self.causes, replace=False)
         y = rng.standard_normal(len(X))
         if self.causes:
-            y += scaled(scaled(X[:, causes]) @ rng.choice([-1, 1], self.causes)) * self.snr**0.5
+            signs = rng.choice([1] if self.values else [-1, 1], self.causes)
+            y += scaled(scaled(X[:, causes]) @ signs) * self.snr**0.5
         if self.values:
             y = np.sort(self.values(rng, len(X)))[y.argsort().argsort()]
         return X, y, set(causes.tolist())

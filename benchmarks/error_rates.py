@@ -2,8 +2,8 @@
 
     python benchmarks/error_rates.py DATA [TABLE ...] [--methods M ...] [--keep DIR]
 
-DATA is a folder with mouse_hs1940.bed and .fam, and riboflavin.csv. With --keep, each finished trial
-is saved and not run again, so empty that folder after a change to the method.
+DATA is a folder with mouse_hs1940.bed and .fam, and riboflavin.csv. With --keep, each finished
+trial is saved and not run again, so empty that folder after a change to the method.
 """
 
 import argparse

@@ -10,6 +10,8 @@ import pytest
 import sqlalchemy as sa
 
 POSTGRES = os.environ.get("TREXFLOW_TEST_POSTGRES")
+# The tests run side by side, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure(config):

@@ -1,6 +1,9 @@
 """Plain, dense versions of the method, which share no code with the package."""
 
 import numpy as np
+from scipy import stats
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
 
 
 def standardise(columns, covariates=None):
@@ -71,3 +74,120 @@ def fdp_estimates(phi, p, num_dummies, levels):
             deflated += gain * (1 - (p - phi[t].sum()) / (num_dummies - t) / kept)
     sets = [phi[-1] > min(v + 1e-12, 1 - 1e-12) for v in levels]
     return [min(1, np.mean(1 - deflated[s])) if s.any() else 0 for s in sets], sets
+
+
+def fair_correlation(x, r):
+    """Of two unit vectors, straight from the definition."""
+    n, plain = len(x), x @ r
+    x, u, observed = x * np.sign(plain), np.sqrt(n) * r, np.sqrt(n) * abs(plain)
+    if abs(plain) < 1e-9:
+        return 0.0
+
+    def loss(t):
+        return (logsumexp(np.outer(t * x, u), axis=1) - np.log(n)).sum() - t * observed
+
+    top = observed
+    while loss(2 * top) < loss(top) - 1e-12:
+        top *= 2
+        if -2 * loss(top) / n > plain**2:
+            return abs(plain)
+    best = minimize_scalar(loss, bounds=(0, 2 * top), method="bounded", options={"xatol": 1e-7})
+    return min(abs(plain), np.sqrt(max(-2 * best.fun / n, 0)))
+
+
+def residual(columns, others):
+    """What is left of the columns after a least-squares fit on the others."""
+    return columns - others @ np.linalg.lstsq(others, columns, rcond=None)[0]
+
+
+def unit(vector):
+    return vector / np.linalg.norm(vector)
+
+
+def greedy_steps(Z, y):
+    """Yields (the unit residual, the variable that enters, its fair correlation)."""
+    active = []
+    while np.linalg.norm(left := residual(y, Z[:, active])) > 1e-9:
+        r, free = unit(left), np.linalg.norm(residual(Z, Z[:, active]), axis=0) > 1e-6
+        plain, fair = np.abs(Z.T @ r) * free, np.zeros(Z.shape[1])
+        for j in np.argsort(-plain):
+            if plain[j] < max(fair.max() * (1 - 1e-9), 1e-9):
+                break
+            fair[j] = fair_correlation(Z[:, j], r)
+        if not fair.any():
+            return
+        active.append(int(np.flatnonzero(fair >= fair.max() * (1 - 1e-10))[0]))
+        yield r, active[-1], fair[active[-1]]
+
+
+def greedy(steps, D, t):
+    """An experiment's entry order until t of the dummies D have entered, as the ledger has it."""
+    order, waiting = [], set(range(D.shape[1]))
+    for r, variable, level in steps:
+        sizes = np.abs(D.T @ r)
+        for j in sorted((j for j in waiting if sizes[j] > level), key=lambda j: -sizes[j]):
+            waiting.remove(j)
+            order.append(f"d{j}")
+            if D.shape[1] - len(waiting) == t:
+                return order
+        order.append(str(variable))
+    return order
+
+
+def signals(Z, y, selected, fdr, dimension):
+    """{lead: (coefficient, its standard error, p-value, {member: probability})}, by refitting."""
+    p = int((Z != 0).any(axis=0).sum())
+
+    def rss_with_each(others):
+        left, r = residual(Z, Z[:, others]), residual(y, Z[:, others])
+        lengths = (left**2).sum(axis=0)
+        return r @ r - (left.T @ r) ** 2 / np.where(lengths > 1e-12, lengths, np.inf)
+
+    def p_value(j, others):
+        c = fair_correlation(unit(residual(Z[:, j], Z[:, others])), unit(residual(y, Z[:, others])))
+        freedom = dimension - len(others) - 1
+        return 2 * stats.t.sf(c * np.sqrt(freedom / (1 - c**2)), freedom)
+
+    def fit(leads):
+        beta = np.linalg.lstsq(Z[:, leads], y, rcond=None)[0]
+        variance = np.sum((y - Z[:, leads] @ beta) ** 2) / (dimension - len(leads))
+        return beta, np.sqrt(variance * np.diag(np.linalg.inv(Z[:, leads].T @ Z[:, leads])))
+
+    def without(lead):
+        return [j for j in leads if j != lead]
+
+    leads = []
+    for j in selected:
+        leads += [j] * bool(np.linalg.norm(residual(Z[:, j], Z[:, leads])) > 1e-6)
+    while leads:
+        t = np.abs(np.divide(*fit(leads)))
+        if t.min() ** 2 >= stats.t.isf(fdr * len(leads) / p / 2, dimension - len(leads)) ** 2 / 3:
+            break
+        del leads[t.argmin()]
+    while leads:
+        bar, now = fdr * len(leads) / p, np.sum(residual(y, Z[:, leads]) ** 2)
+        swaps = sorted(
+            (round(rss / now, 9), j, lead)
+            for lead in leads
+            for j, rss in enumerate(rss_with_each(without(lead)))
+            if rss < now * (1 - 1e-9)
+        )
+        if swap := next(((j, at) for _, j, at in swaps if p_value(j, without(at)) <= bar), None):
+            leads = sorted([swap[0], *without(swap[1])])
+            continue
+        p_values = [p_value(lead, without(lead)) for lead in leads]
+        if max(p_values) <= bar:
+            break
+        del leads[np.argmax(p_values)]
+
+    found = {}
+    for lead, beta, error in zip(leads, *fit(leads), strict=True) if leads else ():
+        rss = rss_with_each(without(lead))
+        weights = (rss / rss.min()) ** (-(dimension - len(leads) + 1) / 2)
+        weights *= np.abs(Z.T @ Z[:, lead]) >= 0.5
+        weights /= weights.sum()
+        descending = np.sort(weights)[::-1]
+        least = descending[np.argmax(np.cumsum(descending) >= 0.95)] * (1 - 1e-8)
+        members = {j: w for j, w in enumerate(weights) if w >= least or j == lead}
+        found[lead] = (beta, error, p_value(lead, without(lead)), members)
+    return found

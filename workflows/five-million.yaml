@@ -7,5 +7,6 @@ data:
 
 selector:
   fdr: 0.2
+  solver: greedy    # lar, the paper's, finds about half as many
   dummy_factor: 1   # L = p
   dummies: lazy     # the paper's own are s1, s2 and iid

@@ -7,10 +7,10 @@ data:
   # y: {file: pheno.txt, column: height}   # without y, the phenotype of the .fam is used
   # covariates: {file: pheno.txt, columns: [sex, age, PC1, PC2]}
   filter: {maf: 0.01, missing: 0.05}
-  prune: {r: 0.7, window: 200}      # one variant then stands for those in linkage with it
 
 selector:
-  fdr: 0.1       # linkage can break this target: `trexflow check genotypes.yaml` measures it
+  fdr: 0.1       # `trexflow check genotypes.yaml` measures whether it holds on your genotypes
+  solver: greedy # made for variants in linkage, and for rare ones
   dummies: lazy  # much the fastest when there are many variants
 
 compute:         # never changes a result

@@ -11,10 +11,10 @@ data:
   # id: sample                      # the sample id column, if it isn't found by itself
   # variables: rows                 # for an expression table, with a column for each sample
   # missing: mean                   # fill in missing values of x; otherwise they are an error
-  # prune: {r: 0.9}                 # merge variables that are correlated at least this much
 
 selector:
   fdr: 0.1       # the expected share of false variables that you accept among the selected
+  solver: greedy # made for correlated and heavy-tailed variables
   # seed: 0
 
 compute:         # never changes a result

@@ -27,17 +27,18 @@ def diff(store: Store, first: str, second: str) -> Document:
         }
         for section in a
     }
-    # By name, since the same variable may have another index in another file.
-    one, other = (
-        [variable["name"] for variable in document["selected"]] if document["kind"] == "run" else []
-        for document in documents
-    )
-    selection = {
-        "both": [name for name in one if name in other],
-        "only_first": [name for name in one if name not in other],
-        "only_second": [name for name in other if name not in one],
-    }
-    return {"runs": [run["run_id"] for run in runs], **differences, "selection": selection}
+    for section, field in (("selection", "selected"), ("signals", "signals")):
+        # By name, since the same variable may have another index in another file.
+        one, other = (
+            [each["name"] for each in document[field] or []] if document["kind"] == "run" else []
+            for document in documents
+        )
+        differences[section] = {
+            "both": [name for name in one if name in other],
+            "only_first": [name for name in one if name not in other],
+            "only_second": [name for name in other if name not in one],
+        }
+    return {"runs": [run["run_id"] for run in runs], **differences}
 
 
 def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:

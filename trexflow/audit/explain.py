@@ -1,4 +1,4 @@
-"""Why one variable was or wasn't selected."""
+"""Why one variable was or wasn't selected, and which signal holds it."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.data.filters import REASONS
 from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document, experiments_in_force
 
 
@@ -37,20 +38,43 @@ def explain(store: Store, document: Document, name: str) -> Document:
             f"run {run['run_id']} has no variable {name!r}.{did_you_mean(name, known)}"
         )
     selected = {variable["index"]: variable for variable in document["selected"]}
-    index = next((j for j in indices if j in selected), indices[0])
+    signal_of = {
+        member["index"]: (number, signal, member)
+        for number, signal in enumerate(document["signals"] or [], 1)
+        for member in signal["members"]
+    }
+    index = next((j for j in indices if j in selected or j in signal_of), indices[0])
     experiments = run["config"]["selector"]["experiments"]
     counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
     votes = [count[index] / experiments for count in counts]
     reason = _reason(prepared, document, index, votes)
+    if index in signal_of:
+        reason += f" {_membership(*signal_of[index])}"
+    elif index in selected and document["signals"] is not None:
+        reason += " It is in no signal's set: other variables fit better, or it is too weak."
     if len(indices) > 1:
         reason += f" {len(indices)} variables have this name; this is the one at index {index}."
     return {
         "name": prepared.names(np.array([index]))[0],
         "index": index,
         "selected": index in selected,
+        "signal": signal_of[index][0] if index in signal_of else None,
         "votes_by_t": votes,
         "reason": reason,
     }
+
+
+def _membership(number: int, signal: Document, member: Document) -> str:
+    size = counted(len(signal["members"]), "member")
+    role = "It is the lead of signal {number}"
+    if member["index"] != signal["index"]:
+        role = "It is a member of signal {number}, led by {lead}"
+    return (
+        f"{role.format(number=number, lead=signal['name'])}, whose set has {size}. Its probability "
+        f"of being that signal's cause is {member['probability']:.0%}."
+        + " The signal is unresolved."
+        * (not signal["resolved"])
+    )
 
 
 def _reason(prepared: Prepared, document: Document, index: int, votes: list[float]) -> str:

@@ -7,11 +7,13 @@ import click
 
 from trexflow.cli import options
 from trexflow.cli.terminal import Terminal
-from trexflow.errors import TrexflowError
+from trexflow.errors import InputError, TrexflowError
 
 
 @click.command("list")
-@click.option("--variable", metavar="NAME", help="Only the runs that selected this variable.")
+@click.option(
+    "--variable", metavar="NAME", help="Only the runs that selected it, or have it in a set."
+)
 @options.store
 @options.as_json
 def list_(variable: str | None, store_path: str | None, as_json: bool) -> None:
@@ -71,20 +73,28 @@ def show(
 @click.command()
 @options.run
 @options.output
+@click.option("--signals", is_flag=True, help="Write a row for each member of each signal.")
 @click.option("--dummies", metavar="K", type=int, help="Write experiment K's dummies, as .npy.")
 @click.option("--summary", is_flag=True, help="For a study or check: the means, not each trial.")
 @options.store
 def export(
-    reference: str, output: Path, dummies: int | None, summary: bool, store_path: str | None
+    reference: str,
+    output: Path,
+    signals: bool,
+    dummies: int | None,
+    summary: bool,
+    store_path: str | None,
 ) -> None:
-    """Write the selection as .csv, .tsv, .json or .parquet."""
+    """Write the selection or the signals as .csv, .tsv, .json or .parquet."""
     from trexflow.report.exports import export_dummies, export_table
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
 
+    if signals and dummies is not None:
+        raise InputError("--signals and --dummies write different files. Give one of them.")
     with Store(store_path) as store:
         if dummies is None:
-            export_table(store, describe(store, reference), output, summary)
+            export_table(store, describe(store, reference), output, summary, signals)
         else:
             export_dummies(store, describe(store, reference), dummies, output)
     click.echo(f"Wrote {output}.", err=True)

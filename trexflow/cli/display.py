@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from trexflow.cli.terminal import printable
-from trexflow.report import wording
+from trexflow.report import signals, wording
 from trexflow.workflow.messages import counted, duration_text, size_text
 
 Document = dict[str, Any]
@@ -56,17 +56,26 @@ def run(document: Document) -> None:
 
 
 def _selection(document: Document) -> None:
-    say(wording.headline(document))
-    header, rows = wording.selection_table(document, most_names=2)
+    if document["signals"] is None:
+        say(wording.headline(document))
+        _long_table(*wording.selection_table(document, most_names=2), "`trexflow export`")
+        paragraphs = wording.explanation(document)
+    else:
+        say(signals.headline(document))
+        _long_table(*signals.table(document), "`trexflow export --signals`")
+        paragraphs = signals.explanation(document) + [wording.selection_in_brief(document)]
+        paragraphs += wording.explanation(document, with_table=False)
+    for paragraph in paragraphs + [f"Warning: {warning}" for warning in document["warnings"]]:
+        click.echo()
+        say(paragraph)
+
+
+def _long_table(header: list[str], rows: list[list[str]], command: str) -> None:
     if rows:
         click.echo()
         table(header, rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:
-        say(f"  and {len(rows) - _MOST_ROWS:,} more, which `trexflow export` writes.")
-    warnings = [f"Warning: {warning}" for warning in document["warnings"]]
-    for paragraph in wording.explanation(document) + warnings:
-        click.echo()
-        say(paragraph)
+        say(f"  and {len(rows) - _MOST_ROWS:,} more, which {command} writes.")
 
 
 def _check(document: Document) -> None:
@@ -130,12 +139,13 @@ def runs(documents: list[Document]) -> None:
             number(run["p"]),
             f"{run['fdr']:g}",
             number(run["num_selected"]),
+            number(run["num_signals"]),
         ]
         for run in documents
     ]
     if rows:
         header = ["run", "started (UTC)", "kind", "name", "status", "n", "p", "fdr", "selected"]
-        table(header, rows, indent="")
+        table([*header, "signals"], rows, indent="")
     else:
         say("No runs were found.")
 
@@ -186,7 +196,7 @@ def differences(document: Document) -> None:
             click.echo()
         else:
             click.echo(f"{section}: the same\n")
-    selection = document["selection"]
-    say(f"selection: {counted(len(selection['both']), 'variable')} in both")
-    for run_id, key in ((first, "only_first"), (second, "only_second")):
-        say(f"only in {run_id}: {', '.join(selection[key]) or 'none'}")
+    for section, noun in (("signals", "lead"), ("selection", "variable")):
+        say(f"{section}: {counted(len(document[section]['both']), noun)} in both")
+        for run_id, key in ((first, "only_first"), (second, "only_second")):
+            say(f"only in {run_id}: {', '.join(document[section][key]) or 'none'}")

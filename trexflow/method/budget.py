@@ -35,11 +35,14 @@ class Budget:
         """For the factorisations of paused experiments; those beyond it are rebuilt on use."""
         return int(0.3 * self.usable)
 
-    def working_variables(self, n: int) -> int:
-        return self._columns(0.15, n, most=1024)
+    def working_variables(self, n: int, most: int) -> int:
+        return self._columns(0.15, n, most)
 
     def working_dummies(self, n: int, experiments: int) -> int:
         return self._columns(0.2 / experiments, n, most=256)
+
+    def signal_candidates(self, n: int) -> int:
+        return self._columns(0.25, n, most=1 << 20)
 
     def knots(self, n: int) -> int:
         """How many knots may wait for a scan."""

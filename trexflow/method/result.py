@@ -1,16 +1,20 @@
 """What a selection comes to."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from trexflow.method.arrays import Floats, Ids
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
-from trexflow.method.matrix.problem import Problem
+from trexflow.method.cautions import cautions
+from trexflow.method.matrix.pools import blas_threads
 from trexflow.method.matrix.pruning import stands_for
 from trexflow.method.signals.confirmation import confirm
+from trexflow.method.signals.finding import LEAST_SUPPORT, find_signals
 from trexflow.method.solvers.rounds import Experiment, result_digest
+from trexflow.method.solvers.working_set import Workspace
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,28 @@ class SelectedVariable:
     confirmed: bool | None  # None if the selection is too large to refit
     effect: float | None
     stands_for: list[int]  # identical and pruned variables
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Member:
+    index: int
+    probability: float  # that it is the signal's cause, if the signal has one
+    pruned_for: int | None = None  # the member that stood for it in the analysis
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One independent effect: a lead, and the variables that the data can't tell from it."""
+
+    index: int  # the lead's
+    effect: float  # in y's units per unit of the lead, beside the other leads
+    se: float
+    p_value: float  # from the fair correlation
+    support: float  # the probability that the lead or a variable like it matters at all
+    resolved: bool
+    members: list[Member]  # the likeliest first
     name: str | None = None
 
 
@@ -40,6 +66,10 @@ class Result:
     result_digest: str
     fdp_hat: Floats = field(repr=False, compare=False)  # a row for each T, a column for each level
     run_id: str | None = None
+    # These have plain defaults, so that a Result pickled without them still has them.
+    signals: list[Signal] | None = None  # the strongest first; None if 1.0.0 made the result
+    diagnostics: dict[str, Any] | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()
 
     @property
     def selected(self) -> Ids:
@@ -52,12 +82,20 @@ class Result:
         return np.array([v.index for v in self.variables if v.confirmed], np.int64)
 
 
-def conclude(problem: Problem, calibration: Calibration, experiments: list[Experiment]) -> Result:
+def conclude(work: Workspace, calibration: Calibration, experiments: list[Experiment]) -> Result:
+    problem = work.problem
     settings, cell, last = calibration.settings, calibration.cell, calibration.estimates[-1]
     votes = calibration.selected()
     selected = np.array(list(votes), np.int64)
-    refits = confirm(problem, selected, settings.fdr)
-    members = stands_for(problem.variables, selected)
+    with blas_threads(1):
+        refits = confirm(problem, selected, settings.fdr)
+        members = stands_for(problem.variables, selected)
+        found, diagnostics = find_signals(work, selected)
+    signals = [
+        Signal(*each[:5], each.support >= LEAST_SUPPORT, [Member(*m) for m in each.members])
+        for each in found
+    ]
+    flags = [refit.confirmed for refit in refits], [signal.resolved for signal in signals]
     return Result(
         n=problem.space.n,
         p=problem.variables.p,
@@ -75,4 +113,7 @@ def conclude(problem: Problem, calibration: Calibration, experiments: list[Exper
         fdp_estimate=calibration.fdp_estimate,
         result_digest=result_digest(experiments, votes),
         fdp_hat=np.array([at.fdp[calibration.rule.watched] for at in calibration.estimates]),
+        signals=signals,
+        diagnostics=diagnostics,
+        warnings=tuple(cautions(settings.model_dump(), *flags, diagnostics)),
     )

@@ -68,7 +68,7 @@ def solve(
     dummies: Dummies | None = None,
 ) -> Result:
     engine = Engine(problem, settings, budget, pool=pool, dummies=dummies)
-    return conclude(problem, *engine.run())
+    return conclude(engine.work, *engine.run())
 
 
 def prepare(raw: RawVariables, budget: Budget) -> Variables:

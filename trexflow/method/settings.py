@@ -79,7 +79,7 @@ class Selector(Section):
     max_dummy_factor: Annotated[Whole, Field(ge=1, le=1000)] = 10
     max_t: Count | None = None
     patience: Count | None = 20
-    solver: Literal["lar", "lasso"] = "lar"
+    solver: Literal["lar", "lasso", "greedy"] = "lar"
     dependence: Literal["none", "ar1", "equi", "neighbours", "tree"] = "none"
     correlation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     screen: bool = False
@@ -89,6 +89,11 @@ class Selector(Section):
     def _keys_agree(self) -> Self:
         if self.screen and self.dummy_factor not in ("auto", 1):
             raise ValueError("screen fixes L = p, so remove dummy_factor or screen")
+        if self.solver == "greedy" and self.dependence != "none":
+            raise ValueError(
+                "a dependence rule discounts correlated variables that enter together, which "
+                "under solver: greedy they don't. Remove dependence, or use solver: lar"
+            )
         return self
 
     @property

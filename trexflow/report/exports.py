@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from trexflow.errors import InputError
+from trexflow.report.signals import member_rows
+from trexflow.report.wording import checked_sets
 from trexflow.store.files import durable
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -17,6 +19,11 @@ from trexflow.workflow.runs.results import Document
 
 _VARIANT = ("chromosome", "position", "counted_allele", "other_allele")
 _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
+_OPTIONAL = (*_VARIANT, "pruned_for", "true")
+_MEMBER = (
+    "signal", "index", "name", *_VARIANT, "probability", "pruned_for",
+    "lead", "lead_index", "effect", "se", "p_value", "support", "resolved", "true",
+)  # fmt: skip
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -59,11 +66,27 @@ def table_of(
     elif document["kind"] == "study":
         rows = document["cells"]
     else:
-        rows = [{"set": name, **document[name]} for name in ("selected", "confirmed")]
+        rows = [{"set": name, **document[name]} for name in checked_sets(document)]
     return list({column: None for row in rows for column in row}), rows
 
 
-def export_table(store: Store, document: Document, path: Path, summary: bool = False) -> None:
+def _members_of(document: Document) -> tuple[list[str], list[Row]]:
+    run_id = document["run_id"]
+    if document["kind"] != "run":
+        raise InputError(f"{run_id} is a {document['kind']}. --signals needs a run.")
+    if document["signals"] is None:
+        raise InputError(
+            f"run {run_id} was made before trexflow found signals. `trexflow reselect {run_id} "
+            f"--fdr {document['fdr']:g}` makes the same run with them."
+        )
+    rows = member_rows(document)
+    columns = [c for c in _MEMBER if c not in _OPTIONAL or any(r.get(c) is not None for r in rows)]
+    return columns, rows
+
+
+def export_table(
+    store: Store, document: Document, path: Path, summary: bool = False, signals: bool = False
+) -> None:
     ending = path.suffix.lower()
     if ending not in (".csv", ".tsv", ".json", ".parquet"):
         raise InputError(
@@ -71,10 +94,10 @@ def export_table(store: Store, document: Document, path: Path, summary: bool = F
             ".parquet (or, with --dummies, .npy)."
         )
     require_finished(document)
-    columns, rows = table_of(store, document, summary)
+    columns, rows = _members_of(document) if signals else table_of(store, document, summary)
     with output_file(store, path) as file:
         if ending == ".json":
-            extra = {} if document["kind"] == "run" else {"table": rows}
+            extra = {} if document["kind"] == "run" and not signals else {"table": rows}
             file.write(json.dumps(document | extra, indent=2).encode() + b"\n")
         elif ending == ".parquet":
             _write_parquet(file, columns, rows)

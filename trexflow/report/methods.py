@@ -1,6 +1,7 @@
 """A methods paragraph for a paper, with its citations."""
 
 from trexflow.report.wording import percent
+from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
 _TREX = (
@@ -15,6 +16,14 @@ _DEPENDENCE = (
     "Machkour J, Muma M, Palomar DP (2025). High-dimensional false discovery rate control for "
     "dependent variables. Signal Processing 234. arXiv:2401.15796."
 )
+_SOLVERS = {
+    "lar": "least-angle regression",
+    "lasso": "the lasso",
+    "greedy": (
+        "trexflow's greedy variant (forward selection by tail-adjusted correlation, in which "
+        "dummies are counted but not fitted; its FDR control is shown by simulation only)"
+    ),
+}
 _DUMMIES = {
     "iid": "independent standard normal dummies",
     "lazy": "independent normal dummies, drawn only where they could enter the path",
@@ -36,7 +45,7 @@ def methods(run: Document, version: str) -> tuple[str, list[str]]:
         f"{version}, {aim}, on {run['n']:,} samples and {run['p']:,} variables.",
         *_preparation(data),
         f"We ran K = {selector['experiments']} random experiments with "
-        f"{'the lasso' if selector['solver'] == 'lasso' else 'least-angle regression'}, each with "
+        f"{_SOLVERS[selector['solver']]}, each with "
         f"L = {run['num_dummies']:,} {_DUMMIES.get(run['dummies'], run['dummies'] + ' dummies')} "
         f"(seed {selector['seed']}).",
     ]
@@ -61,6 +70,12 @@ def methods(run: Document, version: str) -> tuple[str, list[str]]:
         sentences.append(
             f"Of these, {sum(v['confirmed'] for v in run['selected']):,} remained after backward "
             "elimination in a least-squares refit, a heuristic with no error guarantee."
+        )
+    if run["signals"] is not None:
+        sentences.append(
+            f"Swapping and dropping selected variables in a joint fit left "
+            f"{counted(len(run['signals']), 'independent signal')}, each with the 95% set of "
+            "variables that could replace its lead. The FDR of signals rests on simulation."
         )
     return " ".join(sentences), references
 

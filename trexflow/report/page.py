@@ -9,7 +9,7 @@ import jinja2
 from trexflow.audit.diff import flatten
 from trexflow.audit.explain import votes_by_t
 from trexflow.errors import InputError
-from trexflow.report import wording
+from trexflow.report import signals, wording
 from trexflow.report.exports import output_file, require_finished
 from trexflow.report.figures import runs, studies
 from trexflow.report.methods import methods
@@ -79,8 +79,14 @@ def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
             "and the chosen one is outlined.",
         ),
     ]
-    return {
-        "headline": wording.headline(document),
+    content: dict[str, Any] = {"headline": wording.headline(document)}
+    if document["signals"] is not None:
+        content = {
+            "headline": signals.headline(document),
+            "signals": (signals.table(document), signals.explanation(document)),
+            "selection_headline": wording.headline(document),
+        }
+    return content | {
         "table": wording.selection_table(document, most_names=2),
         "paragraphs": wording.explanation(document),
         "warnings": document["warnings"],

@@ -35,11 +35,18 @@ def headline(run: Document) -> str:
     )
 
 
-def explanation(run: Document) -> list[str]:
-    """The paragraphs that follow the table."""
+def selection_in_brief(run: Document) -> str:
+    if not run["selected"]:
+        return headline(run)
+    confirmed = sum(bool(variable["confirmed"]) for variable in run["selected"])
+    return f"{headline(run)} Confirmed: {confirmed:,}. `trexflow export` lists them."
+
+
+def explanation(run: Document, with_table: bool = True) -> list[str]:
+    """The paragraphs on the selection."""
     selector, selected = run["config"]["selector"], run["selected"]
     paragraphs = []
-    if (true := run["true_variables"]) is not None:
+    if (true := run["true_variables"]) is not None and (with_table or not run["signals"]):
         hits = sum(variable["true"] for variable in selected)
         paragraphs.append(
             f"Simulated data: {hits} of the {len(selected)} selected variables are true, out of "
@@ -51,7 +58,9 @@ def explanation(run: Document) -> list[str]:
             "An empty selection means that no set of variables stood out from random ones clearly "
             "enough. It doesn't show that no variable matters. To find more, try a higher target "
             f"(`trexflow reselect {run['run_id']} --fdr {higher:g}`), more "
-            "samples, covariates that explain noise in y, or fewer variables (data.prune)."
+            "samples, or covariates that explain noise in y."
+            + " selector.solver: greedy often finds more."
+            * (selector["solver"] != "greedy")
         )
         at_limit = run["num_dummies"] == selector["max_dummy_factor"] * run["p"]
         if at_limit and run["t_stop"] == 1 and selector["dummy_factor"] == "auto":
@@ -69,7 +78,7 @@ def explanation(run: Document) -> list[str]:
         chosen += f". Estimated {estimate}: {percent(run['fdp_estimate'])}"
     stop = _STOPS[run["stop_reason"]].format(**selector)
     paragraphs.append(f"{chosen}. The search stopped at T = {run['t_stop']} because {stop}.")
-    if selected:
+    if selected and with_table:
         votes = f"Votes are the share of the {selector['experiments']} experiments"
         paragraphs.append(f"{votes} that chose a variable. {CONFIRMATION}")
     return paragraphs
@@ -87,23 +96,31 @@ def selection_table(run: Document, most_names: int) -> Table:
         "variable": [v["name"] for v in selected],
         "index": [str(v["index"]) for v in selected],
         "chr": [v["chromosome"] or "" for v in selected],
-        "position": [
-            f"{v['position']:,}" if v["position"] else "?" * bool(v["chromosome"]) for v in selected
-        ],
+        "position": list(map(position, selected)),
         "counted allele": [v["counted_allele"] or "" for v in selected],
         "votes": [f"{v['votes']:.0%}" for v in selected],
-        "confirmed": [_yes_or_no(v["confirmed"]) for v in selected],
+        "confirmed": [yes_or_no(v["confirmed"]) for v in selected],
         "effect": [
             "" if v["effect"] is None else f"{v['effect']:+#.3g}".rstrip(".") for v in selected
         ],
-        "true": [_yes_or_no(v.get("true")) for v in selected],
+        "true": [yes_or_no(v.get("true")) for v in selected],
         "stands for": [names(v["stands_for"]) for v in selected],
     }
+    return columns_with_content(columns)
+
+
+def columns_with_content(columns: dict[str, list[str]]) -> Table:
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def _yes_or_no(flag: bool | None) -> str:
+def position(variable: Document) -> str:
+    return (
+        f"{variable['position']:,}" if variable["position"] else "?" * bool(variable["chromosome"])
+    )
+
+
+def yes_or_no(flag: bool | None) -> str:
     return "" if flag is None else "yes" if flag else "no"
 
 
@@ -115,14 +132,19 @@ def check_headline(check: Document) -> str:
     )
 
 
+def checked_sets(check: Document) -> list[str]:
+    """A check that 1.0.0 began has no signals."""
+    return [name for name in ("selected", "confirmed", "signals") if check[name]]
+
+
 def check_table(check: Document) -> Table:
     rows = [
         [
             name,
             *(with_error(check[name], key) for key in ("fdr", "power")),
-            _yes_or_no(check[name]["holds"]),
+            yes_or_no(check[name]["holds"]),
         ]
-        for name in ("selected", "confirmed")
+        for name in checked_sets(check)
     ]
     return ["set", "realised FDR (SE)", "power (SE)", "target holds"], rows
 
@@ -136,7 +158,7 @@ def study_table(study: Document) -> Table:
     shown = [
         key
         for key, value in (cells[0] if cells else {}).items()
-        if not key.endswith("_se") and not key.startswith("confirmed_")
+        if not key.endswith("_se") and not key.startswith("confirmed_") and key != "leads"
         if key == "names" or "." in key or not isinstance(value, list)
     ]
     short = [key.rpartition(".")[2] for key in shown]

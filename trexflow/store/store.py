@@ -11,7 +11,7 @@ from trexflow.store.ledger import migrating
 from trexflow.store.ledger.database import Database
 from trexflow.store.ledger.postgres import Postgres
 from trexflow.store.ledger.rows import Ledger
-from trexflow.store.ledger.sqlite import Sqlite
+from trexflow.store.ledger.sqlite import ArchivedCopy, Sqlite
 
 if TYPE_CHECKING:
     from trexflow.store.files.catalogue import Catalogue
@@ -46,15 +46,18 @@ class Store:
                 f"there is no store at {self.root.absolute()}. Go to the folder where you ran "
                 "trexflow, or name the store with --store."
             )
-        self.ledger = Ledger(database)
         try:
             if not migrating.is_current(database):
-                with locks.holding(self.root / locks.LOCKS / "ledger.lock"):
-                    database.prepare_to_write()
-                    migrating.migrate(database)
+                if isinstance(database, Sqlite) and database.is_archived():
+                    migrating.migrate(database := ArchivedCopy(database))
+                else:
+                    with locks.holding(self.root / locks.LOCKS / "ledger.lock"):
+                        database.prepare_to_write()
+                        migrating.migrate(database)
         except BaseException:
             database.close()
             raise
+        self.ledger = Ledger(database)
 
     def __enter__(self) -> Self:
         return self

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from trexflow.errors import InputError
-from trexflow.method.result import Result, SelectedVariable
+from trexflow.method.result import Member, Result, SelectedVariable, Signal
 from trexflow.store.cleanup import remove_run
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -18,6 +19,7 @@ from trexflow.workflow.config.loading import load_config
 from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.inputs import Input, list_inputs
 from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs import scheduler
 from trexflow.workflow.runs.plan import make_plan, require_room
@@ -113,18 +115,25 @@ def _point_to_twins(twins: Iterable[tuple[str, str]], reporter: Reporter) -> Non
 
 
 def _result(store: Store, run_id: str) -> Result:
-    run, (row,) = store.ledger.run(run_id), store.ledger.rows(schema.results, run_id)
+    document, (row,) = describe(store, run_id), store.ledger.rows(schema.results, run_id)
     variables = [
-        SelectedVariable(
-            index=selected["variable_index"],
-            stands_for=selected["stands_for_indices"],
-            **{
-                key: selected[key]
-                for key in ("votes", "penalised_votes", "confirmed", "effect", "name")
-            },
-        )
-        for selected in store.ledger.rows(schema.selections, run_id)
+        _build(SelectedVariable, each, stands_for=each["stands_for_indices"])
+        for each in document["selected"]
     ]
-    del row["true_variables"]
-    row["fdp_hat"] = np.array(row["fdp_hat"])
-    return Result(n=run["n"], p=run["p"], variables=variables, run_id=run_id, **row)
+    signals = document["signals"] and [
+        _build(Signal, each, members=[_build(Member, member) for member in each["members"]])
+        for each in document["signals"]
+    ]
+    return _build(
+        Result,
+        document,
+        variables=variables,
+        signals=signals,
+        fdp_hat=np.array(row["fdp_hat"]),
+        warnings=tuple(document["warnings"]),
+    )
+
+
+def _build(kind: Any, document: Row, **given: Any) -> Any:
+    """A dataclass from the document's fields of the same names."""
+    return kind(**{f.name: document[f.name] for f in fields(kind) if f.name not in given} | given)

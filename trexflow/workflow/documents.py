@@ -20,23 +20,32 @@ def heading(store: Store, run: Row) -> Document:
 
 
 def list_runs(store: Store, variable: str | None = None) -> list[Document]:
-    """Newest first; with a name, only the runs that selected that variable."""
-    table = schema.selections
-    counting = sa.select(table.c.run_id, sa.func.count().label("count")).group_by(table.c.run_id)
-    counts = {row["run_id"]: row["count"] for row in store.ledger.query(counting)}
+    """Newest first; with a name, only the runs that selected it or have it in a signal's set."""
     runs = store.ledger.runs()
     if variable is not None:
-        naming = sa.select(table.c.run_id).where(
-            sa.func.lower(table.c.name) == sa.func.lower(variable)
+        namings = (
+            sa.select(table.c.run_id).where(sa.func.lower(table.c.name) == sa.func.lower(variable))
+            for table in (schema.selections, schema.members)
         )
-        wanted = {row["run_id"] for row in store.ledger.query(naming)}
+        wanted = {row["run_id"] for naming in namings for row in store.ledger.query(naming)}
         runs = [run for run in runs if run["run_id"] in wanted]
+    selected, signals = (_counts(store, table) for table in (schema.selections, schema.signals))
+    with_signals = _counts(store, schema.results, schema.results.c.diagnostics.is_not(None))
     documents = []
     for run in runs:
-        has_selection = run["kind"] == "run" and run["status"] == "finished"
-        count = counts.get(run["run_id"], 0) if has_selection else None
-        documents.append(heading(store, run) | {"num_selected": count})
+        run_id, has_selection = run["run_id"], (run["kind"], run["status"]) == ("run", "finished")
+        counts = {
+            "num_selected": selected.get(run_id, 0) if has_selection else None,
+            "num_signals": signals.get(run_id, 0) if run_id in with_signals else None,
+        }
+        documents.append(heading(store, run) | counts)
     return documents
+
+
+def _counts(store: Store, table: sa.Table, *where: sa.ColumnElement[bool]) -> dict[str, int]:
+    counting = sa.select(table.c.run_id, sa.func.count().label("count")).where(*where)
+    rows = store.ledger.query(counting.group_by(table.c.run_id))
+    return {row["run_id"]: row["count"] for row in rows}
 
 
 def describe(store: Store, reference: str) -> Document:

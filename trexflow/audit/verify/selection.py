@@ -12,10 +12,20 @@ from trexflow.method.matrix.pools import Threads, blas_threads
 from trexflow.method.matrix.sweeps import Sweeper
 from trexflow.method.result import conclude
 from trexflow.method.solvers.rounds import Experiment
+from trexflow.method.solvers.state import State
+from trexflow.method.solvers.working_set import Workspace
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.results import experiments_in_force
-from trexflow.workflow.runs.selection import cell_rows, result_row, selection_rows
+from trexflow.workflow.runs.selection import rows_of
+
+_LABELS = {
+    schema.results: "the result",
+    schema.selections: "the selection's variable {name!r}",
+    schema.signals: "signal {number} ({name!r})",
+    schema.members: "member {rank} of signal {signal} ({name!r})",
+    schema.cells: "the calibration cell L = {num_dummies}, T = {t}, v = {voting_level}",
+}
 
 
 def derive(audit: Audit) -> Iterator[str]:
@@ -42,13 +52,20 @@ def derive(audit: Audit) -> Iterator[str]:
     for num_dummies, t in rounds:
         yield f"the experiment rows at L = {num_dummies}, T = {t} are no part of the calibration"
 
-    result = conclude(prepared.problem, calibration, used)
-    yield from _compare(audit, schema.results, [result_row(result, prepared)], "the result")
-    variable = "the selection's variable {name!r}"
-    yield from _compare(audit, schema.selections, selection_rows(result, prepared), variable)
-    cell = "the calibration cell L = {num_dummies}, T = {t}, v = {voting_level}"
-    yield from _compare(audit, schema.cells, cell_rows(calibration), cell)
-    audit.checked.append("the calibration and the selection, derived again from those rows")
+    work = Workspace(prepared.problem, settings, audit.budget, State(), sweeper)
+    derived = rows_of(conclude(work, calibration, used), calibration, prepared)
+    if _finished_before_signals(audit):
+        derived |= {schema.signals: [], schema.members: []}
+        derived[schema.results][0]["diagnostics"] = None
+    for table, rows in derived.items():
+        yield from _compare(audit, table, rows, _LABELS[table])
+    what = "the calibration and the selection" + " with its signals" * bool(derived[schema.signals])
+    audit.checked.append(f"{what}, derived again from those rows")
+
+
+def _finished_before_signals(audit: Audit) -> bool:
+    finishing = [row for row in audit.rows(schema.attempts) if row["outcome"] == "finished"]
+    return bool(finishing) and finishing[0]["software"].get("trexflow") == "1.0.0"
 
 
 def _rounds(audit: Audit) -> dict[tuple[int, int], list[Experiment]]:

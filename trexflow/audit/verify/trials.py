@@ -29,7 +29,9 @@ def replay(audit: Audit) -> Iterator[str]:
     for done, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True), 1):
         audit.progress("Replaying trials", done, len(trials))
         name = f"trial {trial.number} of cell {trial.cell}"
-        yield from differences(name, stored[trial.key], outcome)
+        # An older release recorded fewer fields, and the checksum shows that none was taken out.
+        recorded = {key: value for key, value in outcome.items() if key in stored[trial.key]}
+        yield from differences(name, stored[trial.key], recorded)
     audit.checked.append(f"{counted(len(trials), 'trial')}, recomputed from data and seed")
 
 

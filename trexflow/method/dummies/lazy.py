@@ -65,7 +65,7 @@ class Revealer(KnownDummies):
         theta = segment.theta(self.floor)
 
         key = streams.stream_key(self._key, len(self._caps.all))
-        masses = _poisson_arrivals(key, self._num_dummies * mass) / self._num_dummies
+        masses = poisson_arrivals(key, self._num_dummies * mass) / self._num_dummies
         if len(masses):
             axis = theta / np.sqrt(theta @ theta)
             points = self._points_around(axis, betaincinv(shape, 0.5, masses), key)
@@ -96,9 +96,13 @@ class Revealer(KnownDummies):
         return points
 
 
-def _poisson_arrivals(key: int, length: float) -> Floats:
+def poisson_arrivals(key: int, length: float) -> Floats:
     """The points of a unit-rate Poisson process on (0, length)."""
     count = int(length) + 16
     while (times := np.cumsum(-np.log(streams.uniforms(key, count))))[-1] < length:
         count *= 2
     return times[times < length]
+
+
+def most_revealed(num_dummies: int) -> float:
+    return MOST_EXPLORED * num_dummies

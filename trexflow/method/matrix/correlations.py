@@ -12,12 +12,16 @@ def held_columns(variables: Variables) -> int:
     return max(8, min(2048, _HELD_ENTRIES // variables.space.n))
 
 
-def correlations(variables: Variables, rows: Ids, columns: Ids) -> Floats:
+def correlations(variables: Variables, rows: Ids, columns: Ids, held: int = 0) -> Floats:
+    """`held` is how many columns of each side there is room for, if more than a few."""
     table = np.empty((len(rows), len(columns)))
-    size = held_columns(variables)
+    size, square = max(held, held_columns(variables)), np.array_equal(rows, columns)
     for down in split(range(len(rows)), size):
         left = variables.columns(rows[down.start : down.stop])
-        for across in split(range(len(columns)), size):
-            right = variables.columns(columns[across.start : across.stop])
-            table[down.start : down.stop, across.start : across.stop] = left @ right.T
+        for across in split(range(down.start * square, len(columns)), size):
+            same = square and across == down
+            right = left if same else variables.columns(columns[across.start : across.stop])
+            table[down.start : down.stop, across.start : across.stop] = block = left @ right.T
+            if square:
+                table[across.start : across.stop, down.start : down.stop] = block.T
     return table

@@ -64,6 +64,16 @@ class Pruner:
         return self._raw.standardised(self._raw.matrix.take(ids))
 
 
+def pruned_for(variables: Variables, kept: list[int]) -> dict[int, list[int]]:
+    """For each of these variables, those that were pruned in its favour."""
+    pruned: dict[int, list[int]] = {j: [] for j in kept}
+    for span in split(variables.span, 1 << 17) if variables.p < len(variables.span) else ():
+        fates = read(variables.summaries, span)[:, FATE]
+        for row in np.flatnonzero(np.isin(fates, kept)).tolist():
+            pruned[int(fates[row])].append(span.start + row)
+    return pruned
+
+
 def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
     """For each selected variable, those that are identical to it or were pruned in its favour."""
     if not len(selected):

@@ -1,5 +1,7 @@
 """The space in which the columns live: orthogonal to the intercept and the covariates."""
 
+from typing import Any
+
 import numpy as np
 
 from trexflow.errors import InputError
@@ -52,6 +54,17 @@ class Space:
         columns, lengths = self.residuals(raw)
         columns /= np.where(lengths > 0, lengths, np.inf)[:, None]
         return columns
+
+    def share_reaching(self, correlation: Any) -> Any:
+        """The share of random unit columns whose correlation with a given one is as large."""
+        from scipy.special import betainc  # slow to import
+
+        return betainc((self.dimension - 1) / 2, 0.5, np.maximum(1 - correlation**2, 0))
+
+    def correlation_reached_by(self, share: Any) -> Any:
+        from scipy.special import betaincinv
+
+        return np.sqrt(1 - betaincinv((self.dimension - 1) / 2, 0.5, share))
 
     def _remove_covariates(self, columns: Floats) -> None:
         if len(self.basis):

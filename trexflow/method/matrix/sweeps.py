@@ -19,17 +19,17 @@ class Task(Protocol):
 
 class Sweeper:
     def __init__(self, pool: Pool, progress: Progress, unfinished: dict[str, NamedArrays]) -> None:
-        self._pool, self._progress, self._unfinished = pool, progress, unfinished
+        self._pool, self.progress, self._unfinished = pool, progress, unfinished
 
     def sweep(self, activity: str, key: str, task: Task, span: range, stride: int) -> NamedArrays:
         """Merge the task's outcomes over the span. Equal keys must mean equal work."""
         total = dict(self._unfinished.get(key, {}))
         start = int(total.pop("position")[0]) if total else span.start
         pieces = list(split(range(start, span.stop), stride))
-        self._progress(activity, start - span.start, len(span))
+        self.progress(activity, start - span.start, len(span))
         for piece, outcome in zip(pieces, self._pool.map(task, pieces), strict=True):
             total = task.merge(total, outcome) if total else outcome
             self._unfinished[key] = total | {"position": np.array([piece.stop])}
-            self._progress(activity, piece.stop - span.start, len(span))
+            self.progress(activity, piece.stop - span.start, len(span))
         self._unfinished.pop(key, None)
         return total

@@ -183,20 +183,40 @@ class Variables:
 
     def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]:
         """Every kept variable whose product with a probe may reach 1, and few others."""
-        vectors = np.concatenate(list(probes.values()))
         edges = np.cumsum([0, *map(len, probes.values())])
+        found = {group: [NO_IDS] for group in probes}
+        vectors = np.concatenate(list(probes.values()))
+        for ids, products, summaries, errors in self._raw_products(span, vectors):
+            sizes, limits = np.abs(products.T, order="C"), summaries[:, SCALE] - errors
+            kept = summaries[:, FATE] == KEPT
+            for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
+                hits.append(ids[~(sizes[start:stop].max(axis=0) < limits) & kept])
+        return {group: np.concatenate(hits) for group, hits in found.items()}
+
+    def products(self, span: range, vectors: Floats) -> Iterator[tuple[Ids, Floats, Floats]]:
+        """Kept variables, their products with vectors of the space, and how wrong those may be."""
+        for ids, products, summaries, errors in self._raw_products(span, vectors):
+            kept = summaries[:, FATE] == KEPT
+            rows = slice(None) if kept.all() else kept
+            scales = summaries[rows, SCALE]
+            with np.errstate(all="ignore"):
+                yield ids[rows], products[rows] / scales[:, None], errors[rows] / scales
+
+    def _raw_products(
+        self, span: range, vectors: Floats
+    ) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
+        """In tiles, and in the stored precision: ids, products, summaries and bounds on error."""
         longest = float(norms(vectors).max())
         # Samples that aren't analysed get no weight, which spares picking out the others.
         spread = np.zeros((self.raw.stored_samples, len(vectors)))
         spread[slice(None) if self.raw.samples is None else self.raw.samples] = vectors.T
         encoding = self._fastest_encoding()
-        found = {group: [NO_IDS] for group in probes}
         for first, records in self.raw.matrix.chunks(span):
             size = max(24, min(8192, (1 << 19) // len(vectors), (1 << 22) // records.shape[1]))
             summaries = read(self.summaries, range(first, first + len(records)))
             error = rounding_error(records, len(spread)) * longest
             underflow = len(spread) * float(np.finfo(working_type(records)).tiny) * (1 + longest)
-            limits = summaries[:, SCALE] - error * summaries[:, RAW_NORM] - underflow
+            errors = error * summaries[:, RAW_NORM] + underflow
             kept = summaries[:, FATE] == KEPT
             for tile in split(range(len(records)), size):
                 rows: slice | Ids = slice(tile.start, tile.stop)
@@ -204,8 +224,4 @@ class Variables:
                 if kept[rows].mean() < 0.5:
                     rows = positions = positions[kept[rows]]
                 products = encoding.products(records[rows], summaries[rows, MEAN], spread)
-                sizes = np.abs(products.T, order="C")
-                for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
-                    cleared = sizes[start:stop].max(axis=0) < limits[rows]
-                    hits.append(first + positions[~cleared & kept[rows]])
-        return {group: np.concatenate(hits) for group, hits in found.items()}
+                yield first + positions, products, summaries[rows], errors[rows]

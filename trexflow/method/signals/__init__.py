@@ -1,1 +1,4 @@
-"""What a selection stands for: which of its variables matter beside the others."""
+"""From a selection to signals: independent effects, each with a lead and a set of variables.
+
+Confirmation, which only thins the selection, is here too.
+"""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.arrays import NO_IDS, Ids, batches
 from trexflow.method.matrix.correlations import correlations, held_columns
 from trexflow.method.matrix.problem import Problem
-from trexflow.method.matrix.space import DEPENDENT
 from trexflow.method.matrix.variables import SCALE
+from trexflow.method.signals.elimination import eliminate
 
 MOST_REFITTED = 2000
 
@@ -32,34 +32,13 @@ def confirm(problem: Problem, selected: Ids, fdr: float) -> list[Refit]:
     with_y = np.concatenate([variables.columns(ids) @ y for ids in batches(selected, size)])
     units = problem.response.length / variables.summaries.take(selected)[:, SCALE]
     gram = correlations(variables, selected, selected)
-    fitted = _independent(gram)
-    inverse = np.linalg.inv(gram[np.ix_(fitted, fitted)])
-    effects = np.full(len(selected), np.nan)
-    while len(fitted):
-        coefficients = inverse @ with_y[fitted]
-        effects[fitted] = coefficients * units[fitted]
-        freedom = dimension - len(fitted)
-        variance = max(1 - coefficients @ with_y[fitted], 1e-14) / freedom
-        t_values = np.abs(coefficients) / np.sqrt(variance * np.diag(inverse))
-        weakest = int(t_values.argmin())
-        if 2 * stdtr(freedom, -t_values[weakest]) <= fdr * len(selected) / variables.p:
+    effects, fitted = np.full(len(selected), np.nan), NO_IDS
+    for step in eliminate(gram, with_y, dimension):
+        effects[step.fitted] = step.coefficients * units[step.fitted]
+        if 2 * stdtr(step.freedom, -step.weakest_t) <= fdr * len(selected) / variables.p:
+            fitted = step.fitted
             break
-        inverse = inverse - np.outer(inverse[weakest], inverse[weakest] / inverse[weakest, weakest])
-        inverse = np.delete(np.delete(inverse, weakest, axis=0), weakest, axis=1)
-        fitted = np.delete(fitted, weakest)
     return [
         Refit(bool(i in fitted), None if np.isnan(effect) else effect)
         for i, effect in enumerate(effects.tolist())
     ]
-
-
-def _independent(gram: Floats) -> Ids:
-    """The positions of the columns that aren't combinations of earlier ones."""
-    factor = np.zeros_like(gram)
-    kept: list[int] = []
-    for j in range(len(gram)):
-        rest = gram[j] - factor[: len(kept), j] @ factor[: len(kept)]
-        if rest[j] > DEPENDENT**2:
-            factor[len(kept)] = rest / np.sqrt(rest[j])
-            kept.append(j)
-    return np.array(kept)

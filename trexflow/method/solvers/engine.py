@@ -1,6 +1,6 @@
 """Guess the paths on a working set, prove them in a scan, and repeat until calibrated.
 
-Only proven paths reach a result, and they are those of least-angle regression on the whole matrix.
+Only proven paths reach a result, and they are those of the solver on the whole matrix.
 So nothing depends on the working set, the threads, the memory budget or interruptions.
 """
 
@@ -11,19 +11,25 @@ from trexflow.method.budget import Budget
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import Calibration, calibrate
 from trexflow.method.dummies import STRATEGIES
-from trexflow.method.dummies.base import Dummies, MatrixDummies
+from trexflow.method.dummies.base import Dummies
 from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.sweeps import Sweeper
 from trexflow.method.settings import Selector
-from trexflow.method.solvers.lars.guessing import Guesser, TooManyKnots
-from trexflow.method.solvers.lars.proving import check_dummies, check_variables
-from trexflow.method.solvers.lars.scouting import scout_dummies, scout_variables
+from trexflow.method.solvers.base import Need, Reach, Solver
+from trexflow.method.solvers.greedy.solver import Greedy
+from trexflow.method.solvers.lars.solver import Lars
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import OVEREXPLORED, Path, PathKey
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
+
+SOLVERS: dict[str, Callable[[Workspace, Monitor], Solver]] = {
+    "lar": Lars,
+    "lasso": Lars,
+    "greedy": Greedy,
+}
 
 
 class _Unproven(Exception):
@@ -53,67 +59,36 @@ class Engine:
         sweeper = Sweeper(
             pool or Threads(budget.scan_threads), self._monitor.progress, self._state.sweeps
         )
-        self._work = Workspace(problem, settings, budget, self._state, sweeper)
-        self._guesser = Guesser(self._work, self._monitor)
+        self.work = Workspace(problem, settings, budget, self._state, sweeper)
         self._rounds: list[Round] = []
-        self._wanted: dict[Path, Dummies] = {}
 
     def run(self) -> tuple[Calibration, list[Experiment]]:
         """The calibration, and the experiments that it rests on."""
-        work, variables = self._work, self._problem.variables
+        work, variables = self.work, self._problem.variables
         with blas_threads(1):
             self._rule = make_rule(
                 self._settings, variables, work.sweeper, self._state.correlations
             )
-            scout_variables(work, self._guesser, self._settings.dummy_factors[0] * variables.p)
-            while (calibration := self._calibrate_on_proven()) is None:
-                self._guess()
-                self._prove()
-        return calibration, [row for round_ in self._rounds for row in round_.experiments()]
+            solver = SOLVERS[self._settings.solver](work, self._monitor)
+            while isinstance(outcome := self._calibrate_on_proven(solver), Need):
+                solver.advance(outcome, self._calibrate)
+        return outcome, [row for round_ in self._rounds for row in round_.experiments()]
 
-    def _calibrate_on_proven(self) -> Calibration | None:
+    def _calibrate_on_proven(self, solver: Solver) -> Calibration | Need:
+        def require_proof(path: Path, dummies: Dummies, t: int) -> None:
+            if not solver.knows(path, dummies, t):
+                raise _Unproven(Need(path, dummies, t))
+
         self._rule.anticipate(self._state.proven_variables())
-        calibration = None
-        with suppress(_Unproven):
-            calibration = self._calibrate(self._require_proof)
+        outcome: Calibration | Need
+        try:
+            outcome = self._calibrate(require_proof)
+        except _Unproven as unproven:
+            outcome = unproven.args[0]
         self._monitor.proved(self._rounds)
-        return calibration
+        return outcome
 
-    def _require_proof(self, path: Path, dummies: Dummies, t: int) -> None:
-        if not path.is_proven_at(t):
-            raise _Unproven
-
-    def _guess(self) -> None:
-        """Run the calibration ahead on the working set, to learn which paths it will want."""
-        self._wanted = {}
-        with suppress(TooManyKnots):
-            self._calibrate(self._extend)
-
-    def _extend(self, path: Path, dummies: Dummies, t: int) -> None:
-        if isinstance(dummies, MatrixDummies):
-            scout_dummies(self._work, self._guesser, dummies, path.key.num_dummies)
-        self._wanted[path] = dummies
-        self._guesser.extend(path, dummies, t)
-
-    def _prove(self) -> None:
-        """One scan. The dummies cost more, so they wait until no real variable objects."""
-        for path, dummies in self._wanted.items():
-            self._guesser.restore_knots(path, dummies)
-        self._guesser.release()
-        unproven = [path for path in self._wanted if path.proven < len(path.events)]
-        if paths := [path for path in unproven if path.cleared_of_variables < len(path.events)]:
-            check_variables(self._work, paths)
-        elif unproven:
-            dummies = self._wanted[unproven[0]]
-            assert isinstance(dummies, MatrixDummies)
-            check_dummies(self._work, unproven, dummies)
-        else:  # all the room for knots is taken by guesses that are no longer wanted
-            for path in self._state.paths.values():
-                path.cut(path.proven)
-        self._state.sweeps.clear()
-        self._guesser.forget_proven_knots()
-
-    def _calibrate(self, reach: Callable[[Path, Dummies, int], None]) -> Calibration:
+    def _calibrate(self, reach: Reach) -> Calibration:
         """Calibrate, calling `reach` to have each path known as far as it is needed."""
         overexplored: set[int] = set()
 

@@ -38,6 +38,20 @@ class Factorisation:
         size = len(self)
         return self._weights.all.T @ self._r_inverse[:size, :size].T
 
+    def residual_lengths(self) -> Floats:
+        """Of y, after none of the active columns is fitted, after the first, and so on."""
+        removed = np.append(self._weights.all[:, 0] ** 2, self.r0 @ self.r0)
+        return np.sqrt(np.cumsum(removed[::-1])[::-1])
+
+    def residuals(self, counts: range) -> Floats:
+        """Of y, after each of these numbers of active columns is fitted."""
+        on_y, q = self._weights.all[:, 0], self._q.all
+        residuals = np.empty((len(counts), len(self._y)))
+        residuals[-1] = self.r0 + on_y[counts[-1] :] @ q[counts[-1] :]
+        for row in reversed(range(len(counts) - 1)):
+            residuals[row] = residuals[row + 1] + on_y[counts[row]] * q[counts[row]]
+        return residuals
+
     def append(self, column: Floats, sign: int) -> bool:
         """Add a unit column, unless it is linearly dependent on the active ones."""
         q, size = self._q.all, len(self)

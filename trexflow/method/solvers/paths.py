@@ -8,12 +8,14 @@ from trexflow.method.arrays import Floats
 FIRST_DUMMY = 1 << 40  # dummy j is column FIRST_DUMMY + j, so that ties go to real variables
 END = -1  # in place of a column: the path is complete
 OVEREXPLORED = -2  # in place of a column: lazy dummies can't follow the path any further
+TIE = 1e-10  # events this close in λ, relatively, go in the order of their columns
+LAST_LAMBDA = 1e-9  # below this, no correlation is left
 
 
 class Event(NamedTuple):
     column: int
     sign: int  # of the correlation with which the column enters; 0 if it leaves
-    lam: float  # the common correlation λ, for a response of unit length
+    lam: float  # the common correlation λ for a unit y; or greedy's, with the unit residual
     revealed: int = 0  # lazy dummies drawn so far
 
     @property
@@ -90,7 +92,7 @@ class Path:
 
     @property
     def proven(self) -> int:
-        """This many events are those of least-angle regression on the whole matrix."""
+        """This many events are those of the solver on the whole matrix."""
         return min(self.cleared_of_variables, self.cleared_of_dummies)
 
     def length_at(self, t: int) -> int | None:

@@ -5,6 +5,7 @@ knots are all there is to check. A few probes that cover the knots clear nearly 
 low-precision product. The remaining suspects are judged against every knot in float64.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,8 +16,8 @@ from trexflow.method.matrix.space import Space
 
 # Every knot is this close to a line between two probes. Wider means fewer probes, more suspects.
 COVER_RADIUS = 0.25
-_TOUCHES = 1 - 1e-8
-_CROSSES = 1 + 1e-11
+TOUCHES = 1 - 1e-8
+CROSSES = 1 + 1e-11
 
 
 class Source(Protocol):
@@ -78,26 +79,39 @@ def cover(thetas: Floats) -> list[int]:
     return chosen
 
 
-class Scan:
+class ProbeScan(ABC):
     """A pure function of a column range, so threads, workers and checkpoints can all split it."""
 
+    source: Source
+    probes: dict[int, Floats]
+    known: list[Ids]  # each group's working set
+
+    def __call__(self, span: range) -> NamedArrays:
+        return self.judge(self.source.suspects(span, self.probes))
+
+    @abstractmethod
+    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays: ...
+
+    @abstractmethod
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays: ...
+
+
+class Scan(ProbeScan):
     def __init__(
         self, source: Source, thetas: Floats, questions: dict[int, Question], keep: int
     ) -> None:
         self.source, self._thetas, self.questions, self._keep = source, thetas, questions, keep
+        self.known = [question.known for question in questions.values()]
         self.probes = {}
         for group in questions:
             knots = self._knots(group)
-            probes = knots[cover(knots)] / (_TOUCHES - COVER_RADIUS - 1e-6)
+            probes = knots[cover(knots)] / (TOUCHES - COVER_RADIUS - 1e-6)
             self.probes[group] = source.space.project(probes)
 
     def _knots(self, group: int) -> Floats:
         rows = self.questions[group].knots
         everything = np.array_equal(rows, np.arange(len(self._thetas)))
         return self._thetas if everything else self._thetas[rows]
-
-    def __call__(self, span: range) -> NamedArrays:
-        return self.judge(self.source.suspects(span, self.probes))
 
     def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
         findings: NamedArrays = {}
@@ -149,13 +163,13 @@ class Scan:
 def _judge(ids: Ids, values: Floats, question: Question, worst: Floats, culprits: Ids) -> Floats:
     """Update each knot's worst offender, and return how promising each column is."""
     scores: Floats = values.max(axis=1)
-    rows = np.flatnonzero(scores >= _TOUCHES)
+    rows = np.flatnonzero(scores >= TOUCHES)
     if len(rows):
         values = values[rows]
-        touches = values >= _TOUCHES
+        touches = values >= TOUCHES
         # A twin of an active column touches all along. Only arriving at a knot can win a tie.
         arrives = touches & ~(touches[:, question.previous] & (question.previous >= 0))
-        offends = (values > _CROSSES) | (arrives & (ids[rows, None] < question.rivals))
+        offends = (values > CROSSES) | (arrives & (ids[rows, None] < question.rivals))
         scores[rows[~offends.any(axis=1)]] = 0
         values[~offends] = 0
         worse = values.max(axis=0) > worst

@@ -7,7 +7,7 @@ from typing import Any
 
 from trexflow.method.matrix.pools import Threads
 from trexflow.method.matrix.variables import Variables
-from trexflow.method.solvers.scan import Scan
+from trexflow.method.solvers.scan import ProbeScan
 from trexflow.method.solvers.state import REAL
 
 
@@ -20,11 +20,11 @@ class SharedScans:
     def __init__(self, variables: Variables, engines: int, threads: int) -> None:
         self._variables, self._engines, self._threads = variables, engines, Threads(threads)
         self._lock = threading.Lock()
-        self._waiting: list[tuple[Scan, list[range], Future[list[Any]]]] = []
+        self._waiting: list[tuple[ProbeScan, list[range], Future[list[Any]]]] = []
         self._stopped = False
 
     def map(self, task: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
-        if not (isinstance(task, Scan) and task.source is self._variables):
+        if not (isinstance(task, ProbeScan) and task.source is self._variables):
             return map(task, self._until_stopped(pieces))
         outcomes: Future[list[Any]] = Future()
         with self._lock:

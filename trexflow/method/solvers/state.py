@@ -40,6 +40,8 @@ class State:
     scouted_dummies: int = 0
     sweeps: dict[str, NamedArrays] = field(default_factory=dict)  # passes that are under way
     correlations: NamedArrays = field(default_factory=dict)  # what a dependence rule has learnt
+    arrivals: NamedArrays = field(default_factory=dict)  # of explicit dummies on a greedy path
+    survey: NamedArrays = field(default_factory=dict)  # the candidates for signals
     origin: Knot = field(default_factory=Knot)
 
     def path(self, key: PathKey) -> Path:

@@ -3,11 +3,12 @@
 import hashlib
 from dataclasses import dataclass
 
+from trexflow.method.arrays import NamedArrays
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.sweeps import Sweeper
 from trexflow.method.settings import Selector
-from trexflow.method.solvers.scan import Answer, Scan
+from trexflow.method.solvers.scan import Answer, ProbeScan, Scan
 from trexflow.method.solvers.state import REAL, State
 
 
@@ -24,15 +25,21 @@ class Workspace:
     def room(self, group: int) -> int:
         """The size of a group's working set."""
         n = self.problem.space.n
-        if group == REAL:
-            return self.budget.working_variables(n)
+        if group == REAL:  # one greedy path can afford more columns than K paths of LARS
+            most = (
+                min(max((1 << 22) // n, 1024), 8192) if self.settings.solver == "greedy" else 1024
+            )
+            return self.budget.working_variables(n, most)
         return self.budget.working_dummies(n, self.settings.experiments)
 
-    def scan(self, activity: str, scan: Scan, span: range, guess: object) -> dict[int, Answer]:
+    def sweep(self, activity: str, scan: ProbeScan, span: range, guess: object) -> NamedArrays:
         """`guess` describes the knots, so that an interrupted scan is known when it comes again."""
-        known = [question.known.tolist() for question in scan.questions.values()]
+        known = [ids.tolist() for ids in scan.known]
         key = hashlib.sha256(repr((activity, span, guess, known)).encode()).hexdigest()
-        return scan.answers(self.sweeper.sweep(activity, key, scan, span, scan.source.stride))
+        return self.sweeper.sweep(activity, key, scan, span, scan.source.stride)
+
+    def scan(self, activity: str, scan: Scan, span: range, guess: object) -> dict[int, Answer]:
+        return scan.answers(self.sweep(activity, scan, span, guess))
 
     def restock(self, answers: dict[int, Answer]) -> None:
         """Bring the most promising columns of a scan into the working set."""

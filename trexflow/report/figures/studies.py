@@ -7,12 +7,14 @@ from typing import Any
 from markupsafe import Markup
 
 from trexflow.report.figures.svg import COLOURS, GREY, Axis, Chart, linear_axis, log_axis
-from trexflow.report.wording import as_text
+from trexflow.report.wording import as_text, checked_sets
 from trexflow.workflow.runs.results import Document
 
 _MEASURES = {
     "fdr": "realised FDR",
     "power": "power",
+    "signals_fdr": "realised FDR of the signals",
+    "signals_power": "power of the signals",
     "seconds": "seconds",
     "peak_memory_mb": "peak memory, MB",
     "selected": "variables selected",
@@ -23,14 +25,14 @@ _SIZE = (560, 340)
 def charts_of(document: Document) -> dict[str, Markup]:
     """By a name that suits a file."""
     if document["kind"] == "check":
-        cells = [{"set": name, **document[name]} for name in ("selected", "confirmed")]
+        cells = [{"set": name, **document[name]} for name in checked_sets(document)]
         return {m: _means(cells, ["set"], m, document["fdr"]) for m in ("fdr", "power")}
     cells = document["cells"]
     keys = [key for key in cells[0] if "." in key or key in ("data", "selector")]
     if "shuffled" in cells[0]:
         return {f"qq-{i}": _quantiles(cell, keys) for i, cell in enumerate(cells[:24], 1)}
     target = None if "selector.fdr" in keys else document["fdr"]
-    return {m: _means(cells, keys, m, target) for m in _MEASURES if m in cells[0]}
+    return {m: _means(cells, keys, m, target) for m in _MEASURES if all(m in c for c in cells)}
 
 
 def _means(cells: list[Document], keys: list[str], measure: str, target: float | None) -> Markup:
@@ -49,7 +51,7 @@ def _means(cells: list[Document], keys: list[str], measure: str, target: float |
         name = ", ".join(as_text(cell[key]) for key in keys[1:])
         lines[name].append((place, cell[measure], 2 * (cell[f"{measure}_se"] or 0)))
 
-    target = target if measure == "fdr" else None
+    target = target if measure.endswith("fdr") else None
     tops = [mean + error for line in lines.values() for _, mean, error in line]
     y = _axis_for(_MEASURES[measure], tops, from_zero=True)
     if measure != "seconds":

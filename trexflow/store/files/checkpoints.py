@@ -29,6 +29,8 @@ def write_state(folder: Path, stem: str, state: State, subject: str) -> Path:
         "shortlists": {group: _plain(vars(ids)) for group, ids in state.shortlists.items()},
         "sweeps": {key: _plain(arrays) for key, arrays in state.sweeps.items()},
         "correlations": _plain(state.correlations),
+        "arrivals": _plain(state.arrivals),
+        "survey": _plain(state.survey),
     }
     return feather.write(folder, stem, columns, notes)
 
@@ -42,6 +44,8 @@ def read_state(path: Path) -> tuple[State, str]:
         scouted_dummies=notes["scouted_dummies"],
         sweeps={key: _arrays(plain) for key, plain in notes["sweeps"].items()},
         correlations=_arrays(notes["correlations"]),
+        arrivals=_arrays(notes.get("arrivals", {})),
+        survey=_arrays(notes.get("survey", {})),
     )
     for group, plain in notes["shortlists"].items():
         state.shortlists[int(group)] = Shortlist(**_arrays(plain))

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 metadata = sa.MetaData()
 
 
@@ -19,6 +19,16 @@ def _required(name: str, kind: Any) -> sa.Column[Any]:
 def _of_a_run(name: str, *columns: sa.Column[Any]) -> sa.Table:
     run = sa.ForeignKey("runs.run_id", ondelete="CASCADE")
     return sa.Table(name, metadata, sa.Column("run_id", sa.Text, run, primary_key=True), *columns)
+
+
+def _variable(indexed: bool) -> list[sa.Column[Any]]:
+    return [
+        sa.Column("name", sa.Text, nullable=False, index=indexed),
+        sa.Column("chromosome", sa.Text),
+        sa.Column("position", sa.BigInteger),
+        sa.Column("counted_allele", sa.Text),
+        sa.Column("other_allele", sa.Text),
+    ]
 
 
 identity = sa.Table("identity", metadata, _key("ledger_id", sa.Text))
@@ -134,6 +144,7 @@ results = _of_a_run(
     _required("result_digest", sa.Text),
     _required("fdp_hat", sa.JSON),
     sa.Column("true_variables", sa.JSON(none_as_null=True)),
+    sa.Column("diagnostics", sa.JSON(none_as_null=True)),
 )
 
 selections = _of_a_run(
@@ -150,6 +161,28 @@ selections = _of_a_run(
     sa.Column("other_allele", sa.Text),
     _required("stands_for", sa.JSON),
     _required("stands_for_indices", sa.JSON),
+)
+
+signals = _of_a_run(
+    "signals",
+    _key("number"),
+    _required("variable_index", sa.BigInteger),
+    *_variable(indexed=False),
+    _required("effect", sa.Double),
+    _required("se", sa.Double),
+    _required("p_value", sa.Double),
+    _required("support", sa.Double),
+    _required("resolved", sa.Boolean),
+)
+
+members = _of_a_run(
+    "members",
+    _key("signal"),
+    _key("rank"),
+    _required("variable_index", sa.BigInteger),
+    *_variable(indexed=True),
+    _required("probability", sa.Double),
+    sa.Column("pruned_for", sa.BigInteger),
 )
 
 study_cells = _of_a_run(

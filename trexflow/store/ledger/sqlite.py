@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,8 +45,11 @@ class Sqlite(Database):
         self._foreign_keys = "ON"
         self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
 
+    def is_archived(self) -> bool:
+        return not os.access(self.path.parent, os.W_OK)
+
     def _connect(self) -> sqlite3.Connection:
-        address, archived = str(self.path), not os.access(self.path.parent, os.W_OK)
+        address, archived = str(self.path), self.is_archived()
         if archived:  # SQLite can't make the files that a write-ahead log needs there
             unmerged = self.path.with_name(self.path.name + "-wal").exists()
             address = self.path.absolute().as_uri() + "?mode=ro" + "&immutable=1" * (not unmerged)
@@ -118,7 +122,35 @@ class Sqlite(Database):
             advice = "Close the other program that is writing to it."
         else:
             advice = "It seems damaged. Restore it from a backup, or use another --store."
-        return f"the ledger {self.path} can't be used ({fault}). {advice}"
+        return f"the ledger {self.name} can't be used ({fault}). {advice}"
+
+
+class ArchivedCopy(Sqlite):
+    """A temporary copy of a ledger that can't be written to, to be migrated and then read."""
+
+    def __init__(self, original: Sqlite) -> None:
+        self._folder, self._read_only = tempfile.TemporaryDirectory(), False
+        super().__init__(Path(self._folder.name) / original.path.name)
+        self.name = original.name
+        with original.reading() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(self.path),))
+        original.close()
+
+    def is_archived(self) -> bool:
+        return self._read_only
+
+    def back_up(self, revision: str) -> None:
+        """The original is the backup."""
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        with super().migrating() as connection:
+            yield connection
+        self._read_only = True  # a write would be lost with the copy
+
+    def close(self) -> None:
+        super().close()
+        self._folder.cleanup()
 
 
 def _went_through(connection: sa.Connection, statement: str) -> bool:

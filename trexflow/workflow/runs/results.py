@@ -1,9 +1,11 @@
 """Reading a run's experiments and its result back from the ledger."""
 
+from collections import defaultdict
 from typing import Any
 
 import sqlalchemy as sa
 
+from trexflow.method.cautions import cautions
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
@@ -16,37 +18,45 @@ def selection_document(store: Store, run: Row) -> Document:
     counting = sa.select(sa.func.count().label("rows")).where(
         schema.experiments.c.run_id == run["run_id"]
     )
-    document: Document = {"selected": [], **dict.fromkeys(_RESULT_FIELDS)}
+    document: Document = {"signals": None, "selected": [], **dict.fromkeys(_RESULT_FIELDS)}
     document["experiment_rows"] = store.ledger.query(counting)[0]["rows"]
     for result in store.ledger.rows(schema.results, run["run_id"]):
         document |= {name: result[name] for name in _RESULT_FIELDS}
+        true = result["true_variables"]
         rows = store.ledger.rows(schema.selections, run["run_id"])
-        document["selected"] = [_variable(row, result["true_variables"]) for row in rows]
-    return document | {
-        "warnings": _warnings(document["selected"], run["config"]["selector"]["fdr"])
-    }
+        document["selected"] = [_variable(row, true) for row in rows]
+        if result["diagnostics"] is not None:
+            document["signals"] = _signals(store, run["run_id"], true)
+    confirmed = [variable["confirmed"] for variable in document["selected"]]
+    resolved = [signal["resolved"] for signal in document["signals"] or []]
+    warnings = cautions(run["config"]["selector"], confirmed, resolved, document["diagnostics"])
+    return document | {"warnings": warnings}
+
+
+def _indexed(row: Row) -> Document:
+    return {"index": row.pop("variable_index"), **row}
 
 
 def _variable(row: Row, true_variables: list[int] | None) -> Document:
-    variable = {"index": row.pop("variable_index"), **row}
-    effect = row["effect"]
+    variable, effect = _indexed(row), row["effect"]
     variable["direction"] = None if not effect else "positive" if effect > 0 else "negative"
     if true_variables is not None:
         variable["true"] = variable["index"] in true_variables
     return variable
 
 
-def _warnings(selected: list[Document], fdr: float) -> list[str]:
-    if selected and selected[0]["confirmed"] is None:
-        return ["The selection is too large to refit, so no variable could be confirmed."]
-    failed = sum(not variable["confirmed"] for variable in selected)
-    if failed >= 3 and failed > max(0.25, 1.5 * fdr) * len(selected):
-        return [
-            f"{failed} of the {len(selected)} selected variables failed confirmation, so the "
-            "target FDR may not hold on this data. Correlated variables do that. "
-            "`trexflow check CONFIG` measures the FDR on your own variables."
-        ]
-    return []
+def _signals(store: Store, run_id: str, true_variables: list[int] | None) -> list[Document]:
+    members = defaultdict(list)
+    for row in store.ledger.rows(schema.members, run_id):
+        del row["rank"]
+        members[row.pop("signal")].append(_indexed(row))
+    signals = []
+    for row in store.ledger.rows(schema.signals, run_id):
+        own = members[row.pop("number")]
+        signals.append(_indexed(row) | {"members": own})
+        if true_variables is not None:
+            signals[-1]["true"] = any(member["index"] in true_variables for member in own)
+    return signals
 
 
 def experiments_in_force(store: Store, run: Row) -> list[Row]:

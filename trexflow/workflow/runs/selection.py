@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sqlalchemy import Table
 
 from trexflow.errors import DamageError
 from trexflow.method.calibration.search import Calibration
@@ -32,19 +33,18 @@ def select(job: Job) -> None:
         )
         with job.timed("experiments"):
             calibration, experiments = engine.run()
-    with job.timed("confirmation"):
-        result = conclude(prepared.problem, calibration, experiments)
+        with job.timed("signals"):
+            result = conclude(engine.work, calibration, experiments)
     earlier = job.store.ledger.rows(schema.results, job.run_id)  # if only a state file was lost
     if earlier and earlier[0]["result_digest"] != result.result_digest:
         raise DamageError(f"recomputing gave another result. See `trexflow verify {job.run_id}`.")
     if not earlier:
         _note_fallbacks(job, experiments)
     recorder.save(complete=True)
+    tables = {} if earlier else rows_of(result, calibration, prepared)
     with job.attempt.transaction() as transaction:
-        if not earlier:
-            transaction.insert(schema.results, [result_row(result, prepared)])
-            transaction.insert(schema.selections, selection_rows(result, prepared))
-            transaction.insert(schema.cells, cell_rows(calibration))
+        for table, rows in tables.items():
+            transaction.insert(table, rows)
         job.attempt.end(transaction, "finished")
 
 
@@ -60,33 +60,42 @@ def _note_fallbacks(job: Job, experiments: list[Experiment]) -> None:
             )
 
 
-def result_row(result: Result, prepared: Prepared) -> Row:
+def rows_of(result: Result, calibration: Calibration, prepared: Prepared) -> dict[Table, list[Row]]:
+    """All that the ledger records of a result."""
     row = {c.name: getattr(result, c.name, None) for c in schema.results.c if c.name != "run_id"}
-    return row | {
-        "fdp_hat": result.fdp_hat.tolist(),
-        "true_variables": prepared.samples.true_variables,
-    }
-
-
-def cell_rows(calibration: Calibration) -> list[Row]:
-    return [cell._asdict() for cell in calibration.cells()]
-
-
-def selection_rows(result: Result, prepared: Prepared) -> list[Row]:
-    labels: dict[str, list[Any]] = {"name": prepared.names(result.selected)}
-    for label in _VARIANT_LABELS:
-        values = prepared.labels(label, result.selected)
-        labels[label] = [None if value in ("", -1) else value for value in values]
-    return [
-        {
-            "variable_index": variable.index,
-            **{label: values[i] for label, values in labels.items()},
-            "votes": variable.votes,
-            "penalised_votes": variable.penalised_votes,
-            "confirmed": variable.confirmed,
-            "effect": variable.effect,
+    row |= {"fdp_hat": result.fdp_hat.tolist(), "true_variables": prepared.samples.true_variables}
+    signals = list(enumerate(result.signals or [], 1))
+    members = [
+        {"signal": number, "rank": rank, **vars(member)}
+        for number, signal in signals
+        for rank, member in enumerate(signal.members, 1)
+    ]
+    leads = [{"number": number, **vars(signal)} for number, signal in signals]
+    selected = [
+        vars(variable)
+        | {
             "stands_for": prepared.names(np.array(variable.stands_for, np.int64)),
             "stands_for_indices": variable.stands_for,
         }
-        for i, variable in enumerate(result.variables)
+        for variable in result.variables
+    ]
+    of_variables = {schema.selections: selected, schema.signals: leads, schema.members: members}
+    return {
+        schema.results: [row],
+        **{table: _labelled(rows, table, prepared) for table, rows in of_variables.items()},
+        schema.cells: [cell._asdict() for cell in calibration.cells()],
+    }
+
+
+def _labelled(rows: list[Row], table: Table, prepared: Prepared) -> list[Row]:
+    """The table's columns, with the name and the place of the variable at each row's index."""
+    indices = np.unique(np.array([row["index"] for row in rows], np.int64))
+    labels: dict[str, list[Any]] = {"variable_index": indices.tolist()}
+    labels["name"] = prepared.names(indices)
+    for label in _VARIANT_LABELS:
+        labels[label] = [None if v in ("", -1) else v for v in prepared.labels(label, indices)]
+    return [
+        {key: value for key, value in row.items() if key in table.c}
+        | {label: values[place] for label, values in labels.items()}
+        for row, place in zip(rows, indices.searchsorted([r["index"] for r in rows]), strict=True)
     ]

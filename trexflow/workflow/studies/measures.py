@@ -50,6 +50,9 @@ class Selection:
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:
             outcome |= {"n": result.n, "p": result.p, "names": prepared.names(result.selected)}
+            outcome["leads"] = prepared.names(
+                np.array([s.index for s in result.signals or []], int)
+            )
         return outcome
 
 

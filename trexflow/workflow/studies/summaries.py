@@ -9,12 +9,16 @@ from typing import Any
 
 from trexflow.store.ledger.rows import Row
 
+PREFIXES = {"selected": "", "confirmed": "confirmed_", "signals": "signals_"}  # of their rates
 _AVERAGED = {
     "fdp": "fdr",
     "power": "power",
     "confirmed_fdp": "confirmed_fdr",
     "confirmed_power": "confirmed_power",
     "selected": "selected",
+    "signals_fdp": "signals_fdr",
+    "signals_power": "signals_power",
+    "signals": "signals",
     "seconds": "seconds",
     "peak_memory_mb": "peak_memory_mb",
 }
@@ -48,13 +52,14 @@ def _cell(rows: list[Row]) -> dict[str, Any]:
     outcomes = [row["outcome"] for row in rows]
     cell = {**rows[0]["settings"], "trials": len(rows)}
     for field, name in _AVERAGED.items():
-        if field in outcomes[0]:
+        if all(field in outcome for outcome in outcomes):  # 1.0.0 may have begun the run
             cell[name], cell[f"{name}_se"] = mean_and_error([o[field] for o in outcomes])
-    if "names" in outcomes[0]:
-        always = [
-            name for name in outcomes[0]["names"] if all(name in o["names"] for o in outcomes)
-        ]
-        cell |= {"n": outcomes[0]["n"], "names": always}
+    for field in ("names", "leads"):
+        if all(field in outcome for outcome in outcomes):
+            always = [
+                name for name in outcomes[0][field] if all(name in o[field] for o in outcomes)
+            ]
+            cell |= {"n": outcomes[0]["n"], field: always}
     if "shuffled" in outcomes[0]:
         for name in ("shuffled", "independent"):
             pairs = [
@@ -69,9 +74,9 @@ def _cell(rows: list[Row]) -> dict[str, Any]:
 def _check(config: Row, cell: dict[str, Any] | None, finished: bool) -> dict[str, Any]:
     target = config["selector"]["fdr"]
     document: dict[str, Any] = {key: config["check"][key] for key in ("active", "snr")}
-    for name, prefix in (("selected", ""), ("confirmed", "confirmed_")):
+    for name, prefix in PREFIXES.items():
         document[name] = None
-        if cell:
+        if cell and f"{prefix}fdr" in cell:
             rates = {key: cell[prefix + key] for key in ("fdr", "fdr_se", "power", "power_se")}
             document[name] = rates | {"holds": rates["fdr"] - 2 * (rates["fdr_se"] or 0) <= target}
     verdict = _verdict(document["selected"], document["confirmed"], config) if finished else None

@@ -18,6 +18,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.processes import Processes
+from trexflow.workflow.studies.summaries import PREFIXES
 
 SAVE_SECONDS = 2.0
 Outcome = dict[str, Any]
@@ -36,13 +37,18 @@ class Trial:
 
 
 def score(result: Result, true: Iterable[int] | None) -> Outcome:
-    """A selection's false discovery proportion and power. A copy of a true variable is true."""
-    outcome: Outcome = {"selected": len(result.variables), "confirmed": len(result.confirmed)}
+    """False discovery proportions and powers. A discovery is true if it stands for a true one."""
+    selected = [{v.index, *v.stands_for} for v in result.variables]
+    kinds = {
+        "selected": selected,
+        "confirmed": [s for s, v in zip(selected, result.variables, strict=True) if v.confirmed],
+        "signals": [{member.index for member in s.members} for s in result.signals or []],
+    }
+    outcome: Outcome = {kind: len(sets) for kind, sets in kinds.items()}
     if true is not None:
         true = set(true)
-        confirmed = [variable for variable in result.variables if variable.confirmed]
-        for prefix, variables in (("", result.variables), ("confirmed_", confirmed)):
-            hits = [true & {variable.index, *variable.stands_for} for variable in variables]
+        for kind, sets in kinds.items():
+            hits, prefix = [true & members for members in sets], PREFIXES[kind]
             outcome[f"{prefix}fdp"] = sum(not hit for hit in hits) / max(len(hits), 1)
             outcome[f"{prefix}power"] = len(set().union(*hits)) / max(len(true), 1)
     return outcome | {

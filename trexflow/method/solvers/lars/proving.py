@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.solvers.lars.tlars import TIE
-from trexflow.method.solvers.paths import FIRST_DUMMY, Knot, Path
+from trexflow.method.solvers.paths import FIRST_DUMMY, TIE, Knot, Path
 from trexflow.method.solvers.scan import Answer, Question, Scan, Source
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace

@@ -10,10 +10,8 @@ from trexflow.errors import DamageError
 from trexflow.method.arrays import Floats, Ids, Rows
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.solvers.factorisation import Factorisation
-from trexflow.method.solvers.paths import END, FIRST_DUMMY, OVEREXPLORED, Event
+from trexflow.method.solvers.paths import END, FIRST_DUMMY, LAST_LAMBDA, OVEREXPLORED, TIE, Event
 
-TIE = 1e-10  # events this close in λ, relatively, go in the order of their columns
-LAST_LAMBDA = 1e-9  # below this, no correlation is left
 _ROUNDING = 1e-13  # a smaller correlation with r0 is zero
 _GRAM_ERROR = 1e-6  # columns this close to the leader are compared again without the Gram matrix
 

@@ -1,0 +1,64 @@
+"""When a result can't be taken at face value, and what to set. It needs only stored numbers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def cautions(
+    selector: Mapping[str, Any],
+    confirmed: Sequence[bool | None],
+    resolved: Sequence[bool],
+    diagnostics: Mapping[str, Any] | None,
+) -> list[str]:
+    """From a flag for each selected variable and for each signal. 1.0.0 had no diagnostics."""
+    many = max(0.25, 1.5 * selector["fdr"]) * len(confirmed)
+    found = []
+    if diagnostics and selector["solver"] != "greedy":
+        found += _without_a_signal(len(confirmed), len(resolved), many, diagnostics)
+    return (found or _unconfirmed(confirmed, many)) + _unresolved(resolved)
+
+
+def _without_a_signal(
+    selected: int, signals: int, many: float, diagnostics: Mapping[str, Any]
+) -> list[str]:
+    lost, heavy, echoes = selected - signals, diagnostics["heavy_tails"], diagnostics["echoes"]
+    if lost <= many or (lost < 3 and heavy <= many):
+        return []
+    causes = []
+    if echoes and 3 * echoes >= heavy:
+        causes.append("echoes: they are correlated with the leads, and add nothing beside them")
+    if heavy and 3 * heavy >= echoes:
+        causes.append(
+            "heavy tails: a few samples decide their correlation, as with rare variants, few "
+            "cases or outliers"
+        )
+    cause = f" They look like {'; and like '.join(causes)}." if causes else ""
+    return [
+        f"{lost} of the {selected} selected variables yield no signal, so the target FDR does "
+        f"not hold for the selection on such data.{cause} Rely on the signals, and set "
+        "selector.solver: greedy."
+    ]
+
+
+def _unconfirmed(confirmed: Sequence[bool | None], many: float) -> list[str]:
+    if confirmed and confirmed[0] is None:
+        return ["The selection is too large to refit, so no variable could be confirmed."]
+    failed = sum(not flag for flag in confirmed)
+    if failed >= 3 and failed > many:
+        return [
+            f"{failed} of the {len(confirmed)} selected variables failed confirmation, so the "
+            "target FDR may not hold on this data. Correlated variables do that. "
+            "`trexflow check CONFIG` measures the FDR on your own variables."
+        ]
+    return []
+
+
+def _unresolved(resolved: Sequence[bool]) -> list[str]:
+    count = sum(not flag for flag in resolved)
+    if not count or 3 * count < len(resolved):
+        return []
+    return [
+        f"{count} of the {len(resolved)} signals can't be trusted (marked unresolved): other sets "
+        "of variables fit y about as well. That happens with few samples and many correlated "
+        "variables. More samples would help, or covariates for what the variables share."
+    ]

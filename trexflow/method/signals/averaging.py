@@ -1,0 +1,127 @@
+"""Averaging over the other sets of variables that fit y about as well as the leads do.
+
+A lead may stand between two causes, or lean towards one that is too weak to be selected. So a
+Gibbs sampler refills the leads' slots, and as many empty ones, one at a time. Effects have a
+normal prior, whose variance is a ridge on the Gram matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trexflow.method import streams
+from trexflow.method.arrays import Floats, Ids
+
+SWEEPS, WARM_UP = 100, 10
+_EMPTY = -1
+
+
+@dataclass(frozen=True)
+class Model:
+    """Some distinct variables and y, with any leads that are held fixed projected out."""
+
+    gram: Floats
+    with_y: Floats
+    total: float  # y's squared length
+    freedom: int
+    ridge: float
+    log_odds: Floats  # for a slot to hold each variable rather than none
+
+
+def slot_count(leads: int) -> int:
+    return 2 * leads + 2
+
+
+def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: int) -> Floats:
+    """For each variable, the probability that it holds its home's place; and that it is in the fit.
+
+    A home is one of the leads. Its place is held by the closest of its variables that are in the
+    fit. Those of closeness 0 are only there to explain y.
+    """
+    chain = _Chain(model, leads)
+    weights = np.zeros((2, len(homes)))
+    uniforms = streams.uniforms(key, SWEEPS * len(chain.slots)).reshape(SWEEPS, -1)
+    outlooks: dict[int, tuple[Floats, Floats]] = {}  # for each occupant, until the fit changes
+    for sweep, draws in enumerate(uniforms.tolist()):
+        for slot, draw in enumerate(draws):
+            occupant = int(chain.slots[slot])
+            if occupant not in outlooks:
+                chances = chain.chances(slot)
+                others = chain.slots[(chain.slots != _EMPTY) & (chain.slots != occupant)]
+                closest = np.zeros(len(leads))
+                np.maximum.at(closest, homes[others], closeness[others])
+                holding = chances * (closeness > closest[homes])
+                outlooks[occupant] = chances.cumsum(), np.array([holding, chances])
+            cumulative, shares = outlooks[occupant]
+            if sweep >= WARM_UP:
+                weights += shares
+            chosen = int(cumulative.searchsorted(draw))
+            if (chosen := chosen if chosen < len(homes) else _EMPTY) != occupant:
+                chain.refill(slot, chosen)
+                outlooks.clear()
+    return weights / (SWEEPS - WARM_UP)
+
+
+class _Chain:
+    """A ridge fit that is updated a slot at a time. An empty slot has rows of zeros."""
+
+    def __init__(self, model: Model, leads: Ids) -> None:
+        self._model = model
+        self.slots = np.full(slot_count(len(leads)), _EMPTY)
+        self.slots[: len(leads)] = leads
+        self._refit()
+
+    def _refit(self) -> None:
+        model, filled = self._model, np.flatnonzero(self.slots != _EMPTY)
+        members, square = self.slots[filled], np.ix_(filled, filled)
+        self._rows = np.zeros((len(self.slots), len(model.with_y) + 1))  # y is the last column
+        self._rows[filled] = np.column_stack([model.gram[members], model.with_y[members]])
+        self._inverse = np.zeros((len(self.slots),) * 2)
+        ridge = model.ridge * np.eye(len(members))
+        self._inverse[square] = np.linalg.inv(model.gram[np.ix_(members, members)] + ridge)
+        fitted = self._inverse @ self._rows
+        # What the fit leaves of each column: its product with y, and its squared length.
+        self._with_y = np.append(model.with_y, model.total) - fitted[:, -1] @ self._rows
+        self._squares = np.diag(model.gram) + model.ridge - (fitted * self._rows).sum(axis=0)[:-1]
+        self._updates = 0
+
+    def _without(self, slot: int) -> tuple[Floats, Floats]:
+        if self.slots[slot] == _EMPTY:
+            return self._with_y, self._squares
+        along = self._inverse[slot] @ self._rows / self._inverse[slot, slot] ** 0.5
+        return self._with_y + along[-1] * along, self._squares + along[:-1] ** 2
+
+    def chances(self, slot: int) -> Floats:
+        """Of each variable in this slot, given the others. What is left over is that of none."""
+        model, (with_y, squares) = self._model, self._without(slot)
+        squares = np.maximum(squares, model.ridge)
+        left = np.maximum(1 - with_y[:-1] ** 2 / (squares * with_y[-1]), 1e-300)
+        logs = model.log_odds - (model.freedom * np.log(left) + np.log(squares / model.ridge)) / 2
+        others = self.slots[(self.slots != _EMPTY) & (self.slots != self.slots[slot])]
+        logs[others] = -np.inf
+        top = max(float(logs.max()), 0.0)
+        chances = np.exp(np.maximum(logs - top, -700))
+        return chances / (chances.sum() + np.exp(-top))
+
+    def refill(self, slot: int, variable: int) -> None:
+        model, inverse = self._model, self._inverse
+        self._with_y, self._squares = self._without(slot)
+        if self.slots[slot] != _EMPTY:
+            inverse -= inverse[slot, :, None] * (inverse[slot] / inverse[slot, slot])
+            inverse[slot] = inverse[:, slot] = self._rows[slot] = 0
+        self.slots[slot] = variable
+        self._updates += 1
+        if self._updates > 4 * len(self.slots):  # before rounding builds up
+            self._refit()
+        elif variable != _EMPTY:
+            direction = -inverse @ self._rows[:, variable]
+            direction[slot] = 1
+            direction /= max(self._squares[variable], model.ridge) ** 0.5
+            self._rows[slot, :-1], self._rows[slot, -1] = (
+                model.gram[variable],
+                model.with_y[variable],
+            )
+            inverse += direction[:, None] * direction
+            along = direction @ self._rows
+            self._with_y = self._with_y - along[-1] * along
+            self._squares = self._squares - along[:-1] ** 2

@@ -1,0 +1,27 @@
+"""Why selected variables yield no signal."""
+
+import numpy as np
+
+from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.matrix.fair import Residual, Shapes
+from trexflow.method.matrix.problem import Problem
+
+_ECHO = 0.5  # the leads explain all but this share of its product with y
+_HEAVY = 0.85  # its fair correlation is below this share of the plain one
+
+
+def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, int]:
+    """Counts among the selected variables that aren't leads, given what the leads leave of y."""
+    counts = {"echoes": 0, "heavy_tails": 0}
+    length = max(float(np.linalg.norm(residual)), 1e-300)
+    distribution = Residual(residual / length)
+    for ids in batches(others, held_columns(problem.variables)):
+        columns = problem.variables.columns(ids)
+        left = columns @ residual
+        rows = np.flatnonzero(np.abs(left) >= _ECHO * np.abs(columns @ problem.response.unit))
+        plain = left[rows] / length
+        fair = distribution.fair(Shapes(columns), rows, plain)
+        counts["echoes"] += len(ids) - len(rows)
+        counts["heavy_tails"] += int((fair < _HEAVY * np.abs(plain)).sum())
+    return counts

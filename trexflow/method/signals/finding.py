@@ -1,0 +1,93 @@
+"""The signals of a selection.
+
+The search runs on a few candidates, and a scan then looks for any other variable that could have
+changed it. So the outcome is that of a search among all the variables.
+"""
+
+import hashlib
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trexflow.method.arrays import Ids
+from trexflow.method.matrix.pruning import pruned_for
+from trexflow.method.matrix.variables import SCALE
+from trexflow.method.signals.diagnosis import diagnose
+from trexflow.method.signals.fits import EXACT_FIT, Candidates, Fit
+from trexflow.method.signals.leads import Bar, first_leads, search
+from trexflow.method.signals.sets import Set, sets_of
+from trexflow.method.signals.survey import Survey
+from trexflow.method.solvers.working_set import Workspace
+
+ACTIVITY = "Finding signals"
+LEAST_SUPPORT = 0.8  # of a resolved signal
+
+
+class Found(NamedTuple):
+    lead: int
+    effect: float  # in y's units per unit of x, beside the other leads
+    se: float
+    p_value: float
+    support: float
+    members: list[tuple[int, float, int | None]]  # index, probability, and who stands for it
+
+
+def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str, Any]]:
+    """The signals, strongest first; and what the selected variables without one look like."""
+    problem, fit = work.problem, fit_leads(work, selected)
+    if fit is None:
+        return [], diagnose(problem, selected, problem.response.unit)
+    from scipy.special import stdtr  # slow to import
+
+    fair = fit.own_fair_correlations(np.arange(len(fit.leads)))
+    t_values = fair * np.sqrt(fit.freedom / np.maximum(1 - fair**2, EXACT_FIT))
+    units = (
+        problem.response.length / problem.variables.summaries.take(np.array(fit.leads))[:, SCALE]
+    )
+    errors = np.sqrt(fit.rss / fit.freedom * np.diag(fit.inverse))
+    numbers = np.array(
+        [fit.coefficients * units, errors * units, 2 * stdtr(fit.freedom, -t_values)]
+    )
+    sets = sets_of(fit, work.settings.seed, partial(work.sweeper.progress, "Weighing sets"))
+    pruned = pruned_for(problem.variables, [j for each in sets for j in each.members])
+    signals = [
+        Found(fit.leads[i], *numbers[:, i].tolist(), sets[i].support, _members(sets[i], pruned))  # type: ignore[call-arg]
+        for i in np.argsort(-fair.round(10), kind="stable").tolist()
+    ]
+    return signals, diagnose(problem, np.setdiff1d(selected, fit.leads), fit.residual)
+
+
+def _members(found: Set, pruned: dict[int, list[int]]) -> list[tuple[int, float, int | None]]:
+    """A member shares its probability with those that were pruned in its favour."""
+    members = [
+        (j, probability / (1 + len(pruned[kept])), None if j == kept else kept)
+        for kept, probability in found.members.items()
+        for j in (kept, *pruned[kept])
+    ]
+    return sorted(members, key=lambda member: -member[1])
+
+
+def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
+    """The fit on the final leads, with every variable that could be in their sets."""
+    problem, variables, surveyed = work.problem, work.problem.variables, work.state.survey
+    if not len(selected):
+        return None
+    bar = Bar(work.settings.fdr, variables.p, problem.space.dimension)
+    room = work.budget.signal_candidates(problem.space.n)
+    leads = first_leads(Candidates(problem, selected, room), bar)
+    while leads:
+        ids = np.union1d(surveyed.get("ids", leads), leads)
+        candidates = Candidates(problem, ids, room)
+        fit, visits = search(candidates, leads, bar, lambda: work.sweeper.progress(ACTIVITY, 0, 1))
+        way = hashlib.sha256(repr((bar, [v.leads for v in visits], bool(fit))).encode())
+        if surveyed.get("way", np.empty(0)).tolist() == list(way.digest()):
+            return fit
+        survey = Survey(candidates, visits, fit)
+        found = work.sweeper.sweep(
+            ACTIVITY, way.hexdigest(), survey, variables.span, variables.stride
+        )
+        surveyed.update(ids=np.union1d(ids, found["ids"]), way=np.array(list(way.digest())))
+        if len(surveyed["ids"]) == len(ids):
+            return fit
+    return None

@@ -1,0 +1,148 @@
+"""Least-squares fits of y on a few leads, and how each candidate would do in each lead's place."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.matrix.correlations import correlations, held_columns
+from trexflow.method.matrix.fair import Residual, Shapes
+from trexflow.method.matrix.problem import Problem
+from trexflow.method.matrix.space import DEPENDENT
+
+EXACT_FIT = 1e-12  # a smaller RSS, for a y of unit length, is rounding
+Leads = tuple[int, ...]  # ascending
+
+
+class Candidates:
+    """Some variables, and their products with y and with each that has been a lead."""
+
+    def __init__(self, problem: Problem, ids: Ids, room: int) -> None:
+        """Their columns are held if there are no more than `room`, and otherwise read again."""
+        self.problem, self.ids, self._room = problem, ids, room
+        self._held = problem.variables.columns(ids) if len(ids) <= room else None
+        self._products: dict[int, Floats] = {}
+        self._columns: dict[int, Floats] = {}
+        self._peaks: dict[int, float] = {}
+        self.with_y = np.empty(0)
+
+    def columns(self, ids: Ids) -> Floats:
+        if self._held is None:
+            return self.problem.variables.columns(ids)
+        return self._held[np.searchsorted(self.ids, ids)]
+
+    def learn(self, leads: Iterable[int]) -> None:
+        """Each call with a new lead reads every candidate, so name likely ones along with it."""
+        new = np.array(sorted(set(leads) - set(self._products)), np.int64)
+        if not len(new):
+            return
+        vectors = np.vstack([self.columns(new), self.problem.response.unit])
+        if self._held is None:
+            pieces = batches(self.ids, held_columns(self.problem.variables))
+            products = np.hstack([vectors @ self.columns(ids).T for ids in pieces])
+        else:
+            products = vectors @ self._held.T
+        self.with_y = products[-1]
+        for lead, column, row in zip(new.tolist(), vectors, products, strict=False):
+            self._products[lead], self._columns[lead] = row, column
+            self._peaks[lead] = float(np.abs(column).max())
+
+    def gram(self, rows: Ids) -> Floats:
+        if self._held is not None:
+            columns = self._held[rows]
+            return columns @ columns.T
+        return correlations(self.problem.variables, self.ids[rows], self.ids[rows], self._room // 2)
+
+    def knows(self, lead: int) -> bool:
+        return lead in self._products
+
+    def products(self, leads: Leads) -> Floats:
+        self.learn(leads)
+        return np.array([self._products[lead] for lead in leads])
+
+    def combine(self, leads: Leads, weights: Floats) -> Floats:
+        """The weighted sums of the leads' columns, without a copy of them all."""
+        total = np.zeros((len(weights), self.problem.space.n))
+        for places in batches(np.arange(len(leads)), (1 << 18) // total.shape[1]):
+            total += weights[:, places] @ np.array([self._columns[leads[i]] for i in places])
+        return total
+
+    def peaks(self, leads: Leads) -> Floats:
+        return np.array([self._peaks[lead] for lead in leads])
+
+
+class Fit:
+    """y on the leads. Each lead has a *place*: the fit on all the others."""
+
+    def __init__(self, candidates: Candidates, leads: Leads) -> None:
+        self.candidates, self.leads = candidates, leads
+        self.products = candidates.products(leads)
+        rows = np.searchsorted(candidates.ids, leads)
+        self.inverse = np.linalg.inv(self.products[:, rows])
+        self.coefficients = self.inverse @ candidates.with_y[rows]
+        self.rss = max(1 - float(self.coefficients @ candidates.with_y[rows]), EXACT_FIT)
+        self.freedom = candidates.problem.space.dimension - len(leads)
+        # Row l weighs the leads to give the unit part of lead l that the others don't explain.
+        self.own_parts = self.inverse / np.sqrt(np.diag(self.inverse))[:, None]
+        self.own_fits = self.coefficients / np.sqrt(np.diag(self.inverse))  # y along those parts
+        self.rss_without = self.rss + self.own_fits**2
+
+    @cached_property
+    def _left(self) -> tuple[Floats, Floats]:
+        """What the leads leave of each candidate: its product with y, and its squared length."""
+        explained = np.einsum("ij,ij->j", self.inverse @ self.products, self.products)
+        with_y = self.candidates.with_y - self.coefficients @ self.products
+        return with_y, np.maximum(1 - explained, 0)
+
+    def partial_correlations(self) -> Floats:
+        """The size of each candidate's correlation with y, beside the leads."""
+        with_y, squares = self._left
+        return np.abs(with_y) / np.sqrt(self.rss * np.maximum(squares, DEPENDENT**2))
+
+    @cached_property
+    def rss_in_place(self) -> Floats:
+        """With each candidate (a column) in each lead's place (a row)."""
+        (with_y, squares), along = self._left, self.own_parts @ self.products
+        squares = along**2 + squares
+        squares[squares < DEPENDENT**2] = np.inf
+        along *= self.own_fits[:, None]
+        along += with_y
+        return np.maximum(self.rss_without[:, None] - along**2 / squares, EXACT_FIT)
+
+    @cached_property
+    def residual(self) -> Floats:
+        fitted = self.candidates.combine(self.leads, self.coefficients[None])[0]
+        return self.candidates.problem.response.unit - fitted
+
+    def own_fair_correlations(self, places: Ids) -> Floats:
+        """Of these leads with y, once the other leads are projected out of both."""
+        fair = []
+        for piece in batches(places, held_columns(self.candidates.problem.variables)):
+            parts = self.candidates.combine(self.leads, self.own_parts[piece])
+            for place, part in zip(piece, parts, strict=True):
+                fair.append(_fair(part[None], self.residual + self.own_fits[place] * part, 0)[0])
+        return np.array(fair)
+
+    def least_fair_correlations(self) -> Floats:
+        """Lower bounds on those, by Bennett's inequality, at no cost in n for each lead."""
+        n, lengths = len(self.residual), np.sqrt(self.rss_without)
+        of_parts = np.abs(self.own_parts) @ self.candidates.peaks(self.leads)
+        of_y = (np.abs(self.residual).max() + np.abs(self.own_fits) * of_parts) / lengths
+        peak = n * of_parts * of_y
+        reach = np.abs(self.own_fits) / lengths * peak
+        return np.sqrt(2 * np.maximum((1 + reach) * np.log1p(reach) - reach, 0)) / peak
+
+    def fair_correlations_in_place(self, place: int, rows: Ids, floor: float) -> Floats:
+        """Of these candidates with y, once all leads but one are projected out of both."""
+        weights = self.inverse @ self.products[:, rows]
+        weights -= np.outer(self.own_parts[place], self.own_parts[place] @ self.products[:, rows])
+        fitted = self.candidates.combine(self.leads, np.vstack([weights.T, self.own_parts[place]]))
+        columns = self.candidates.columns(self.candidates.ids[rows]) - fitted[:-1]
+        return _fair(columns, self.residual + self.own_fits[place] * fitted[-1], floor)
+
+
+def _fair(columns: Floats, y: Floats, floor: float) -> Floats:
+    columns = columns / np.linalg.norm(columns, axis=1, keepdims=True)
+    y = y / np.linalg.norm(y)
+    return Residual(y).fair(Shapes(columns), np.arange(len(columns)), columns @ y, floor)

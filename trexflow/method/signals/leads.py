@@ -1,0 +1,116 @@
+"""Finding the leads: swap while a variable fits better in a lead's place, and drop the weakest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.signals.elimination import eliminate
+from trexflow.method.signals.fits import Candidates, Fit, Leads
+
+_SAME_FIT = 1e-9  # relatively, in the RSS
+_PLAINLY_REDUNDANT = 1 / 3  # of the t² that a lead needs
+
+
+@dataclass(frozen=True)
+class Bar:
+    """What each of m leads must reach: a p-value of at most α·m/p."""
+
+    fdr: float
+    p: int
+    dimension: int
+
+    def t_value(self, m: int) -> float:
+        from scipy.special import stdtrit  # slow to import
+
+        return -float(stdtrit(self.dimension - m, self.fdr * m / self.p / 2))
+
+    def correlation(self, m: int) -> float:
+        t = self.t_value(m)
+        return t / (t**2 + self.dimension - m) ** 0.5
+
+
+class Visit(NamedTuple):
+    """A set of leads on the way, and what it would have taken for another swap to be made there."""
+
+    leads: Leads
+    coefficients: Floats  # a row for each place: the fit of y on the other leads
+    gains: Floats  # for each place: by how much a variable would have had to lower the RSS
+
+
+def first_leads(candidates: Candidates, bar: Bar) -> Leads:
+    """All the candidates, less the plainly redundant ones."""
+    gram = candidates.products(tuple(candidates.ids.tolist()))
+    for step in eliminate(gram, candidates.with_y, bar.dimension):
+        if step.weakest_t**2 >= _PLAINLY_REDUNDANT * bar.t_value(len(step.fitted)) ** 2:
+            return tuple(candidates.ids[step.fitted].tolist())
+    return ()
+
+
+def search(
+    candidates: Candidates, leads: Leads, bar: Bar, progress: Callable[[], None]
+) -> tuple[Fit | None, list[Visit]]:
+    """The fit on the final leads, if any is left, and the way there."""
+    visits: list[Visit] = []
+    seen = {leads}
+    while leads:
+        progress()
+        fit, needed = Fit(candidates, leads), bar.correlation(len(leads))
+        swapped, rss = _best_swap(fit, needed, seen)
+        gains = np.maximum(fit.rss_without - rss, needed**2 * fit.rss_without)
+        others = fit.coefficients - fit.own_fits[:, None] * fit.own_parts
+        visits.append(Visit(leads, others, gains))
+        if swapped:
+            leads = swapped
+        elif (weakest := _weakest_below(fit, needed)) is not None:
+            leads = leads[:weakest] + leads[weakest + 1 :]
+        else:
+            return fit, visits
+        seen.add(leads)
+    return None, visits
+
+
+def _best_swap(fit: Fit, needed: float, seen: set[Leads]) -> tuple[Leads, float]:
+    """The leads after it and their RSS; or none, and the RSS as it is."""
+    rss, ids = fit.rss_in_place, fit.candidates.ids
+    limits = np.minimum(fit.rss * (1 - _SAME_FIT) - 1e-14, (1 - needed**2) * fit.rss_without)
+    allowed = []
+    for place, row in _that_reach_the_bar(fit, rss < limits[:, None], needed):
+        swapped = tuple(sorted({*fit.leads, int(ids[row])} - {fit.leads[place]}))
+        if swapped not in seen:  # rounding must not lead in a circle
+            allowed.append((rss[place, row], row, place, swapped))
+    if not allowed:
+        return (), fit.rss
+    best = min(allowed)[0]
+    row, _, swapped = min(swap[1:] for swap in allowed if swap[0] <= best * (1 + _SAME_FIT))
+    if not fit.candidates.knows(int(ids[row])):
+        likely = rss.argmin(axis=1)[rss.min(axis=1) < limits]
+        fit.candidates.learn([int(ids[row]), *ids[likely].tolist()])
+    return swapped, float(best)
+
+
+def _that_reach_the_bar(fit: Fit, better: np.ndarray, needed: float) -> Iterator[tuple[int, int]]:
+    """(place, candidate) for the best swap whose fair correlation will do, and a few others."""
+    rss, best = fit.rss_in_place, np.inf
+    lowest = np.where(better, rss, np.inf).min(axis=1)
+    for place in np.argsort(lowest)[: np.isfinite(lowest).sum()].tolist():
+        rows = np.flatnonzero(better[place] & (rss[place] <= best))
+        rows = rows[np.argsort(rss[place, rows])]
+        for piece in (rows[:1], *batches(rows[1:], held_columns(fit.candidates.problem.variables))):
+            if len(piece := piece[rss[place, piece] <= best]):
+                passed = piece[fit.fair_correlations_in_place(place, piece, needed) >= needed]
+                best = min(best, rss[place, passed].min(initial=np.inf) * (1 + _SAME_FIT))
+                yield from ((place, row) for row in passed.tolist())
+
+
+def _weakest_below(fit: Fit, needed: float) -> int | None:
+    """The place of the lead with the least fair correlation, if that is below the bar."""
+    plain = np.abs(fit.own_fits) / np.sqrt(fit.rss_without)
+    doubtful: Ids = np.flatnonzero(fit.least_fair_correlations() <= min(needed, plain.min()))
+    fair = fit.own_fair_correlations(doubtful)
+    if not len(fair) or fair.min() >= needed:
+        return None
+    return int(doubtful[(fair <= fair.min() * (1 + _SAME_FIT)).argmax()])

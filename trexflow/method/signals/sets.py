@@ -1,0 +1,127 @@
+"""A signal's set: the variables that the data can't tell from its lead."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method import streams
+from trexflow.method.arrays import Floats, Ids
+from trexflow.method.matrix.problem import Problem
+from trexflow.method.matrix.variables import SIGNATURE
+from trexflow.method.signals.averaging import Model, place_weights
+from trexflow.method.signals.fits import Fit
+
+LEAST_CORRELATION = 0.5  # of a member with its lead
+COVERAGE = 0.95
+_SECOND_CAUSE = 0.01  # a neighbour that is this often in the fit beside a closer one counts too
+_BYSTANDERS = 500  # about so many null variables get into the averaging by chance
+_MOST_NEIGHBOURS, _MOST_BYSTANDERS = 1500, 500  # of one lead
+_LEAST_RIDGE = 1e-6
+
+
+class Set(NamedTuple):
+    members: dict[int, float]  # each one's probability, the likeliest first
+    support: float  # the probability that some variable holds the lead's place at all
+
+
+def bystander_level(problem: Problem) -> float:
+    """The partial correlation with y, beside the leads, from which a variable may be a cause."""
+    return float(problem.space.correlation_reached_by(min(_BYSTANDERS / problem.variables.p, 0.05)))
+
+
+def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[Set]:
+    ids, problem = fit.candidates.ids, fit.candidates.problem
+    homes, closeness = _homes(fit)
+    beside = fit.partial_correlations()
+    rows = np.flatnonzero((closeness > 0) | (beside >= bystander_level(problem)))
+    first_copy, copies = _copies(fit, rows, homes)
+    lead_rows = first_copy[np.searchsorted(ids, fit.leads)]
+    misfit = np.where(closeness > 0, fit.rss_in_place[homes, np.arange(len(ids))], -beside)
+    misfit[lead_rows] = -np.inf
+
+    def group(place: int) -> Ids:
+        at_home = np.flatnonzero((copies > 0) & (homes == place))
+        at_home = at_home[np.argsort(misfit[at_home], kind="stable")]
+        near = closeness[at_home] > 0
+        return np.append(at_home[near][:_MOST_NEIGHBOURS], at_home[~near][:_MOST_BYSTANDERS])
+
+    weights = np.zeros((2, len(ids)))
+    groups = list(map(group, range(len(fit.leads))))
+    for places in _batches(groups, problem.space.n):
+        progress(places.start, len(groups))
+        rows = np.sort(np.concatenate(groups[places.start : places.stop]))
+        weights[:, rows] = place_weights(
+            _model(fit, places, rows, copies[rows]),
+            np.searchsorted(rows, lead_rows[places.start : places.stop]),
+            homes[rows] - places.start,
+            closeness[rows],
+            streams.stream_key(seed, "averaging", places.start),
+        )
+    holding, in_the_fit = weights
+    weights[1] = np.where(in_the_fit - holding >= _SECOND_CAUSE, in_the_fit, holding)
+    holding, weights = (weights / np.maximum(copies, 1))[:, first_copy]
+    sets = []
+    for place, lead in enumerate(fit.leads):
+        rows = np.flatnonzero((homes == place) & (closeness > 0))
+        twins = ids[rows[first_copy[rows] == lead_rows[place]]]
+        members = _smallest_set(ids[rows], weights[rows], twins, lead)
+        sets.append(Set(members, min(float(holding[rows].sum()), 1.0)))
+    return sets
+
+
+def _homes(fit: Fit) -> tuple[Ids, Floats]:
+    """Each candidate's most correlated lead, and that correlation if it makes it a neighbour."""
+    sizes = np.abs(fit.products)
+    closeness = sizes.max(axis=0)
+    homes = (sizes >= closeness - 1e-13).argmax(axis=0)
+    return homes, np.where(closeness >= LEAST_CORRELATION - 1e-10, closeness.round(9), 0)
+
+
+def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
+    """Each candidate's first identical one among these rows; and for each first, their number."""
+    candidates, kinds = fit.candidates, homes[rows]
+    signatures = candidates.problem.variables.summaries.take(candidates.ids[rows])[:, SIGNATURE]
+    for trait in (signatures, np.abs(candidates.with_y[rows]), np.abs(fit.products[kinds, rows])):
+        order = np.lexsort((trait, kinds))
+        apart = (np.diff(kinds[order]) > 0) | (np.diff(trait[order]) > 1e-7)
+        kinds[order] = np.cumsum(np.append(0, apart))
+    first_copy = np.arange(len(candidates.ids))
+    first_copy[rows] = rows[np.unique(kinds, return_index=True)[1][kinds]]
+    return first_copy, np.bincount(first_copy[rows], minlength=len(first_copy))
+
+
+def _batches(groups: list[Ids], n: int) -> Iterator[range]:
+    """Consecutive leads that are averaged together. Many samples make a Gram matrix dear."""
+    most, start, size = min(max(20_000_000 // n, 128), 2000), 0, 0
+    for place, rows in enumerate(groups):
+        if size and size + len(rows) > most:
+            yield range(start, place)
+            start, size = place, 0
+        size += len(rows)
+    yield range(start, len(groups))
+
+
+def _model(fit: Fit, places: range, rows: Ids, copies: Ids) -> Model:
+    candidates, m = fit.candidates, len(fit.leads)
+    fixed = np.setdiff1d(np.arange(m), places)
+    fixed_rows = np.searchsorted(candidates.ids, fit.leads)[fixed]
+    products = np.column_stack([fit.products[np.ix_(fixed, rows)], candidates.with_y[fixed_rows]])
+    explained = products.T @ np.linalg.solve(fit.products[np.ix_(fixed, fixed_rows)], products)
+    return Model(
+        gram=candidates.gram(rows) - explained[:-1, :-1],
+        with_y=candidates.with_y[rows] - explained[-1, :-1],
+        total=1 - explained[-1, -1],
+        freedom=fit.freedom + len(places),
+        # Effects are expected to be like the leads', and about as many again to be unseen.
+        ridge=max(fit.rss / fit.freedom / float(np.mean(fit.own_fits**2)), _LEAST_RIDGE),
+        log_odds=np.log(copies * m / (len(places) * candidates.problem.variables.p)),
+    )
+
+
+def _smallest_set(ids: Ids, weights: Floats, identical_to_lead: Ids, lead: int) -> dict[int, float]:
+    weights = weights / weights.sum()
+    order = np.lexsort((ids, ids != lead, -weights))
+    least = weights[order[np.searchsorted(np.cumsum(weights[order]), COVERAGE - 1e-12)]]
+    order = order[(weights[order] >= least) | np.isin(ids[order], identical_to_lead)]
+    return dict(zip(ids[order].tolist(), weights[order].tolist(), strict=True))

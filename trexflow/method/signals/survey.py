@@ -1,0 +1,71 @@
+"""The scan for candidates: every variable that could have changed the search, or be in a set."""
+
+import numpy as np
+
+from trexflow.method.arrays import NO_IDS, Floats, NamedArrays, batches
+from trexflow.method.matrix.space import DEPENDENT
+from trexflow.method.signals.fits import Candidates, Fit
+from trexflow.method.signals.leads import Visit
+from trexflow.method.signals.sets import LEAST_CORRELATION, bystander_level
+
+_NEAR_MISS = 0.9  # these are taken too, as the search may turn out a little differently
+_HELD_ENTRIES = 1 << 20
+
+
+class Survey:
+    """Takes each variable's coordinates in the span of y and of all that have been leads.
+
+    In a lead's place, x lowers the RSS by (xᵀr)² over the squared length of what the other leads
+    leave of x. That length is at least what this span leaves, and r lies in the span.
+    """
+
+    def __init__(self, candidates: Candidates, visits: list[Visit], final: Fit | None) -> None:
+        self._variables, y = candidates.problem.variables, candidates.problem.response.unit
+        everyone = tuple(sorted({lead for visit in visits for lead in visit.leads}))
+        rows = np.searchsorted(candidates.ids, everyone)
+        sizes, directions = np.linalg.eigh(candidates.products(everyone)[:, rows])
+        sizes, directions = sizes[sizes > DEPENDENT**2] ** 0.5, directions[:, sizes > DEPENDENT**2]
+        basis = candidates.combine(everyone, (directions / sizes).T)
+        y_within = basis @ y
+        rest = y - y_within @ basis
+        length = float(np.linalg.norm(rest))
+        self._vectors = self._variables.space.project(
+            np.vstack([basis, rest / max(length, DEPENDENT)])
+        )
+        of_leads = np.pad(directions * sizes, ((0, 0), (0, 1)))
+        of_y = np.append(y_within, max(length, DEPENDENT))
+        probes = []
+        if final:
+            of_final = of_leads[np.searchsorted(everyone, final.leads)]
+            level = bystander_level(candidates.problem) * final.rss**0.5
+            probes += [
+                of_final / LEAST_CORRELATION,
+                [(of_y - final.coefficients @ of_final) / level],
+            ]
+        for leads, coefficients, gains in visits:
+            residuals = of_y - coefficients @ of_leads[np.searchsorted(everyone, leads)]
+            probes.append(residuals / (_NEAR_MISS * np.sqrt(gains))[:, None])
+        self._probes = np.concatenate(probes).astype(np.float32)
+        self._most_within = float(np.linalg.norm(self._probes[:, :-1], axis=1).max())
+        self._most_beyond = float(np.abs(self._probes[:, -1]).max())
+        self._most_in_all = float(np.abs(self._probes).sum(axis=1).max())
+
+    def __call__(self, span: range) -> NamedArrays:
+        found = [NO_IDS]
+        for ids, coordinates, errors in self._variables.products(span, self._vectors):
+            found.append(ids[self._may_matter(coordinates, errors)])
+        return {"ids": np.concatenate(found)}
+
+    def _may_matter(self, coordinates: Floats, errors: Floats) -> np.ndarray:
+        within = np.sqrt(np.vecdot(coordinates[:, :-1], coordinates[:, :-1]))
+        at_most = within + errors * coordinates.shape[1] ** 0.5
+        limits = np.sqrt(np.maximum(1 - at_most**2, 0)) - (errors + 1e-5) * self._most_in_all
+        rough = within * self._most_within + np.abs(coordinates[:, -1]) * self._most_beyond
+        matters = ~(rough < limits)
+        for rows in batches(np.flatnonzero(matters), _HELD_ENTRIES // len(self._probes)):
+            products = self._probes @ coordinates[rows].astype(np.float32).T
+            matters[rows] = ~(np.abs(products).max(axis=0) < limits[rows])
+        return matters
+
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
+        return {"ids": np.concatenate([first["ids"], second["ids"]])}

@@ -1,0 +1,29 @@
+"""What the engine needs from a solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from trexflow.method.dummies.base import Dummies
+from trexflow.method.solvers.paths import Path
+
+Reach = Callable[[Path, Dummies, int], None]  # makes a path known up to its pause at T
+Calibrate = Callable[[Reach], object]
+
+
+class Need(NamedTuple):
+    """The first pause that the calibration asked for and that isn't proven."""
+
+    path: Path
+    dummies: Dummies
+    t: int
+
+
+class Solver(ABC):
+    @abstractmethod
+    def knows(self, path: Path, dummies: Dummies, t: int) -> bool:
+        """Whether the path is proven up to its pause at T, or can be without a scan."""
+
+    @abstractmethod
+    def advance(self, need: Need, calibrate: Calibrate) -> None:
+        """Guess and scan once more. `calibrate` runs the calibration on guesses."""

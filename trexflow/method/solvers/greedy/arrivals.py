@@ -1,0 +1,177 @@
+"""Where dummies arrive on the real path: at the first step where |dᵀr| > c, the greatest first.
+
+A dummy never changes r, so nothing is guessed: one look at each serves every T and L.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method import streams
+from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches, split
+from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.dummies.lazy import Lazy, most_revealed, poisson_arrivals
+from trexflow.method.matrix.variables import EXACT_ENTRIES
+from trexflow.method.solvers.greedy.real_path import RealPath
+from trexflow.method.solvers.paths import FIRST_DUMMY, OVEREXPLORED, Event
+from trexflow.method.solvers.scan import ProbeScan
+from trexflow.method.solvers.working_set import Workspace
+
+_FIELDS = ("k", "id", "step", "product")
+
+
+class Arrival(NamedTuple):
+    step: int
+    event: Event
+
+
+class ScannedArrivals:
+    """Those of a matrix of dummies. They are part of the engine's state."""
+
+    def __init__(self, work: Workspace, dummies: MatrixDummies) -> None:
+        self._work, self._dummies, self._found = work, dummies, work.state.arrivals
+        if not self._found:
+            self._found.update(dict.fromkeys(_FIELDS, NO_IDS), product=np.empty(0))
+            self._found["scanned"] = np.zeros(2, np.int64)  # so many dummies, at so many steps
+
+    def steps_known(self, num_dummies: int) -> int:
+        columns, steps = self._found["scanned"].tolist()
+        return int(steps) if num_dummies <= columns else 0
+
+    def of(self, num_dummies: int, k: int) -> list[Arrival]:
+        found = self._found
+        start, stop = np.searchsorted(found["k"], [k, k + 1])
+        rows = start + np.flatnonzero(found["id"][start:stop] < num_dummies)
+        return [
+            Arrival(step, Event(FIRST_DUMMY + j, 1 if product > 0 else -1, abs(product)))
+            for j, step, product in zip(
+                *(found[n][rows].tolist() for n in _FIELDS[1:]), strict=True
+            )
+        ]
+
+    def scan(self, real: RealPath, num_dummies: int) -> None:
+        """Take in the further dummies at the known steps, and then all at the further steps."""
+        columns, known = self._found["scanned"].tolist()
+        levels = real.levels(real.path.proven)
+        if num_dummies > columns:
+            if known:
+                self._scan(real, levels, range(columns, num_dummies), range(known))
+            self._found["scanned"] = np.array([columns := num_dummies, known])
+        for steps in split(range(known, len(levels)), self._most_steps):
+            self._scan(real, levels, range(columns), steps)
+            self._found["scanned"] = np.array([columns, steps.stop])
+
+    @property
+    def _most_steps(self) -> int:
+        return self._work.budget.knots(self._dummies.space.n)
+
+    def _scan(self, real: RealPath, levels: Floats, span: range, steps: range) -> None:
+        settings, found = self._work.settings, self._found
+        most = min(settings.max_t or span.stop, self._dummies.space.n)
+        for piece in split(steps, self._most_steps):
+            task = _ArrivalScan(
+                self._dummies,
+                settings.experiments,
+                piece,
+                real.residuals(piece),
+                levels[piece.start : piece.stop],
+                most,
+            )
+            found.update(task.merge(found, self._work.sweep("Placing dummies", task, span, piece)))
+
+
+class _ArrivalScan(ProbeScan):
+    source: MatrixDummies
+
+    def __init__(
+        self,
+        dummies: MatrixDummies,
+        experiments: int,
+        steps: range,
+        residuals: Floats,
+        levels: Floats,
+        most: int,
+    ) -> None:
+        self.source, self.known = dummies, list[Ids]()
+        self._steps, self._residuals, self._levels, self._most = steps, residuals, levels, most
+        probes = dummies.space.project(residuals / (levels * (1 - 1e-8))[:, None])
+        self.probes = dict.fromkeys(range(1, experiments + 1), probes)
+
+    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
+        pieces = [(NO_IDS, NO_IDS, NO_IDS, np.empty(0))]
+        for k, suspects in suspects_by_group.items():
+            for ids in batches(suspects, EXACT_ENTRIES // max(self._residuals.shape)):
+                products = self.source.columns(ids, k) @ self._residuals.T
+                beats = np.abs(products) > self._levels
+                rows = np.flatnonzero(beats.any(axis=1))
+                first = beats[rows].argmax(axis=1)
+                arrivals = ids[rows], self._steps.start + first, products[rows, first]
+                pieces.append((np.full(len(rows), k), *arrivals))
+        fields = map(np.concatenate, zip(*pieces, strict=True))
+        return self._in_order(dict(zip(_FIELDS, fields, strict=True)))
+
+    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
+        return self._in_order({n: np.concatenate([first[n], second[n]]) for n in _FIELDS})
+
+    def _in_order(self, found: NamedArrays) -> NamedArrays:
+        """Each dummy's first arrival, and of each block of p only as many as T can reach."""
+        k, ids, steps, products = (found[name] for name in _FIELDS)
+        order = np.lexsort((ids, -np.abs(products), steps, k))
+        width = int(ids.max(initial=0)) + 1
+        order = order[np.sort(np.unique((k * width + ids)[order], return_index=True)[1])]
+        blocks = (k * width + ids // self.source.p)[order]
+        by_block = np.argsort(blocks, kind="stable")
+        ranks = np.arange(len(order)) - np.searchsorted(blocks[by_block], blocks[by_block])
+        order = order[np.sort(by_block[ranks < self._most])]
+        return {name: found[name][order] for name in _FIELDS}
+
+
+class LazyArrivals:
+    """One experiment's lazy dummies, of which only the coordinates along the path are drawn.
+
+    Those that beat step i form a Poisson process in its cap. Each earlier residual is the one at
+    step i plus orthogonal parts that the steps between removed, so a point's coordinates along
+    those parts say whether it would have arrived before.
+    """
+
+    def __init__(self, dummies: Lazy, num_dummies: int, k: int) -> None:
+        self._space, self._num_dummies = dummies.space, num_dummies
+        self._key = streams.stream_key(dummies.seed, "lazy arrivals", num_dummies, k)
+        self.found: list[Arrival] = []
+        self.steps_known = 0
+
+    def reveal(self, levels: Floats, masses: Floats, lengths: Floats, t: int) -> None:
+        """Go on along the proven steps until T dummies have arrived."""
+        while len(self.found) < t and self.steps_known < len(levels):
+            self._reveal(self.steps_known, levels, float(masses[self.steps_known]), lengths)
+            self.steps_known += 1
+
+    def _reveal(self, step: int, levels: Floats, mass: float, lengths: Floats) -> None:
+        key, most = streams.stream_key(self._key, step), most_revealed(self._num_dummies)
+        expected = self._num_dummies * mass
+        # No T goes beyond n, so of a vast cap only the tip matters.
+        drawn = min(expected, most, 3 * self._space.n + 100)
+        times = poisson_arrivals(key, drawn)
+        if len(times):
+            sizes = self._space.correlation_reached_by(times / self._num_dummies)
+            for size in sizes[self._are_new(key, sizes, levels[:step], lengths[: step + 1])]:
+                number = len(self.found)
+                self.found.append(Arrival(step, Event(FIRST_DUMMY + number, 1, size, number + 1)))
+        if drawn < expected or len(self.found) > most:
+            self.found[int(most) :] = [Arrival(step, Event(OVEREXPLORED, 0, levels[step]))]
+
+    def _are_new(self, key: int, sizes: Floats, levels: Floats, lengths: Floats) -> np.ndarray:
+        from scipy.special import gammaincinv  # slow to import
+
+        if not len(levels):
+            return np.ones(len(sizes), bool)
+        points = np.arange(len(sizes))
+        along = streams.normals(streams.stream_key(key, "along"), points, len(levels)).astype(float)
+        squares = np.vecdot(along, along)
+        if others := self._space.dimension - 1 - len(levels):
+            uniforms = streams.uniforms(streams.stream_key(key, "rest"), len(sizes))
+            squares += 2 * gammaincinv(others / 2, uniforms)  # χ² for all other coordinates
+        along *= np.sqrt((1 - sizes**2) / squares)[:, None]
+        along *= np.sqrt(np.maximum(lengths[:-1] ** 2 - lengths[1:] ** 2, 0))
+        earlier = np.cumsum(along[:, ::-1], axis=1)[:, ::-1] + (sizes * lengths[-1])[:, None]
+        return (np.abs(earlier) <= levels * lengths[:-1]).all(axis=1)

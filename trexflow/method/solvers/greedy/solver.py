@@ -1,0 +1,87 @@
+"""Greedy experiments: the proven real path, with each experiment's dummies put in their places."""
+
+import numpy as np
+
+from trexflow.method.arrays import Floats
+from trexflow.method.dummies.base import Dummies, MatrixDummies
+from trexflow.method.dummies.lazy import Lazy
+from trexflow.method.solvers.base import Calibrate, Need, Solver
+from trexflow.method.solvers.greedy.arrivals import Arrival, LazyArrivals, ScannedArrivals
+from trexflow.method.solvers.greedy.real_path import RealPath
+from trexflow.method.solvers.monitor import Monitor
+from trexflow.method.solvers.paths import Path, PathKey
+from trexflow.method.solvers.working_set import Workspace
+
+
+class Greedy(Solver):
+    def __init__(self, work: Workspace, monitor: Monitor) -> None:
+        self._work, self._space = work, work.problem.space
+        self._real = RealPath(work, monitor)
+        self._lazy: dict[PathKey, LazyArrivals] = {}
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        self._proven = self._real.path.events[: self._real.path.proven]
+        self._levels = self._real.levels(len(self._proven))
+        self._masses = self._space.share_reaching(self._levels)
+        self._lengths = self._real.residual_lengths()
+        self._listed: dict[PathKey, list[Arrival]] = {}
+
+    def knows(self, path: Path, dummies: Dummies, t: int) -> bool:
+        if path.length_at(t) is not None:
+            return True
+        arrivals, steps_known = self._arrivals(path.key, dummies, t)
+        steps_known += steps_known == len(self._levels)  # no dummy comes before the end
+        while path.length_at(t) is None:
+            arrived = len(path.pauses)
+            step = len(path.events) - arrived
+            if arrived < len(arrivals) and arrivals[arrived].step == step:
+                event = arrivals[arrived].event
+            elif step < min(steps_known, len(self._proven)):
+                event = self._proven[step]
+            else:
+                return False
+            path.append(event).cleared = True
+            path.cleared_of_dummies += 1
+        return True
+
+    def _arrivals(self, key: PathKey, dummies: Dummies, t: int) -> tuple[list[Arrival], int]:
+        """An experiment's arrivals, and for how many steps they are all there."""
+        _, num_dummies, k = key
+        if isinstance(dummies, MatrixDummies):
+            scanned = ScannedArrivals(self._work, dummies)
+            if not (steps_known := scanned.steps_known(num_dummies)):
+                return [], 0
+            if key not in self._listed:
+                self._listed[key] = scanned.of(num_dummies, k)
+            return self._listed[key], steps_known
+        assert isinstance(dummies, Lazy)
+        if key not in self._lazy:
+            self._lazy[key] = LazyArrivals(dummies, num_dummies, k)
+        lazy = self._lazy[key]
+        lazy.reveal(self._levels, self._masses, self._lengths, t)
+        return lazy.found, lazy.steps_known
+
+    def advance(self, need: Need, calibrate: Calibrate) -> None:
+        num_dummies, max_t = need.path.key.num_dummies, self._work.settings.max_t
+        # Scans are dear, so look ahead; and the last of K experiments lags behind the mean.
+        ahead = min(2 * need.t + 4, max_t or np.inf)
+        wanted, expected = ahead + 3 * ahead**0.5 + 2, self._expected(self._levels, num_dummies)
+        if isinstance(need.dummies, MatrixDummies):
+            scanned = ScannedArrivals(self._work, need.dummies)
+            ended = len(self._proven) > len(self._levels)
+            if scanned.steps_known(num_dummies) < len(self._levels) and (
+                ended or expected >= wanted / 2
+            ):
+                scanned.scan(self._real, num_dummies)
+                self._take_stock()
+                return
+        wanted = max(wanted, expected + wanted / 2)
+        self._real.advance(lambda levels: self._expected(levels, num_dummies) >= wanted)
+        self._take_stock()
+
+    def _expected(self, levels: Floats, num_dummies: int) -> float:
+        """Roughly how many dummies arrive: those of the widest cap, or L/p for each null step."""
+        in_caps = num_dummies * self._space.share_reaching(levels)
+        for_a_null = num_dummies / self._work.problem.variables.p
+        return float(max(in_caps.max(initial=0), np.minimum(in_caps, for_a_null).sum()))

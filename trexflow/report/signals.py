@@ -1,0 +1,92 @@
+"""A run's signals in words and rows."""
+
+from trexflow.report.wording import Table, columns_with_content, percent, position, yes_or_no
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.results import Document
+
+MEANING = (
+    "A signal is one independent effect. Its set holds the variables that the data can't tell from "
+    "its lead, and the signal is true if one of them is a cause. Effects are per unit of the lead, "
+    "beside the other leads; being estimated after selection, they tend to be too large."
+)
+
+
+def basis(run: Document) -> str:
+    """What is proven, and what is not."""
+    if run["config"]["selector"]["solver"] == "greedy":
+        return (
+            "The greedy solver and the signals are trexflow's own: their FDR rests on simulation, "
+            "not on the T-Rex theorem."
+        )
+    return (
+        "The T-Rex theorem covers the selection, if null variables are independent of the true "
+        "ones and have light tails. The FDR of the signals rests on simulation."
+    )
+
+
+def headline(run: Document) -> str:
+    signals = run["signals"]
+    among = f"among {counted(run['p'], 'variable')} ({counted(run['n'], 'sample')})"
+    screening = run["stop_reason"] == "screen"
+    how = "by screening" if screening else f"at a target FDR of {percent(run['fdr'])}"
+    return f"Found {counted(len(signals), 'signal') if signals else 'no signal'} {among} {how}."
+
+
+def table(run: Document) -> Table:
+    signals = run["signals"]
+    return columns_with_content(
+        {
+            "lead": [s["name"] for s in signals],
+            "chr": [s["chromosome"] or "" for s in signals],
+            "position": list(map(position, signals)),
+            "allele": [s["counted_allele"] or "" for s in signals],
+            "effect": [f"{s['effect']:+#.3g}".rstrip(".") for s in signals],
+            "se": [f"{s['se']:#.2g}".rstrip(".") for s in signals],
+            "p-value": [p_value(s["p_value"]) for s in signals],
+            "set": [f"{len(s['members']):,}" for s in signals],
+            "span": list(map(span, signals)),
+            "true": [yes_or_no(s.get("true")) for s in signals],
+            "note": ["" if s["resolved"] else "unresolved" for s in signals],
+        }
+    )
+
+
+def p_value(value: float) -> str:
+    return f"{value:.1e}" if value > 1e-300 else "<1e-300"
+
+
+def span(signal: Document) -> str:
+    """How far the set reaches: along the genome where positions are known, or else in x."""
+    members = signal["members"]
+    if len(chromosomes := {member["chromosome"] for member in members}) > 1:
+        return f"{len(chromosomes)} chromosomes"
+    places = [member["position"] for member in members if member["position"]]
+    if len(places) > 1 or len(places) == len(members):
+        length, some = max(places) - min(places), "+" * (len(places) < len(members))
+        if length >= 10**6:
+            return f"{length / 1e6:.1f}{some} Mb"
+        return f"{length / 1e3:.0f}{some} kb" if length >= 1000 else f"{length}{some} bp"
+    first, last = (extreme(member["index"] for member in members) for extreme in (min, max))
+    return f"index {first}" + f"-{last}" * (last > first)
+
+
+def explanation(run: Document) -> list[str]:
+    signals, paragraphs = run["signals"], []
+    if signals and (true := run["true_variables"]) is not None:
+        hits = sum(signal["true"] for signal in signals)
+        paragraphs.append(
+            f"Simulated data: {hits} of the {len(signals)} signals are true, out of {len(true)} "
+            "true variables in all."
+        )
+    return paragraphs + [f"{MEANING} {basis(run)}"] * bool(signals)
+
+
+def member_rows(run: Document) -> list[Document]:
+    """A row for each member of each signal."""
+    rows = []
+    for number, signal in enumerate(run["signals"], 1):
+        shared = {key: value for key, value in signal.items() if key not in signal["members"][0]}
+        del shared["members"]
+        lead = {"signal": number, "lead": signal["name"], "lead_index": signal["index"]}
+        rows += [lead | member | shared for member in signal["members"]]
+    return rows
