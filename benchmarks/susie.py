@@ -14,7 +14,7 @@ while (length(request <- readLines(requests, 2))) {
   sizes <- scan(text = request[2], quiet = TRUE)
   data <- matrix(readBin(request[1], "double", sizes[1] * (sizes[2] + 1)), sizes[1])
   X <- data[, -1]
-  seconds <- system.time(fit <- susie(X, data[, 1], L = sizes[3]))[["elapsed"]]
+  seconds <- system.time(fit <- suppressMessages(susie(X, data[, 1], L = sizes[3])))[["elapsed"]]
   sets <- vapply(fit$sets$cs, function(members) paste(members - 1L, collapse = " "), "")
   writeLines(paste(c(seconds, sets), collapse = ";"))
   flush(stdout())

@@ -46,9 +46,10 @@ def crash_at(point):
 
 
 def outcome(result):
-    return result["result_digest"], sql(
-        "SELECT num_dummies, t, k, steps FROM experiments ORDER BY 1, 2, 3"
-    )
+    signals = [[member["index"] for member in signal["members"]] for signal in result["signals"]]
+    assert signals
+    rows = sql("SELECT num_dummies, t, k, steps FROM experiments ORDER BY 1, 2, 3")
+    return result["result_digest"], signals, rows
 
 
 def clear():

@@ -43,3 +43,12 @@ def steps_of(experiments, num_dummies, k):
 
 def dummies_of(name, seed, n, p, k, num_dummies):
     return STRATEGIES[name](seed, p, Space(n)).draw(k, np.arange(num_dummies)).T
+
+
+def rare_cases(seed=0, n=300, p=300, active=0):
+    """Variants with a few carriers each, and a y with 5% cases."""
+    rng = np.random.default_rng(seed)
+    X = rng.binomial(2, rng.uniform(0.002, 0.01, p), (n, p)).astype(float)
+    X[:, :active] = rng.random((n, active)) < 0.015
+    liability = 5 * X[:, :active].sum(axis=1) + rng.standard_normal(n)
+    return X, (liability > np.quantile(liability, 0.95)).astype(float)

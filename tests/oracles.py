@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize_scalar
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 
 def standardise(columns, covariates=None):
@@ -134,8 +134,8 @@ def greedy(steps, D, t):
     return order
 
 
-def signals(Z, y, selected, fdr, dimension):
-    """{lead: (coefficient, its standard error, p-value, {member: probability})}, by refitting."""
+def leads_of(Z, y, selected, fdr, dimension):
+    """{lead: (its coefficient, the standard error, the p-value)}, by refitting at every turn."""
     p = int((Z != 0).any(axis=0).sum())
 
     def rss_with_each(others):
@@ -180,14 +180,73 @@ def signals(Z, y, selected, fdr, dimension):
             break
         del leads[np.argmax(p_values)]
 
+    fitted = zip(leads, *fit(leads), strict=True) if leads else ()
+    return {lead: (beta, error, p_value(lead, without(lead))) for lead, beta, error in fitted}
+
+
+def log_evidence(Z, y, fitted, ridge, dimension):
+    """Of a fit whose effects have a normal prior, of variance 1/ridge times the noise's."""
+    A = Z[:, list(fitted)]
+    precision = A.T @ A + ridge * np.eye(len(fitted))
+    rss = y @ y - y @ A @ np.linalg.solve(precision, A.T @ y)
+    return -(dimension * np.log(rss) + np.linalg.slogdet(precision / ridge)[1]) / 2
+
+
+def ridge_for(Z, y, leads, dimension):
+    rss = np.sum(residual(y, Z[:, leads]) ** 2)
+    own = [np.sum(residual(y, Z[:, [j for j in leads if j != at]]) ** 2) - rss for at in leads]
+    return rss / (dimension - len(leads)) / np.mean(own)
+
+
+def sets_of(Z, y, leads, dimension, uniforms):
+    """{lead: (support, {member: probability})}, from a Gibbs sampler that refits at every turn.
+
+    `uniforms` has a row for each sweep and a column for each slot.
+    """
+    p, left = int((Z != 0).any(axis=0).sum()), residual(Z, Z[:, leads])
+    beside = np.abs(left.T @ unit(residual(y, Z[:, leads])))
+    beside /= np.maximum(np.linalg.norm(left, axis=0), 1e-6)
+    t = stats.t.isf(min(500 / p, 0.05) / 2, dimension - 1)
+    with_leads = np.abs(Z[:, leads].T @ Z).round(9)
+    home, close = with_leads.argmax(axis=0), with_leads.max(axis=0)
+    close[close < 0.5] = 0
+    copies = {}
+    for j in np.flatnonzero((close > 0) | (beside >= t / np.sqrt(t**2 + dimension - 1))):
+        first = next((i for i in copies if abs(Z[:, i] @ Z[:, j]) > 1 - 1e-12), j)
+        copies.setdefault(first, []).append(j)
+
+    ridge, slots = ridge_for(Z, y, leads, dimension), [None] * uniforms.shape[1]
+    slots[: len(leads)] = [next(i for i in copies if lead in copies[i]) for lead in leads]
+    holding, fitted = np.zeros((2, Z.shape[1]))
+    for sweep, draws in enumerate(uniforms):
+        for slot, draw in enumerate(draws):
+            others = [j for at, j in enumerate(slots) if j is not None and at != slot]
+            options = [j for j in copies if j not in others]
+            logs = [
+                log_evidence(Z, y, [*others, j], ridge, dimension) + np.log(len(copies[j]) / p)
+                for j in options
+            ]
+            chances = softmax([*logs, log_evidence(Z, y, others, ridge, dimension)])
+            slots[slot] = [*options, None][np.searchsorted(np.cumsum(chances), draw)]
+            for j, chance in zip(options, chances, strict=False) if sweep >= 10 else ():
+                rivals = [close[i] for i in others if home[i] == home[j]]
+                fitted[j] += chance / (len(uniforms) - 10)
+                holding[j] += chance / (len(uniforms) - 10) * (close[j] > max(rivals, default=0))
+
+    def is_second_cause(j):
+        return fitted[j] - holding[j] >= max(0.01, len(copies[j]) * (len(leads) + 2) / p)
+
     found = {}
-    for lead, beta, error in zip(leads, *fit(leads), strict=True) if leads else ():
-        rss = rss_with_each(without(lead))
-        weights = (rss / rss.min()) ** (-(dimension - len(leads) + 1) / 2)
-        weights *= np.abs(Z.T @ Z[:, lead]) >= 0.5
-        weights /= weights.sum()
-        descending = np.sort(weights)[::-1]
-        least = descending[np.argmax(np.cumsum(descending) >= 0.95)] * (1 - 1e-8)
-        members = {j: w for j, w in enumerate(weights) if w >= least or j == lead}
-        found[lead] = (beta, error, p_value(lead, without(lead)), members)
+    for place, lead in enumerate(leads):
+        weights = {
+            copy: (fitted[j] if is_second_cause(j) else holding[j]) / len(copies[j])
+            for j in copies
+            for copy in copies[j]
+            if home[j] == place and close[j]
+        }
+        weights = {j: weight / sum(weights.values()) for j, weight in weights.items()}
+        descending = sorted(weights.values(), reverse=True)
+        least = descending[np.argmax(np.cumsum(descending) >= 0.95)]
+        members = {j: w for j, w in weights.items() if w >= least or close[j] == 1}
+        found[lead] = min(holding[home == place].sum(), 1), members
     return found

@@ -27,7 +27,8 @@ def torment(dummies, seed, rng):
     """Kill one run until it finishes. Returns the number of kills."""
     path = config(
         data={"simulate": {"n": 100, "p": 12_000, "snr": 10, "active": 5, "seed": seed}},
-        selector={"dummies": dummies, "fdr": 0.6, "experiments": 6, "max_t": 10, "seed": seed},
+        selector={"dummies": dummies, "fdr": 0.6, "experiments": 6, "max_t": 10, "seed": seed}
+        | {"solver": rng.choice(["lar", "greedy"])},
     )
     kills, seen, command = 0, [], ("run", path)
     earlier = len(as_json("list"))

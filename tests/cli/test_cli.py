@@ -204,7 +204,7 @@ BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         (DATA + "selector: {fdr: .nan}", "should be a number"),
         (DATA + "selector: {experiments: 1e9}", "less than or equal to 1000"),
         (DATA + "selector: {dummy_factor: 1e12}", "auto or a whole number"),
-        (DATA + "selector: {solver: ridge}", "'lar' or 'lasso'"),
+        (DATA + "selector: {solver: ridge}", "'lar', 'lasso' or 'greedy'"),
         (DATA + "selector: 5", "should hold keys and values"),
         (DATA + "compute: {memory: 4}", "such as 500MB"),
         (DATA + DATA, "line 2: the key 'data' is already on line 1"),

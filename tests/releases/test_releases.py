@@ -1,13 +1,14 @@
 """The two promises: what a release offered keeps working, and the stores it wrote keep opening."""
 
 import json
+import os
 import pickle
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import STORE, as_json, trexflow
+from commands import STORE, as_json, refusal, trexflow
 from releases import offer
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in offer.HERE.glob("*.json")}
@@ -129,3 +130,28 @@ def test_a_stored_config_without_the_newer_keys_means_what_it_meant(archive):
             assert f"steps from run {old['run_id']}" in again.stderr
             assert json.loads(again.stdout)["result_digest"] == expected[old["run_id"]][1]
             assert as_json("diff", old["run_id"], "last")["config"] == {}
+
+
+def test_a_run_that_1_0_0_finished_has_no_signals_until_it_is_reselected():
+    unpacked(ARCHIVES[0])
+    finished, interrupted = (
+        next(run["run_id"] for run in as_json("list") if (run["kind"], run["status"]) == ("run", s))
+        for s in ("finished", "interrupted")
+    )
+    assert as_json("resume", finished)["signals"] is None
+    assert "trexflow reselect" in refusal("export", finished, "--signals", "-o", "signals.csv")
+    assert as_json("reselect", finished, "--fdr", 0.8)["signals"]
+    assert as_json("resume", interrupted)["signals"]
+
+
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+def test_an_archived_store_is_read_without_being_migrated(archive, monkeypatch):
+    expected = unpacked(archive)
+    before = {path: path.read_bytes() for path in STORE.rglob("*") if path.is_file()}
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != STORE.absolute())
+    run_id = next(iter(expected))
+    assert as_json("show", run_id)["result_digest"] == expected[run_id][1]
+    trexflow("verify", run_id)
+    trexflow("report", run_id, "-o", "report.html")
+    assert "may write to the store" in refusal("rm", run_id, "--yes", status=1)
+    assert {path: path.read_bytes() for path in before} == before

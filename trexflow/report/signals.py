@@ -75,8 +75,8 @@ def explanation(run: Document) -> list[str]:
     if signals and (true := run["true_variables"]) is not None:
         hits = sum(signal["true"] for signal in signals)
         paragraphs.append(
-            f"Simulated data: {hits} of the {len(signals)} signals are true, out of {len(true)} "
-            "true variables in all."
+            f"Simulated data: {hits} of the {len(signals)} signals hold a true variable, of which "
+            f"there are {len(true)}."
         )
     return paragraphs + [f"{MEANING} {basis(run)}"] * bool(signals)
 

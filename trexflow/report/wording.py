@@ -46,7 +46,7 @@ def explanation(run: Document, with_table: bool = True) -> list[str]:
     """The paragraphs on the selection."""
     selector, selected = run["config"]["selector"], run["selected"]
     paragraphs = []
-    if (true := run["true_variables"]) is not None and (with_table or not run["signals"]):
+    if (true := run["true_variables"]) is not None:
         hits = sum(variable["true"] for variable in selected)
         paragraphs.append(
             f"Simulated data: {hits} of the {len(selected)} selected variables are true, out of "

@@ -47,11 +47,11 @@ FAST = ("--set", "compute.memory=1GB")
 
 
 @cache
-def uninterrupted(dummies="s1"):
+def uninterrupted(dummies="s1", solver="lar"):
     simulate = SLOW["data"]["simulate"] | {"seed": 1}
     X = Simulated(simulate["n"], simulate["p"], 1).columns(np.arange(simulate["p"])).T
     y, _ = simulate_response(**simulate)
-    return package.select(X, y, dummies=dummies, **SLOW["selector"]).result_digest
+    return package.select(X, y, dummies=dummies, solver=solver, **SLOW["selector"]).result_digest
 
 
 def killed_run(*options):
@@ -73,20 +73,23 @@ def dying(monkeypatch, owner, method, after):
     return calls
 
 
-@pytest.mark.parametrize("dummies", ["s1", "s2", "iid", "lazy"])
-def test_a_killed_run_resumes_to_the_same_digest(dummies):
-    killed_run("--set", f"selector.dummies={dummies}")
+@pytest.mark.parametrize(
+    ("dummies", "solver"),
+    [("s1", "lar"), ("s2", "lar"), ("iid", "lar"), ("lazy", "lar"), ("lazy", "greedy")],
+)
+def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
+    killed_run("--set", f"selector.dummies={dummies}", "--set", f"selector.solver={solver}")
     before = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
     result = trexflow("resume", "last", "--json", *FAST)
-    assert json.loads(result.stdout)["result_digest"] == uninterrupted(dummies)
+    assert json.loads(result.stdout)["result_digest"] == uninterrupted(dummies, solver)
     assert f"proven T-LARS steps, and {len(before)} experiment rows" in result.stderr
     after = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
     assert set(before) < set(after)
     assert sql("SELECT outcome FROM attempts ORDER BY attempt") == [("killed",), ("finished",)]
 
 
-@pytest.mark.parametrize("form", ["csv", "npy"])
-def test_a_crash_at_every_durable_write(form):
+@pytest.mark.parametrize(("form", "solver"), [("csv", "lar"), ("npy", "lar"), ("npy", "greedy")])
+def test_a_crash_at_every_durable_write(form, solver):
     X, y = regression(n=30, p=40, active=2, snr=20)
     data = npy_data(n=30, p=40, active=2, snr=20)
     selector = {"experiments": 2, "fdr": 0.5, "max_t": 2, "dummies": "lazy", "dummy_factor": 300}
@@ -96,6 +99,9 @@ def test_a_crash_at_every_durable_write(form):
         np.savetxt("x.csv", np.column_stack([y, X]), delimiter=",", header=header, comments="")
         data = {"x": "x.csv", "y": {"column": "y"}, "prune": {"r": 0.4}}
         selector |= {"dummies": "s1", "dummy_factor": 12}
+    if solver == "greedy":
+        selector |= {"solver": solver, "dummies": "s1", "dummy_factor": 12}
+        compute["memory"] = "1MB"
     driver = Path(__file__).parents[2] / "crash_driver.py"
     arguments = [sys.executable, driver, config(data=data, selector=selector, compute=compute)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -125,6 +131,30 @@ def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
     assert "part of a scan" in result.stderr
     assert json.loads(result.stdout)["result_digest"] == expected
     assert len(calls) == scans + 1  # only the piece that was under way is done twice
+
+
+@pytest.mark.parametrize(
+    ("source", "method"),
+    [(Variables, "suspects"), (MatrixDummies, "suspects"), (Variables, "products")],
+    ids=["variables", "dummies", "signals"],
+)
+def test_an_interrupted_greedy_scan_goes_on_where_it_was(source, method, monkeypatch):
+    monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
+    monkeypatch.setattr(recorder, "LONGEST_PAUSE", 0)
+    monkeypatch.setattr(source, "stride", 500)
+    selector = QUICK | {"dummies": "iid", "dummy_factor": 1, "solver": "greedy"}
+    compute = {"threads": 1, "memory": "2MB"}
+    path = config(data=npy_data(n=100, p=2000), selector=selector, compute=compute)
+    whole = dying(monkeypatch, source, method, after=0)
+    expected, scans = as_json("run", path), len(whole)
+    calls = dying(monkeypatch, source, method, after=scans - 1)
+    trexflow("run", path, status=137)
+    result = as_json("resume", "last")
+    assert (result["result_digest"], result["signals"]) == (
+        expected["result_digest"],
+        expected["signals"],
+    )
+    assert len(calls) == scans + 1
 
 
 def interrupted_import(monkeypatch):

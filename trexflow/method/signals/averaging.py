@@ -28,8 +28,8 @@ class Model:
     log_odds: Floats  # for a slot to hold each variable rather than none
 
 
-def slot_count(leads: int) -> int:
-    return 2 * leads + 2
+def empty_slots(leads: int) -> int:
+    return leads + 2
 
 
 def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: int) -> Floats:
@@ -67,7 +67,7 @@ class _Chain:
 
     def __init__(self, model: Model, leads: Ids) -> None:
         self._model = model
-        self.slots = np.full(slot_count(len(leads)), _EMPTY)
+        self.slots = np.full(len(leads) + empty_slots(len(leads)), _EMPTY)
         self.slots[: len(leads)] = leads
         self._refit()
 

@@ -9,7 +9,7 @@ from trexflow.method import streams
 from trexflow.method.arrays import Floats, Ids
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.variables import SIGNATURE
-from trexflow.method.signals.averaging import Model, place_weights
+from trexflow.method.signals.averaging import Model, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
 
 LEAST_CORRELATION = 0.5  # of a member with its lead
@@ -59,7 +59,8 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[S
             streams.stream_key(seed, "averaging", places.start),
         )
     holding, in_the_fit = weights
-    weights[1] = np.where(in_the_fit - holding >= _SECOND_CAUSE, in_the_fit, holding)
+    second_cause = in_the_fit - holding >= np.maximum(_SECOND_CAUSE, copies * _prior_odds(fit))
+    weights[1] = np.where(second_cause, in_the_fit, holding)
     holding, weights = (weights / np.maximum(copies, 1))[:, first_copy]
     sets = []
     for place, lead in enumerate(fit.leads):
@@ -102,6 +103,11 @@ def _batches(groups: list[Ids], n: int) -> Iterator[range]:
     yield range(start, len(groups))
 
 
+def _prior_odds(fit: Fit) -> float:
+    """For a variable to be a further cause: about as many are unseen as there are leads."""
+    return empty_slots(len(fit.leads)) / fit.candidates.problem.variables.p
+
+
 def _model(fit: Fit, places: range, rows: Ids, copies: Ids) -> Model:
     candidates, m = fit.candidates, len(fit.leads)
     fixed = np.setdiff1d(np.arange(m), places)
@@ -113,9 +119,9 @@ def _model(fit: Fit, places: range, rows: Ids, copies: Ids) -> Model:
         with_y=candidates.with_y[rows] - explained[-1, :-1],
         total=1 - explained[-1, -1],
         freedom=fit.freedom + len(places),
-        # Effects are expected to be like the leads', and about as many again to be unseen.
+        # Effects are expected to be like the leads'.
         ridge=max(fit.rss / fit.freedom / float(np.mean(fit.own_fits**2)), _LEAST_RIDGE),
-        log_odds=np.log(copies * m / (len(places) * candidates.problem.variables.p)),
+        log_odds=np.log(copies * _prior_odds(fit) / empty_slots(len(places))),
     )
 
 

@@ -2,44 +2,13 @@
 
 import numpy as np
 import pytest
+from awkward import DESIGNS
 from helpers import ROOMY, TINY, dummies_of, experiments_of, problem_of, regression, steps_of
 from oracles import as_text, lars, standardise
 
 import trexflow
 from trexflow.method.budget import Budget
 from trexflow.method.solvers.scan import COVER_RADIUS, cover
-
-
-def plain(rng, X):
-    return X
-
-
-def duplicated(rng, X):
-    copies = X[:, rng.integers(0, 3, 40) * (X.shape[1] // 4)] * rng.choice([-2, 1, 4], 40)
-    return np.column_stack([copies[:, :20], X, copies[:, 20:], np.full(len(X), 0.1)])
-
-
-def huge_means(rng, X):
-    return X + 1e8 * rng.integers(0, 2, X.shape[1])
-
-
-def extreme_scales(rng, X):
-    return X * 10.0 ** rng.choice([-8, 0, 8], X.shape[1])
-
-
-def single_precision_with_offsets(rng, X):
-    return (
-        (X + 1e4 * rng.integers(0, 2, X.shape[1])) * 10.0 ** rng.choice([-30, 0, 33], X.shape[1])
-    ).astype(np.float32)
-
-
-def genotypes(rng, X):
-    calls = np.digitize(X, [0.3, 1.3]).astype(np.int8)
-    return np.column_stack([calls, 2 - calls[:, ::3], calls[:, :10] + calls[:, 10:20]])
-
-
-def tall(rng, X):
-    return X[:, :12]
 
 
 def assert_dense_paths(X, y, budget, covariates=None, **selector):
@@ -59,10 +28,7 @@ def assert_dense_paths(X, y, budget, covariates=None, **selector):
 
 @pytest.mark.parametrize("budget", [TINY, ROOMY], ids=["tiny", "roomy"])
 @pytest.mark.parametrize("dummies", ["iid", "s1", "s2"])
-@pytest.mark.parametrize(
-    "design",
-    [plain, duplicated, huge_means, extreme_scales, single_precision_with_offsets, genotypes, tall],
-)
+@pytest.mark.parametrize("design", DESIGNS)
 def test_entry_order_equals_dense_lars(design, dummies, budget):
     for seed, (rho, solver) in enumerate([(0, "lar"), (0.9, "lar"), (0.9, "lasso")]):
         X, y = regression(seed, n=40, p=80, rho=rho)
