@@ -78,21 +78,54 @@ class Design:
     snr: float
     shape: tuple = ()
     values: object = None  # a function of (rng, n): y's values, to be dealt out by rank
+    background: float = 0  # the variance of a small effect of every variable, over the noise's
 
     def draw(self, trial, folder):
-        """Causes have equal effects on the standardised scale, of random sign.
+        """X, y, the causes and any covariates.
 
-        Where y's values are dealt out they are all positive: a rare variant that protects from a
-        rare disease leaves no trace.
+        Causes have equal effects on the standardised scale, of random sign. Where y's values are
+        dealt out all are positive: a rare variant that prevents a rare disease leaves no trace.
         """
         rng = np.random.default_rng([trial, self.causes])
         X = self.matrix(rng, *self.shape) if self.shape else self.matrix(folder)
         varying = np.flatnonzero(X.min(axis=0) < X.max(axis=0))
         causes = rng.choice(varying, self.causes, replace=False)
         y = rng.standard_normal(len(X))
+        if self.background:
+            effects = rng.standard_normal(X.shape[1]) / X.std(axis=0)
+            y += scaled(X @ effects.astype(X.dtype)) * self.background**0.5
         if self.causes:
             signs = rng.choice([1] if self.values else [-1, 1], self.causes)
             y += scaled(scaled(X[:, causes]) @ signs) * self.snr**0.5
         if self.values:
             y = np.sort(self.values(rng, len(X)))[y.argsort().argsort()]
-        return X, y, set(causes.tolist())
+        return X, y, set(causes.tolist()), None
+
+
+@dataclass(frozen=True)
+class RiskFactor:
+    """No variant matters. The 5% cases follow a covariate, by an odds ratio of 7.4 an SD."""
+
+    frequencies: tuple
+
+    def draw(self, trial, folder, n=1000, p=2000):
+        rng = np.random.default_rng(trial)
+        X, risk = rng.binomial(2, rng.uniform(*self.frequencies, p), (n, p)), rng.standard_normal(n)
+        liability = 2 * risk + rng.logistic(size=n)
+        return X.astype(np.int8), 1.0 * (liability > np.quantile(liability, 0.95)), set(), risk
+
+
+@dataclass(frozen=True)
+class Populations:
+    """No variant matters. Two equal populations have drifted apart, and differ in prevalence."""
+
+    fst: float
+    prevalences: tuple
+
+    def draw(self, trial, folder, n=1000, p=5000):
+        rng = np.random.default_rng(trial)
+        ancestral, size = rng.uniform(0.05, 0.5, p), (1 - self.fst) / self.fst
+        frequencies = rng.beta(size * ancestral, size * (1 - ancestral), (2, p))
+        home = np.arange(n) % 2
+        y = rng.random(n) < np.array(self.prevalences)[home]
+        return rng.binomial(2, frequencies[home]).astype(np.int8), 1.0 * y, set(), None

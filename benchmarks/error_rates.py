@@ -20,6 +20,8 @@ import designs
 import susie
 from designs import Design
 
+LAZY = {"dummies": "lazy"}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -54,14 +56,43 @@ def tails():
 
 def independent():
     wide = Design(designs.independent, 10, 2, (300, 200_000))
-    yield Case("p = 200,000, SNR 2", wide, {"greedy": 100}, {"dummies": "lazy"})
+    yield Case("p = 200,000, SNR 2", wide, {"greedy": 100}, LAZY)
     for snr in (0.1, 0.25, 0.5, 1, 2, 5, 10):
         design = Design(designs.independent, 10, snr, (300, 2000))
         paper = {"dummy_factor": 10, "patience": None}
         yield Case(f"p = 2,000, SNR {snr}", design, {"greedy": 100, "lar": 100}, paper)
 
 
-TABLES = {table.__name__: table for table in (correlated, tails, independent)}
+def relatives():
+    """The causes explain 25% of y's variance, and any background 30%."""
+    for name, design in (
+        ("30% background", Design(designs.mice, 10, 25 / 45, background=30 / 45)),
+        ("no background", Design(designs.mice, 10, 25 / 75)),
+    ):
+        models = {"`relatedness`": {"relatedness": True}, "no correction": {}}
+        if design.background:
+            models["`pcs: 20`"] = {"pcs": 20}
+            for rank in (50, 200, 500):
+                models[f"rank {rank}"] = {"relatedness": True, "relatedness_rank": rank}
+        for model, options in models.items():
+            yield Case(f"mice, {name}; {model}", design, {"greedy": 50}, options | LAZY)
+
+
+def cases_and_controls():
+    for name, frequencies in (("MAF 5–50%", (0.05, 0.5)), ("MAF 0.1–1%", (0.001, 0.01))):
+        design = designs.RiskFactor(frequencies)
+        yield Case(f"5% cases, a strong covariate, {name}", design, {"greedy": 100}, LAZY)
+    for fst, prevalences in ((0.01, (0.02, 0.2)), (0.1, (0.02, 0.08)), (0.1, (0.02, 0.2))):
+        name = "Fst {}, prevalences {:.0%} and {:.0%}".format(fst, *prevalences)
+        design = designs.Populations(fst, prevalences)
+        yield Case(f"{name}; `pcs: 2`", design, {"greedy": 100}, LAZY | {"pcs": 2})
+    yield Case(f"{name}; no correction", design, {"greedy": 30}, LAZY)
+
+
+TABLES = {
+    table.__name__: table
+    for table in (correlated, tails, independent, relatives, cases_and_controls)
+}
 
 
 def rates(sets, causes):
@@ -76,12 +107,14 @@ def rates(sets, causes):
 
 
 def try_once(case, method, trial, folder):
-    X, y, causes = case.design.draw(trial, folder)
+    X, y, causes, covariates = case.design.draw(trial, folder)
     if method == "susie":
         return {"signals": rates(susie.credible_sets(X, y, len(causes))[0], causes)}
     import trexflow
 
-    result = trexflow.select(X, y, solver=method, seed=trial, threads=1, **case.options)
+    result = trexflow.select(
+        X, y, solver=method, seed=trial, threads=1, covariates=covariates, **case.options
+    )
     signals = [[member.index for member in signal.members] for signal in result.signals]
     resolved = [s for s, signal in zip(signals, result.signals, strict=True) if signal.resolved]
     return {

@@ -25,10 +25,12 @@ class Timed:
         """What was selected, since an empty answer is cheap."""
         selected, true = self.output["selected"], self.output["true_variables"]
         hits = sum(variable["index"] in true for variable in selected)
+        found = f"{hits} true, {len(selected) - hits} false"
+        if signals := self.output.get("signals"):
+            hits = sum(any(m["index"] in true for m in signal["members"]) for signal in signals)
+            found += f"; signals: {hits} true, {len(signals) - hits} false"
         size = self.output["num_dummies"] // self.output["p"]
-        return (
-            f"{hits} true, {len(selected) - hits} false; L = {size}p, T = {self.output['t_stop']}"
-        )
+        return f"{found}; L = {size}p, T = {self.output['t_stop']}"
 
 
 def timed(*command):
@@ -120,6 +122,39 @@ def _write_bed(folder, n, p, active, snr, missing):
     return true.tolist()
 
 
+def _write_cohort(folder, n, p, active):
+    """Families of 200 that have drifted apart, with variants in linkage: blocks of 25, in which
+    neighbours have an r² near 0.9. The causes explain 30% of y, and a background 20%.
+    """
+    import numpy as np
+
+    rng = np.random.default_rng(1)
+    effects = dict(zip(rng.choice(p, active, False).tolist(), rng.normal(size=active), strict=True))
+    signal, background, family = np.zeros(n), np.zeros(n), np.arange(2 * n) % n // 200
+    with (folder / "x.bed").open("wb") as file:
+        file.write(b"\x6c\x1b\x01")
+        for start in range(0, p, 25):
+            frequency = rng.uniform(0.05, 0.5)
+            frequencies = rng.beta(20 * frequency, 20 * (1 - frequency), family.max() + 1)[family]
+            alleles, counts = rng.random(2 * n) < frequencies, np.empty((25, n), np.uint8)
+            for j, row in enumerate(counts, start):
+                redrawn = rng.integers(0, 2 * n, n // 10)
+                alleles[redrawn] = rng.random(len(redrawn)) < frequencies[redrawn]
+                np.add(alleles[:n], alleles[n:], out=row, dtype=np.uint8)
+                if j in effects:
+                    signal += effects[j] * row / row.std()
+            background += rng.normal() * counts[12] / counts[12].std()
+            codes = 3 - counts - (counts >> 1)
+            file.write(
+                codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+            )
+    parts = ((signal, 0.3), (background, 0.2), (rng.normal(size=n), 0.5))
+    y = sum((part - part.mean()) / part.std() * share**0.5 for part, share in parts)
+    (folder / "x.fam").write_text("".join(f"f{i} s{i} 0 0 1 {y[i]:.6f}\n" for i in range(n)))
+    (folder / "x.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(p)))
+    return sorted(effects)
+
+
 def _write_csv(folder, n, p):
     import numpy as np
 
@@ -150,8 +185,9 @@ class Problem:
     def __exit__(self, *_):
         shutil.rmtree(self.folder)
 
-    def command(self, name, **selector):
-        overrides = [f"--set=selector.{key}={value}" for key, value in selector.items()]
+    def command(self, name, *changes, **selector):
+        changes += tuple(f"selector.{key}={value}" for key, value in selector.items())
+        overrides = [f"--set={change}" for change in changes]
         result = timed(
             sys.executable,
             "-m",
@@ -197,6 +233,9 @@ class Workshop:
 
     def bed(self, n, p, active, snr, missing):
         return Problem(*self._place, {"x": "x.bed"}, _write_bed, n, p, active, snr, missing)
+
+    def cohort(self, n, p, active):
+        return Problem(*self._place, {"x": "x.bed"}, _write_cohort, n, p, active)
 
     def csv(self, n, p):
         return Problem(*self._place, {"x": "x.csv", "y": {"column": "y"}}, _write_csv, n, p)

@@ -207,6 +207,28 @@ def genotypes(shop, _):
                 row(case, target, f"{packed / dense:.2f} times {dense:.2f} ns", found="")
 
 
+def relatedness(shop, _):
+    options = {"solver": "greedy", "dummies": "lazy", "fdr": 0.1, "dummy_factor": "auto"}
+    with shop.cohort(20_000, 200_000, 50) as problem:
+        results = []
+        for mixed in ("false", "true"):
+            results += [
+                problem.command("run", f"data.relatedness={mixed}", **options) for _ in range(2)
+            ]
+            shutil.rmtree(problem.store)
+        for stage, plain, mixed in zip(
+            ("import included", "imported"), results[:2], results[2:], strict=True
+        ):
+            row(
+                f"20,000 × 200,000 in families and linkage, 50 true, `greedy`, `lazy`, {stage}",
+                "",
+                "",
+                plain,
+            )
+            ratio = f"{mixed.seconds / plain.seconds:.2f} times"
+            row("the same with `relatedness`", "≤ 3 times, ≤ 1 GB", ratio, mixed)
+
+
 def csv(shop, _):
     results = []
     for p in (50_000, 200_000):
@@ -258,6 +280,7 @@ CASES = [
     select,
     dependence,
     genotypes,
+    relatedness,
     csv,
     beyond_ram,
     start_up,

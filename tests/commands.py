@@ -2,12 +2,14 @@
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import sqlalchemy as sa
 import yaml
 from click.testing import CliRunner
@@ -75,6 +77,24 @@ def table_data(labels=None, **shape):
             [["y", *header, "copy", "flat"], *np.column_stack([y, X, -X[:, 0], 0 * y]).tolist()]
         )
     return {"x": "x.csv", "y": {"column": "y"}}
+
+
+def bed_data(X, y):
+    """Writes g.bed, whose samples are f0 s0, f1 s1 and so on."""
+    codes = np.pad(np.array([3, 2, 0], np.uint8)[X.T.astype(int)], ((0, 0), (0, -len(X) % 4)))
+    packed = codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    Path("g.bed").write_bytes(b"\x6c\x1b\x01" + packed.tobytes())
+    Path("g.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(X.shape[1])))
+    Path("g.fam").write_text("".join(f"f{i} s{i} 0 0 1 {v!r}\n" for i, v in enumerate(y.tolist())))
+    return {"x": "g.bed"}
+
+
+def plink(*arguments):
+    if not shutil.which("plink2"):
+        pytest.skip("needs plink2")
+    subprocess.run(
+        ["plink2", "--bfile", "g", *map(str, arguments)], check=True, capture_output=True
+    )
 
 
 def spawn(*arguments, prelude="", **options):

@@ -52,3 +52,13 @@ def rare_cases(seed=0, n=300, p=300, active=0):
     X[:, :active] = rng.random((n, active)) < 0.015
     liability = 5 * X[:, :active].sum(axis=1) + rng.standard_normal(n)
     return X, (liability > np.quantile(liability, 0.95)).astype(float)
+
+
+def families(seed=0, n=200, p=400, size=10, background=1.0, effect=0.8):
+    """Genotypes of families that have drifted apart; y has 3 causes, and every variant a little."""
+    rng = np.random.default_rng(seed)
+    frequencies = rng.beta(1.5, 2.5, (n // size, p)) * 0.5 + rng.uniform(0, 0.4, p)
+    X = rng.binomial(2, frequencies.repeat(size, axis=0)).astype(float)
+    Z = (X - X.mean(axis=0)) / X.std(axis=0)
+    polygenic = Z @ rng.standard_normal(p) * np.sqrt(background / p)
+    return X, effect * Z[:, [0, 50, 100]].sum(axis=1) + polygenic + rng.standard_normal(n)

@@ -6,6 +6,8 @@ data:
   x: genotypes.bed                  # or one file for each chromosome: [chr1.bed, chr2.bed]
   # y: {file: pheno.txt, column: height}   # without y, the phenotype of the .fam is used
   # covariates: {file: pheno.txt, columns: [sex, age, PC1, PC2]}
+  # relatedness: true               # the mixed model, if samples may be related
+  # pcs: 10                         # principal components as covariates, for ancestry
   filter: {maf: 0.01, missing: 0.05}
 
 selector:

@@ -6,6 +6,7 @@ data:
   x: data.csv
   y: {column: y}                    # a column of x
   # y: {file: pheno.csv, column: weight}   # or of another file, matched by sample id
+  # y: {column: y, transform: rank}        # or log, for a skewed y
   # covariates: {columns: [sex, age]}      # adjusted for, never selected; may have a file too
   # exclude: [notes, other_outcome]        # columns of x that aren't variables
   # id: sample                      # the sample id column, if it isn't found by itself

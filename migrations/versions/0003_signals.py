@@ -1,4 +1,4 @@
-"""Signals and their members. A result without `diagnostics` is from before them."""
+"""Signals, their members, and the components of x. A result without `diagnostics` has none."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,6 +9,9 @@ down_revision = "0002"
 
 def upgrade() -> None:
     op.add_column("results", sa.Column("diagnostics", sa.JSON))
+    op.add_column("results", sa.Column("heritability", sa.Double))
+    for table in ("runs", "study_cells"):
+        op.add_column(table, sa.Column("components", sa.Text))
     op.create_table(
         "signals",
         *_keys("number"),
@@ -18,6 +21,7 @@ def upgrade() -> None:
         sa.Column("p_value", sa.Double, nullable=False),
         sa.Column("support", sa.Double, nullable=False),
         sa.Column("resolved", sa.Boolean, nullable=False),
+        *(sa.Column(f"odds_ratio{end}", sa.Double) for end in ("", "_low", "_high")),
     )
     op.create_table(
         "members",

@@ -6,6 +6,7 @@ from typing import Any
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
+from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.documents import describe
 from trexflow.workflow.runs.results import Document
 
@@ -42,7 +43,7 @@ def diff(store: Store, first: str, second: str) -> Document:
 
 
 def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
-    data = {key: run[key] for key in ("dataset", "samples", "prepared", "n", "p")}
+    data = {key: run[key] for key in ("dataset", "samples", "components", "prepared", "n", "p")}
     inputs = store.ledger.rows(schema.inputs, run["run_id"])
     for role in ("x", "y", "covariates"):
         digests = [(row["sha256"] or "unknown")[:16] for row in inputs if row["role"] == role]
@@ -51,7 +52,12 @@ def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
     for attempt in store.ledger.rows(schema.attempts, run["run_id"])[-1:]:
         software |= attempt["software"] | {"host": attempt["host"]}
     result = {key: document.get(key) for key in _RESULT}
-    return {"config": flatten(run["config"]), "data": data, "software": software, "result": result}
+    return {
+        "config": flatten(stored_config(run["config"]).as_json()),
+        "data": data,
+        "software": software,
+        "result": result,
+    }
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> Row:

@@ -188,8 +188,8 @@ def check(
 ) -> None:
     """Measure the FDR on your own variables, with planted signals.
 
-    The guarantee assumes that null variables are independent of the true ones. This shows whether
-    the target holds on your data all the same.
+    Each trial makes up a y with the values of yours: with planted causes, with none, and for
+    genotypes with a polygenic background too. The verdict says where the target fails, if it does.
     """
     from trexflow.workflow.api import start
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+_INFLATED = 1.1
+
 
 def cautions(
     selector: Mapping[str, Any],
@@ -15,7 +17,21 @@ def cautions(
     found = []
     if diagnostics and selector["solver"] != "greedy":
         found += _without_a_signal(len(confirmed), len(resolved), many, diagnostics)
-    return (found or _unconfirmed(confirmed, many)) + _unresolved(resolved)
+    found = (found or _unconfirmed(confirmed, many)) + _unresolved(resolved)
+    return found + _inflated(diagnostics or {})
+
+
+def _inflated(diagnostics: Mapping[str, Any]) -> list[str]:
+    if "inflation" not in diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
+        return []
+    alone, beside = diagnostics["inflation"], diagnostics["inflation_beside_leads"]
+    if min(alone, beside) <= max(_INFLATED, diagnostics["inflation_by_chance"]):
+        return []
+    return [
+        f"y's single-variable tests are inflated {alone:.2f} times, and {beside:.2f} times even "
+        "beside the leads. Relatives or ancestry do that, and then many signals are false; so do "
+        "very many small effects. Set data.relatedness: true, or for ancestry alone data.pcs: 10."
+    ]
 
 
 def _without_a_signal(

@@ -12,7 +12,7 @@ from trexflow.method.cautions import cautions
 from trexflow.method.matrix.pools import blas_threads
 from trexflow.method.matrix.pruning import stands_for
 from trexflow.method.signals.confirmation import confirm
-from trexflow.method.signals.finding import LEAST_SUPPORT, find_signals
+from trexflow.method.signals.finding import LEAST_SUPPORT, Found, find_signals
 from trexflow.method.solvers.rounds import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
 
@@ -47,6 +47,9 @@ class Signal:
     support: float  # the probability that the lead or a variable like it matters at all
     resolved: bool
     members: list[Member]  # the likeliest first
+    odds_ratio: float | None = None  # these three for a y with two values; a 95% interval
+    odds_ratio_low: float | None = None
+    odds_ratio_high: float | None = None
     name: str | None = None
 
 
@@ -68,6 +71,7 @@ class Result:
     run_id: str | None = None
     # These have plain defaults, so that a Result pickled without them still has them.
     signals: list[Signal] | None = None  # the strongest first; None if 1.0.0 made the result
+    heritability: float | None = None  # None without the mixed model
     diagnostics: dict[str, Any] | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
 
@@ -91,10 +95,12 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         refits = confirm(problem, selected, settings.fdr)
         members = stands_for(problem.variables, selected)
         found, diagnostics = find_signals(work, selected)
-    signals = [
-        Signal(*each[:5], each.support >= LEAST_SUPPORT, [Member(*m) for m in each.members])
-        for each in found
-    ]
+    signals = list(map(_signal, found))
+    heritability = None
+    if "h" in work.state.mixed_model:
+        heritability, used, leads = work.state.mixed_model["h"].tolist()
+        diagnostics |= {"heritability_beside_leads": used, "fixed_leads": int(leads)}
+    diagnostics["pcs"] = (problem.unwhitened or problem).pcs
     flags = [refit.confirmed for refit in refits], [signal.resolved for signal in signals]
     return Result(
         n=problem.space.n,
@@ -114,6 +120,13 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         result_digest=result_digest(experiments, votes),
         fdp_hat=np.array([at.fdp[calibration.rule.watched] for at in calibration.estimates]),
         signals=signals,
+        heritability=heritability,
         diagnostics=diagnostics,
         warnings=tuple(cautions(settings.model_dump(), *flags, diagnostics)),
     )
+
+
+def _signal(found: Found) -> Signal:
+    odds, low, high = found.odds or (None, None, None)
+    members = [Member(*member) for member in found.members]
+    return Signal(*found[:5], found.support >= LEAST_SUPPORT, members, odds, low, high)

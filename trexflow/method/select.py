@@ -1,5 +1,6 @@
 """The selector on arrays: the same engine as a stored run, with nothing written."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,14 @@ import numpy as np
 from trexflow.errors import InputError
 from trexflow.method.arrays import Array, split
 from trexflow.method.budget import Budget
-from trexflow.method.dummies.base import Dummies
-from trexflow.method.dummies.given import Given
 from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem, Response
-from trexflow.method.matrix.records import ArrayMatrix
+from trexflow.method.matrix.records import ArrayMatrix, Matrix
 from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.variables import FATE, KEPT, Cleaning, RawVariables, Variables
+from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.result import Result, conclude
-from trexflow.method.settings import Compute, Selector, validate
+from trexflow.method.settings import Compute, Selector, Structure, validate
 from trexflow.method.solvers.engine import Engine
 
 
@@ -24,15 +24,19 @@ def select(
     y: Any,
     *,
     covariates: Any = None,
+    pcs: int = 0,
+    relatedness: bool = False,
+    relatedness_rank: int | None = None,
     threads: int | None = None,
     memory: int | str = "1GB",
     **selector: Any,
 ) -> Result:
     """Select the columns of X that explain y, with the false discovery rate held at `fdr`.
 
-    X is (samples, variables), and `covariates` (samples, covariates). The other keywords are the
-    `selector` keys of a config. `dummies` may also be K matrices, each with a row for each sample
-    and `max_dummy_factor` columns for each variable.
+    X is (samples, variables), and `covariates` (samples, covariates). `pcs` and the two for
+    relatedness are `data` keys of a config, and the other keywords its `selector` keys. `dummies`
+    may also be K matrices, each with a row for each sample and `max_dummy_factor` columns for each
+    variable.
     """
     budget = validate(Compute, {"threads": threads, "memory": memory}).budget
     X, y = _numbers(X, "X"), _numbers(y, "y")
@@ -49,14 +53,25 @@ def select(
         selector.setdefault("experiments", len(given))
     settings = validate(Selector, selector)
 
-    space = Space(len(X), covariates)
-    response = Response.of(y[:, 0].astype(np.float64), space)
-    variables = prepare(RawVariables(ArrayMatrix(X.T), len(X), space), budget)
-    dummies = None
+    keys = {"pcs": pcs, "relatedness": relatedness, "relatedness_rank": relatedness_rank}
+    problem = pose(ArrayMatrix(X.T), y[:, 0], covariates, validate(Structure, keys), budget)
     if given is not None:
-        _check_given(given, settings, variables.p)
-        dummies = Given(given, variables.p, space)
-    return solve(Problem(variables, response), settings, budget, dummies=dummies)
+        _check_given(given, settings, problem.variables.p)
+    return solve(problem, settings, budget, given=given)
+
+
+def pose(
+    matrix: Matrix, y: Array, covariates: Array | None, structure: Structure, budget: Budget
+) -> Problem:
+    """Prepare a problem with nothing stored."""
+    n, components = len(y), None
+    raw = RawVariables(matrix, n, Space(n, covariates))
+    if structure.needs_components:
+        components = Decomposition(raw, Cleaning(), False, budget.scan_threads).run(structure)
+        raw = replace(raw, space=Space(n, components.with_pcs(covariates, structure.pcs)))
+    response = Response.of(y.astype(np.float64), raw.space)
+    relatedness = components if structure.relatedness else None
+    return Problem(prepare(raw, budget), response, structure.pcs, relatedness)
 
 
 def solve(
@@ -65,9 +80,9 @@ def solve(
     budget: Budget,
     *,
     pool: Pool | None = None,
-    dummies: Dummies | None = None,
+    given: list[Array] | None = None,
 ) -> Result:
-    engine = Engine(problem, settings, budget, pool=pool, dummies=dummies)
+    engine = Engine(problem, settings, budget, pool=pool, given=given)
     return conclude(engine.work, *engine.run())
 
 

@@ -106,6 +106,24 @@ class Selector(Section):
         return range(self.dummy_factor, self.dummy_factor + 1)
 
 
+class Structure(Section):
+    """How to allow for ancestry and relatives."""
+
+    pcs: Annotated[Whole, Field(ge=0, le=200)] = 0
+    relatedness: bool = False
+    relatedness_rank: Annotated[Whole, Field(ge=1, le=5000)] | None = None
+
+    @model_validator(mode="after")
+    def _rank_has_a_use(self) -> Self:
+        if self.relatedness_rank and not self.relatedness:
+            raise ValueError("relatedness_rank is for the mixed model, so set relatedness: true")
+        return self
+
+    @property
+    def needs_components(self) -> bool:
+        return bool(self.pcs or self.relatedness)
+
+
 def _as_bytes(value: Any) -> int:
     size = re.fullmatch(r"([\d_.e+]+)\s*(?:([kmgt])(i?))?b?", str(value).strip().lower())
     try:

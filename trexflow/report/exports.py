@@ -19,10 +19,11 @@ from trexflow.workflow.runs.results import Document
 
 _VARIANT = ("chromosome", "position", "counted_allele", "other_allele")
 _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
-_OPTIONAL = (*_VARIANT, "pruned_for", "true")
+_ODDS = ("odds_ratio", "odds_ratio_low", "odds_ratio_high")
+_OPTIONAL = (*_VARIANT, *_ODDS, "pruned_for", "true")
 _MEMBER = (
     "signal", "index", "name", *_VARIANT, "probability", "pruned_for",
-    "lead", "lead_index", "effect", "se", "p_value", "support", "resolved", "true",
+    "lead", "lead_index", "effect", "se", "p_value", *_ODDS, "support", "resolved", "true",
 )  # fmt: skip
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -66,8 +67,16 @@ def table_of(
     elif document["kind"] == "study":
         rows = document["cells"]
     else:
-        rows = [{"set": name, **document[name]} for name in checked_sets(document)]
+        rows = [_over_scenarios(document, name) for name in checked_sets(document)]
     return list({column: None for row in rows for column in row}), rows
+
+
+def _over_scenarios(check: Document, name: str) -> Row:
+    row = {"set": name, **check[name]}
+    for scenario, rates in check["scenarios"].items():
+        if scenario != "planted":
+            row |= {f"{scenario}_{key}": value for key, value in rates[name].items()}
+    return row
 
 
 def _members_of(document: Document) -> tuple[list[str], list[Row]]:

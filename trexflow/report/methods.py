@@ -16,6 +16,7 @@ _DEPENDENCE = (
     "Machkour J, Muma M, Palomar DP (2025). High-dimensional false discovery rate control for "
     "dependent variables. Signal Processing 234. arXiv:2401.15796."
 )
+_TRANSFORMS = {"rank": "replaced by the normal scores of its ranks", "log": "log-transformed"}
 _SOLVERS = {
     "lar": "least-angle regression",
     "lasso": "the lasso",
@@ -87,7 +88,22 @@ def _preparation(data: Document) -> list[str]:
         sentences.append(
             f"Covariates{f' ({names})' * bool(covariates['columns'])} were projected out."
         )
+    if transform := (data["y"] or {}).get("transform"):
+        sentences.append(f"The response was {_TRANSFORMS[transform]}.")
+    if data.get("pcs"):
+        sentences.append(
+            f"The top {counted(data['pcs'], 'principal component')} were projected out."
+        )
+    if data.get("relatedness"):
+        sentences.append(
+            "Relatedness was allowed for by a linear mixed model, whose variance ratio was "
+            "estimated by REML with the largest effects fixed."
+        )
     limits = data["filter"] or {}
+    if limits.get("mac"):
+        sentences.append(
+            f"Variants with a minor allele count below {limits['mac']:g} were removed."
+        )
     if limits.get("maf"):
         sentences.append(
             f"Variants with a minor allele frequency below {limits['maf']:g} were removed."

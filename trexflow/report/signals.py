@@ -42,6 +42,7 @@ def table(run: Document) -> Table:
             "allele": [s["counted_allele"] or "" for s in signals],
             "effect": [f"{s['effect']:+#.3g}".rstrip(".") for s in signals],
             "se": [f"{s['se']:#.2g}".rstrip(".") for s in signals],
+            "odds ratio (95%)": list(map(_odds, signals)),
             "p-value": [p_value(s["p_value"]) for s in signals],
             "set": [f"{len(s['members']):,}" for s in signals],
             "span": list(map(span, signals)),
@@ -49,6 +50,12 @@ def table(run: Document) -> Table:
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
     )
+
+
+def _odds(signal: Document) -> str:
+    if signal["odds_ratio"] is None:
+        return ""
+    return "{odds_ratio:.3g} ({odds_ratio_low:.3g} to {odds_ratio_high:.3g})".format(**signal)
 
 
 def p_value(value: float) -> str:
@@ -78,6 +85,12 @@ def explanation(run: Document) -> list[str]:
             f"Simulated data: {hits} of the {len(signals)} signals hold a true variable, of which "
             f"there are {len(true)}."
         )
+    if run["heritability"] is not None:
+        text = f"Mixed model: the heritability is {run['heritability']:.2f}."
+        if fixed := run["diagnostics"]["fixed_leads"]:
+            used = run["diagnostics"]["heritability_beside_leads"]
+            text += f" Beside {counted(fixed, 'large effect')} it is {used:.2f}, as used here."
+        paragraphs.append(text)
     return paragraphs + [f"{MEANING} {basis(run)}"] * bool(signals)
 
 

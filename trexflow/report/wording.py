@@ -125,7 +125,7 @@ def yes_or_no(flag: bool | None) -> str:
 
 
 def check_headline(check: Document) -> str:
-    signals, variables = counted(check["active"], "signal"), counted(check["p"], "variable")
+    signals, variables = counted(check["active"], "cause"), counted(check["p"], "variable")
     return (
         f"{counted(check['trials'], 'trial')}, each with {signals} planted among {variables} "
         f"({counted(check['n'], 'sample')}) at SNR {check['snr']:g}."
@@ -137,16 +137,26 @@ def checked_sets(check: Document) -> list[str]:
     return [name for name in ("selected", "confirmed", "signals") if check[name]]
 
 
+def check_rows(check: Document) -> list[Document]:
+    return [
+        {"set": kind, **rates[kind], "scenario": scenario}
+        for scenario, rates in check["scenarios"].items()
+        for kind in checked_sets(check)
+    ]
+
+
 def check_table(check: Document) -> Table:
     rows = [
         [
-            name,
-            *(with_error(check[name], key) for key in ("fdr", "power")),
-            yes_or_no(check[name]["holds"]),
+            row["scenario"],
+            row["set"],
+            with_error(row, "fdr"),
+            "" if row["scenario"] == "null" else with_error(row, "power"),
+            yes_or_no(row["holds"]),
         ]
-        for name in checked_sets(check)
+        for row in check_rows(check)
     ]
-    return ["set", "realised FDR (SE)", "power (SE)", "target holds"], rows
+    return ["scenario", "set", "realised FDR (SE)", "power (SE)", "target holds"], rows
 
 
 def study_headline(study: Document) -> str:

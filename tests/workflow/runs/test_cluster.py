@@ -78,7 +78,7 @@ def test_the_digest_is_the_local_one_whoever_is_killed():
     with dask() as (on_cluster, (scheduler, worker, _)):
         assert as_json("run", path, *on_cluster)["result_digest"] == expected
         assert as_json("study", study, *on_cluster)["cells"] == as_json("study", study)["cells"]
-        greedy = ("run", path, "--set", "selector.solver=greedy")
+        greedy = ("run", path, "--set", "selector.solver=greedy", "--set", "data.relatedness=true")
         there, here = as_json(*greedy, *on_cluster), as_json(*greedy)
         assert (there["result_digest"], there["signals"]) == (
             here["result_digest"],

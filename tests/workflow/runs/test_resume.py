@@ -101,7 +101,7 @@ def test_a_crash_at_every_durable_write(form, solver):
         selector |= {"dummies": "s1", "dummy_factor": 12}
     if solver == "greedy":
         selector |= {"solver": solver, "dummies": "s1", "dummy_factor": 12}
-        compute["memory"] = "1MB"
+        data["relatedness"], compute["memory"] = True, "1MB"
     driver = Path(__file__).parents[2] / "crash_driver.py"
     arguments = [sys.executable, driver, config(data=data, selector=selector, compute=compute)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}

@@ -1,7 +1,6 @@
 """`study` and `check`."""
 
 import csv
-import json
 import signal
 import sys
 from pathlib import Path
@@ -12,14 +11,11 @@ import pandas as pd
 import psutil
 import pytest
 from commands import (
-    QUICK,
     STORE,
     as_json,
     config,
     finish,
-    kill,
     names,
-    npy_data,
     refusal,
     run,
     sql,
@@ -28,9 +24,6 @@ from commands import (
     wait_until,
 )
 from helpers import regression
-
-from trexflow.method.matrix.variables import Variables
-from trexflow.workflow.studies import check
 
 SIMULATE = {"n": 60, "p": 100, "active": 4, "seed": 3}
 GRID = {"data.simulate.snr": [0.5, "1e1"], "selector.dummies": ["s1", "iid"]}
@@ -163,53 +156,3 @@ def test_an_edited_trial_is_named():
 def test_a_bad_grid_is_refused_at_once(grid, message):
     assert message in refusal("study", study(grid=grid))
     assert not STORE.exists()
-
-
-def checked(*options, **data):
-    selector = {"fdr": 0.1, "experiments": 10, "dummy_factor": 3}
-    path = config(data={"x": "x.npy"} | data, selector=selector, compute=ONE_PROCESS)
-    return as_json("check", path, "--active", 5, *options)
-
-
-def test_the_target_holds_on_independent_columns():
-    npy_data(n=150, p=200)
-    result = checked("--trials", 30, "--snr", 2)
-    assert result["trials"] == 30
-    assert result["selected"]["fdr"] <= 0.1 + 2 * result["selected"]["fdr_se"]
-    assert result["selected"]["power"] > 0.9
-    assert result["verdict"].startswith("The target holds")
-    assert "never measured" in " ".join(trexflow("show", "last").stdout.split())
-    trexflow("report", "last", "-o", "report.html")
-    assert len(table()) == 30
-
-
-def test_the_check_warns_on_correlated_columns():
-    npy_data(n=300, p=300, rho=0.85)
-    result = checked("--trials", 12, "--snr", 2)
-    assert result["selected"]["fdr"] > 0.3 > 0.1 > result["confirmed"]["fdr"]
-    assert "does not hold for the selected set" in result["verdict"]
-    assert "rely on the confirmed" in result["verdict"]
-    assert "can't be planted" in refusal("check", "config.yaml", "--active", 301)
-
-
-def test_trials_that_share_scans_read_less_and_agree(monkeypatch):
-    npy_data(n=60, p=3000)
-    reads, suspects = [], Variables.suspects
-    monkeypatch.setattr(
-        Variables, "suspects", lambda *arguments: reads.append(1) or suspects(*arguments)
-    )
-    alone, count = checked("--trials", 6, "--snr", 9), len(reads)
-    monkeypatch.setattr(check, "SHARED_FROM", 0)
-    assert checked("--trials", 6, "--snr", 9)["result_digest"] == alone["result_digest"]
-    assert len(reads) - count < count / 2
-
-
-def test_a_killed_check_is_continued():
-    path = config(data=npy_data(), selector=QUICK, compute=ONE_PROCESS)
-    kill(under_way("check", path, "--trials", 10))
-    resumed = trexflow("resume", "last", "--json")
-    assert "Reusing" in resumed.stderr
-    assert (
-        json.loads(resumed.stdout)["result_digest"]
-        == as_json("check", path, "--trials", 10)["result_digest"]
-    )

@@ -18,7 +18,9 @@ def verify(store: Store, reference: str, replay: bool, reporter: Reporter) -> Do
     if run["kind"] == "run":
         checks = [files.check_data, files.check_states, experiments.check_rows]
         checks += [selection.derive] * finished
-        checks += [files.replay_preparation, experiments.replay] * (replay and bool(run["n"]))
+        checks += [files.replay_components, files.replay_preparation, experiments.replay] * (
+            replay and bool(run["n"])
+        )
     else:
         checks = [files.check_data, trials.check_rows] + [trials.replay] * replay
 

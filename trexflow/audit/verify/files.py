@@ -8,6 +8,7 @@ import numpy as np
 
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError
+from trexflow.method import streams
 from trexflow.method.arrays import split
 from trexflow.method.matrix.pools import Threads
 from trexflow.method.matrix.records import read
@@ -15,9 +16,10 @@ from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SHELVES
 from trexflow.store.files.folders import Draft, Folder
 from trexflow.store.ledger import schema
+from trexflow.workflow.data.components import ComponentSearch
 from trexflow.workflow.data.filters import Preparation
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.problem import Prepared, read_components
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.recorder import open_checkpoint
 
@@ -69,10 +71,28 @@ def replay_preparation(audit: Audit) -> Iterator[str]:
             draft, audit.budget, audit.progress
         )
         draft.publish(Path(scratch) / digest)
-        fresh = Prepared(stored.dataset, stored.samples, Folder(Path(scratch) / digest))
+        fresh = Prepared(
+            stored.dataset, stored.samples, stored.components, Folder(Path(scratch) / digest)
+        )
         for span in split(stored.variables.span, 1 << 17):
             old, new = (read(each.variables.summaries, span) for each in (stored, fresh))
             agree = np.isclose(old, new, rtol=1e-7, atol=1e-9).all(axis=1)
             for row in np.flatnonzero(~agree).tolist():
                 yield f"the preparation of variable {span.start + row} differs from its replay"
     audit.checked.append("the scales, filters and pruning, recomputed from the data")
+
+
+def replay_components(audit: Audit) -> Iterator[str]:
+    """Eigenvectors of close eigenvalues turn with rounding, so compare what they add up to."""
+    prepared = audit.prepared
+    if prepared.components is None:
+        return
+    fresh = ComponentSearch(prepared, audit.config.data).find(audit.budget, audit.progress)
+    probe = streams.uniforms(streams.stream_key("replay"), prepared.raw.space.n)
+    old, new = (
+        (each.vectors @ probe * each.values) @ each.vectors + each.rest
+        for each in (read_components(prepared.components), fresh)
+    )
+    if not np.linalg.norm(old - new) <= 1e-6 * np.linalg.norm(new):
+        yield "the components of x differ from their replay"
+    audit.checked.append(f"{counted(len(fresh.values), 'component')}, recomputed from the data")

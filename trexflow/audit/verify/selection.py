@@ -8,12 +8,10 @@ from trexflow.audit.verify.subject import Audit, differences
 from trexflow.errors import DamageError
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import calibrate
-from trexflow.method.matrix.pools import Threads, blas_threads
-from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.matrix.pools import blas_threads
 from trexflow.method.result import conclude
+from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.rounds import Experiment
-from trexflow.method.solvers.state import State
-from trexflow.method.solvers.working_set import Workspace
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.results import experiments_in_force
@@ -44,15 +42,14 @@ def derive(audit: Audit) -> Iterator[str]:
         used.extend(rows)
         return [row.candidates for row in rows]
 
-    sweeper = Sweeper(Threads(audit.budget.scan_threads), audit.progress, {})
+    work = Engine(prepared.problem(audit.config.data), settings, audit.budget, monitor=audit).work
     with blas_threads(1):
-        rule = make_rule(settings, prepared.variables, sweeper, audit.state.correlations)
+        rule = make_rule(settings, work.problem.variables, work.sweeper, audit.state.correlations)
         rule.anticipate([j for rows in rounds.values() for row in rows for j in row.candidates])
     calibration = calibrate(candidates, settings, n, p, rule)
     for num_dummies, t in rounds:
         yield f"the experiment rows at L = {num_dummies}, T = {t} are no part of the calibration"
 
-    work = Workspace(prepared.problem, settings, audit.budget, State(), sweeper)
     derived = rows_of(conclude(work, calibration, used), calibration, prepared)
     if _finished_before_signals(audit):
         derived |= {schema.signals: [], schema.members: []}

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from trexflow.method.budget import Budget
-from trexflow.method.settings import validate
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.state import State
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.config.keys import Config
+from trexflow.workflow.config.keys import Config, stored_config
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import Reporter
 
@@ -25,7 +24,7 @@ class Audit(Monitor):
 
     @cached_property
     def config(self) -> Config:
-        return validate(Config, self.run["config"])
+        return stored_config(self.run["config"])
 
     @cached_property
     def budget(self) -> Budget:

@@ -23,7 +23,7 @@ SUMMARY_FIELDS = 6
 MEAN, SCALE, RAW_NORM, SIGNATURE, FATE, MISSING = range(SUMMARY_FIELDS)
 
 # A fate of 0 or more is the index of the variable that this one was pruned in favour of.
-KEPT, CONSTANT, RARE, GAPPY, EMPTY = -1, -2, -3, -4, -5
+KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW = -1, -2, -3, -4, -5, -6
 
 WORTH_COMPILING = 10**9  # entries, from which the scans repay a second of compiling
 EXACT_ENTRIES = 1 << 17  # how much is held in float64 at a time
@@ -53,6 +53,18 @@ class Cleaning:
     impute: bool = False
     min_maf: float | None = None
     max_missing: float | None = None
+    min_mac: float | None = None
+
+    def fates(self, means: Floats, gaps: Array, n: int) -> Ids:
+        """By the filters alone."""
+        fates, minor = np.full(len(means), KEPT), np.minimum(means, 2 - means)
+        if self.min_mac is not None:
+            fates[minor * (n - gaps) < self.min_mac - 1e-6] = FEW
+        if self.min_maf is not None:
+            fates[minor / 2 < self.min_maf - 1e-12] = RARE
+        if self.max_missing is not None:
+            fates[gaps / n > self.max_missing] = GAPPY
+        return fates
 
 
 @dataclass(frozen=True)
@@ -100,12 +112,12 @@ class RawVariables:
                     refused = missing & (fates == KEPT)[:, None]
                     self._refuse(first, values, refused, "Fill it in, or remove that variable.")
                 fates[(gaps == n) & (fates == KEPT)] = EMPTY
-                values, means = _fill_with_means(values, missing)
-        if cleaning.min_maf is not None:
+                values, means = fill_with_means(values, missing)
+        if cleaning.min_maf is not None or cleaning.min_mac is not None:
+            key = "mac" if cleaning.min_maf is None else "maf"
             refused = (values < 0) | (values > 2)
-            self._refuse(first, values, refused, "filter.maf needs allele counts from 0 to 2.")
-            rare = np.minimum(means, 2 - means) / 2 < cleaning.min_maf - 1e-12
-            fates[rare & (fates == KEPT)] = RARE
+            self._refuse(first, values, refused, f"filter.{key} needs allele counts from 0 to 2.")
+            fates = np.where(fates == KEPT, cleaning.fates(means, out[:, MISSING], n), fates)
         residuals, scales = self.space.residuals(values)
         fates[(scales == 0) & (fates != GAPPY) & (fates != EMPTY)] = CONSTANT
         out[:, MEAN], out[:, SCALE], out[:, FATE] = means, scales, fates
@@ -125,11 +137,11 @@ class RawVariables:
         values = self.values(records)
         missing = np.isnan(values)
         if missing.any():
-            values, _ = _fill_with_means(values, missing)
+            values, _ = fill_with_means(values, missing)
         return self.space.standardise(values)
 
 
-def _fill_with_means(values: Array, missing: Array) -> tuple[Floats, Floats]:
+def fill_with_means(values: Array, missing: Array) -> tuple[Floats, Floats]:
     # Averaging differences from a member keeps a constant column exactly constant.
     member = values[np.arange(len(values)), missing.argmin(axis=1)].astype(np.float64)
     member[np.isnan(member)] = 0
@@ -166,6 +178,24 @@ class Variables:
     def kept(self, span: range) -> Ids:
         return span.start + np.flatnonzero(read(self.summaries, span)[:, FATE] == KEPT)
 
+    def kept_at(self, places: Ids, with_pruned: bool = False) -> Ids:
+        """The variables at these ascending places among the kept."""
+        ids, passed = [NO_IDS], 0
+        for span in split(self.span, 1 << 18):
+            fates = read(self.summaries, span)[:, FATE]
+            kept = span.start + np.flatnonzero(fates >= KEPT if with_pruned else fates == KEPT)
+            ids.append(kept[places[(places >= passed) & (places < passed + len(kept))] - passed])
+            passed += len(kept)
+        return np.concatenate(ids)
+
+    def count_with_pruned(self) -> int:
+        spans = split(self.span, 1 << 18)
+        return sum(int((read(self.summaries, span)[:, FATE] >= KEPT).sum()) for span in spans)
+
+    def scales(self, ids: Ids) -> Floats:
+        """The lengths that `columns` divides by."""
+        return self.summaries.take(ids)[:, SCALE]
+
     def tiles(self, span: range, size: int) -> Iterator[tuple[Ids, Floats]]:
         """The kept variables of the span in order, standardised."""
         for piece in split(span, self.raw.matrix.stride):
@@ -186,7 +216,7 @@ class Variables:
         edges = np.cumsum([0, *map(len, probes.values())])
         found = {group: [NO_IDS] for group in probes}
         vectors = np.concatenate(list(probes.values()))
-        for ids, products, summaries, errors in self._raw_products(span, vectors):
+        for ids, products, summaries, errors in self.raw_products(span, vectors):
             sizes, limits = np.abs(products.T, order="C"), summaries[:, SCALE] - errors
             kept = summaries[:, FATE] == KEPT
             for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
@@ -195,14 +225,15 @@ class Variables:
 
     def products(self, span: range, vectors: Floats) -> Iterator[tuple[Ids, Floats, Floats]]:
         """Kept variables, their products with vectors of the space, and how wrong those may be."""
-        for ids, products, summaries, errors in self._raw_products(span, vectors):
+        for ids, products, summaries, errors in self.raw_products(span, vectors):
             kept = summaries[:, FATE] == KEPT
             rows = slice(None) if kept.all() else kept
             scales = summaries[rows, SCALE]
-            with np.errstate(all="ignore"):
-                yield ids[rows], products[rows] / scales[:, None], errors[rows] / scales
+            with np.errstate(all="ignore"):  # what isn't finite is left to the exact check
+                products, errors = products[rows] / scales[:, None], errors[rows] / scales
+            yield ids[rows], products, errors
 
-    def _raw_products(
+    def raw_products(
         self, span: range, vectors: Floats
     ) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
         """In tiles, and in the stored precision: ids, products, summaries and bounds on error."""

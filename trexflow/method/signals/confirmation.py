@@ -10,7 +10,6 @@ import numpy as np
 from trexflow.method.arrays import NO_IDS, Ids, batches
 from trexflow.method.matrix.correlations import correlations, held_columns
 from trexflow.method.matrix.problem import Problem
-from trexflow.method.matrix.variables import SCALE
 from trexflow.method.signals.elimination import eliminate
 
 MOST_REFITTED = 2000
@@ -30,7 +29,7 @@ def confirm(problem: Problem, selected: Ids, fdr: float) -> list[Refit]:
 
     y, size = problem.response.unit, held_columns(variables)
     with_y = np.concatenate([variables.columns(ids) @ y for ids in batches(selected, size)])
-    units = problem.response.length / variables.summaries.take(selected)[:, SCALE]
+    units = problem.response.length / variables.scales(selected)
     gram = correlations(variables, selected, selected)
     effects, fitted = np.full(len(selected), np.nan), NO_IDS
     for step in eliminate(gram, with_y, dimension):

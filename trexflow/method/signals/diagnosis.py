@@ -1,4 +1,4 @@
-"""Why selected variables yield no signal."""
+"""Signs that a result can't be trusted: selected variables that yield no signal, and inflation."""
 
 import numpy as np
 
@@ -6,12 +6,13 @@ from trexflow.method.arrays import Floats, Ids, batches
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
 from trexflow.method.matrix.problem import Problem
+from trexflow.method.relatedness.inflation import inflation
 
 _ECHO = 0.5  # the leads explain all but this share of its product with y
 _HEAVY = 0.85  # its fair correlation is below this share of the plain one
 
 
-def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, int]:
+def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, float]:
     """Counts among the selected variables that aren't leads, given what the leads leave of y."""
     counts = {"echoes": 0, "heavy_tails": 0}
     length = max(float(np.linalg.norm(residual)), 1e-300)
@@ -24,4 +25,4 @@ def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, int]:
         fair = distribution.fair(Shapes(columns), rows, plain)
         counts["echoes"] += len(ids) - len(rows)
         counts["heavy_tails"] += int((fair < _HEAVY * np.abs(plain)).sum())
-    return counts
+    return {**counts, **inflation(problem, residual)}

@@ -12,10 +12,10 @@ import numpy as np
 
 from trexflow.method.arrays import Ids
 from trexflow.method.matrix.pruning import pruned_for
-from trexflow.method.matrix.variables import SCALE
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import EXACT_FIT, Candidates, Fit
 from trexflow.method.signals.leads import Bar, first_leads, search
+from trexflow.method.signals.odds import odds_ratios
 from trexflow.method.signals.sets import Set, sets_of
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.working_set import Workspace
@@ -31,6 +31,7 @@ class Found(NamedTuple):
     p_value: float
     support: float
     members: list[tuple[int, float, int | None]]  # index, probability, and who stands for it
+    odds: tuple[float, ...]  # for a y with two values: the odds ratio, and its interval
 
 
 def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str, Any]]:
@@ -42,20 +43,24 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
 
     fair = fit.own_fair_correlations(np.arange(len(fit.leads)))
     t_values = fair * np.sqrt(fit.freedom / np.maximum(1 - fair**2, EXACT_FIT))
-    units = (
-        problem.response.length / problem.variables.summaries.take(np.array(fit.leads))[:, SCALE]
-    )
+    units = problem.response.length / problem.variables.scales(np.array(fit.leads))
     errors = np.sqrt(fit.rss / fit.freedom * np.diag(fit.inverse))
     numbers = np.array(
         [fit.coefficients * units, errors * units, 2 * stdtr(fit.freedom, -t_values)]
     )
     sets = sets_of(fit, work.settings.seed, partial(work.sweeper.progress, "Weighing sets"))
     pruned = pruned_for(problem.variables, [j for each in sets for j in each.members])
+    odds = odds_ratios(problem.unwhitened or problem, np.array(fit.leads))
     signals = [
-        Found(fit.leads[i], *numbers[:, i].tolist(), sets[i].support, _members(sets[i], pruned))  # type: ignore[call-arg]
-        for i in np.argsort(-fair.round(10), kind="stable").tolist()
+        Found(lead, effect, se, p_value, found.support, _members(found, pruned), ratios)
+        for lead, (effect, se, p_value), found, ratios in zip(
+            fit.leads, numbers.T.tolist(), sets, odds, strict=True
+        )
     ]
-    return signals, diagnose(problem, np.setdiff1d(selected, fit.leads), fit.residual)
+    order = np.argsort(-fair.round(10), kind="stable")
+    return [signals[i] for i in order], diagnose(
+        problem, np.setdiff1d(selected, fit.leads), fit.residual
+    )
 
 
 def _members(found: Set, pruned: dict[int, list[int]]) -> list[tuple[int, float, int | None]]:

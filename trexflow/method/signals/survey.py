@@ -53,7 +53,8 @@ class Survey:
     def __call__(self, span: range) -> NamedArrays:
         found = [NO_IDS]
         for ids, coordinates, errors in self._variables.products(span, self._vectors):
-            found.append(ids[self._may_matter(coordinates, errors)])
+            with np.errstate(all="ignore"):
+                found.append(ids[self._may_matter(coordinates, errors)])
         return {"ids": np.concatenate(found)}
 
     def _may_matter(self, coordinates: Floats, errors: Floats) -> np.ndarray:

@@ -4,17 +4,20 @@ Only proven paths reach a result, and they are those of the solver on the whole 
 So nothing depends on the working set, the threads, the memory budget or interruptions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from trexflow.method.arrays import Array
 from trexflow.method.budget import Budget
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import Calibration, calibrate
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import Dummies
+from trexflow.method.dummies.given import Given
 from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.relatedness.whitening import whitened
 from trexflow.method.settings import Selector
 from trexflow.method.solvers.base import Need, Reach, Solver
 from trexflow.method.solvers.greedy.solver import Greedy
@@ -50,16 +53,25 @@ class Engine:
         state: State | None = None,
         monitor: Monitor | None = None,
         pool: Pool | None = None,
-        dummies: Dummies | None = None,
+        given: Sequence[Array] | None = None,
     ) -> None:
-        self._problem, self._settings = problem, settings
-        self._state, self._monitor = state or State(), monitor or Monitor()
-        strategy = STRATEGIES[settings.dummies]
-        self._dummies = dummies or strategy(settings.seed, problem.variables.p, problem.space)
-        sweeper = Sweeper(
-            pool or Threads(budget.scan_threads), self._monitor.progress, self._state.sweeps
+        """`given` is a matrix of dummies for each experiment. Any mixed model is fitted here."""
+        self._settings, self._state, self._monitor = (
+            settings,
+            state or State(),
+            monitor or Monitor(),
         )
+        pool = pool or Threads(budget.scan_threads)
+        sweeper = Sweeper(pool, self._monitor.progress, self._state.sweeps)
+        with blas_threads(1):
+            self._problem = problem = whitened(problem, sweeper, self._state.mixed_model)
         self.work = Workspace(problem, settings, budget, self._state, sweeper)
+        p, space = problem.variables.p, problem.space
+        self._dummies = (
+            Given(given, p, space)
+            if given
+            else STRATEGIES[settings.dummies](settings.seed, p, space)
+        )
         self._rounds: list[Round] = []
 
     def run(self) -> tuple[Calibration, list[Experiment]]:

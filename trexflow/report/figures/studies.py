@@ -7,7 +7,7 @@ from typing import Any
 from markupsafe import Markup
 
 from trexflow.report.figures.svg import COLOURS, GREY, Axis, Chart, linear_axis, log_axis
-from trexflow.report.wording import as_text, checked_sets
+from trexflow.report.wording import as_text, check_rows
 from trexflow.workflow.runs.results import Document
 
 _MEASURES = {
@@ -25,8 +25,12 @@ _SIZE = (560, 340)
 def charts_of(document: Document) -> dict[str, Markup]:
     """By a name that suits a file."""
     if document["kind"] == "check":
-        cells = [{"set": name, **document[name]} for name in checked_sets(document)]
-        return {m: _means(cells, ["set"], m, document["fdr"]) for m in ("fdr", "power")}
+        rows = check_rows(document)
+        with_causes = [row for row in rows if row["scenario"] != "null"]
+        return {
+            measure: _means(cells, ["set", "scenario"], measure, document["fdr"])
+            for measure, cells in (("fdr", rows), ("power", with_causes))
+        }
     cells = document["cells"]
     keys = [key for key in cells[0] if "." in key or key in ("data", "selector")]
     if "shuffled" in cells[0]:

@@ -11,7 +11,8 @@ from trexflow.store.files import durable, locks
 from trexflow.store.files.folders import Draft, Folder, digest_of
 
 # A shelf holds the folders of one kind.
-DATASETS, SAMPLES, PREPARED = SHELVES = ("datasets", "samples", "prepared")
+SHELVES = ("datasets", "samples", "components", "prepared")
+DATASETS, SAMPLES, COMPONENTS, PREPARED = SHELVES
 DRAFTS, RECEIPTS = "drafts", "receipts"
 
 

@@ -1,5 +1,6 @@
 """The engine's state as a Feather file: a row for each event of each T-LARS path."""
 
+from base64 import b64decode, b64encode
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from trexflow.method.solvers.paths import Event, PathKey
 from trexflow.method.solvers.state import Shortlist, State
 from trexflow.store.files import feather
 
+_MEMORIES = ("correlations", "arrivals", "survey", "mixed_model")  # 1.0.0 had only the first
 _COLUMNS = (*PathKey._fields, *Event._fields, "cleared_of_variables", "cleared_of_dummies")
 
 
@@ -28,9 +30,7 @@ def write_state(folder: Path, stem: str, state: State, subject: str) -> Path:
         "scouted_dummies": state.scouted_dummies,
         "shortlists": {group: _plain(vars(ids)) for group, ids in state.shortlists.items()},
         "sweeps": {key: _plain(arrays) for key, arrays in state.sweeps.items()},
-        "correlations": _plain(state.correlations),
-        "arrivals": _plain(state.arrivals),
-        "survey": _plain(state.survey),
+        **{name: _plain(getattr(state, name)) for name in _MEMORIES},
     }
     return feather.write(folder, stem, columns, notes)
 
@@ -43,9 +43,7 @@ def read_state(path: Path) -> tuple[State, str]:
         scouting_rounds=notes["scouting_rounds"],
         scouted_dummies=notes["scouted_dummies"],
         sweeps={key: _arrays(plain) for key, plain in notes["sweeps"].items()},
-        correlations=_arrays(notes["correlations"]),
-        arrivals=_arrays(notes.get("arrivals", {})),
-        survey=_arrays(notes.get("survey", {})),
+        **{name: _arrays(notes.get(name, {})) for name in _MEMORIES},  # type: ignore[arg-type]
     )
     for group, plain in notes["shortlists"].items():
         state.shortlists[int(group)] = Shortlist(**_arrays(plain))
@@ -59,8 +57,17 @@ def read_state(path: Path) -> tuple[State, str]:
 
 
 def _plain(arrays: NamedArrays) -> dict[str, Any]:
-    return {name: [array.dtype.name, array.tolist()] for name, array in arrays.items()}
+    """Bytes, of which there may be one for each variable, go as Base64."""
+    return {
+        name: [a.dtype.name, b64encode(a.tobytes()).decode() if a.dtype == np.uint8 else a.tolist()]
+        for name, a in arrays.items()
+    }
 
 
 def _arrays(plain: dict[str, Any]) -> NamedArrays:
-    return {name: np.array(values, dtype) for name, (dtype, values) in plain.items()}
+    return {
+        name: np.frombuffer(b64decode(values), dtype)
+        if dtype == "uint8"
+        else np.array(values, dtype)
+        for name, (dtype, values) in plain.items()
+    }

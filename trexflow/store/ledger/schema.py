@@ -53,6 +53,7 @@ runs = sa.Table(
     sa.Column("p", sa.BigInteger),
     sa.Column("finished_at", sa.Text),
     sa.Column("error", sa.Text),
+    sa.Column("components", sa.Text),
 )
 
 attempts = _of_a_run(
@@ -145,6 +146,7 @@ results = _of_a_run(
     _required("fdp_hat", sa.JSON),
     sa.Column("true_variables", sa.JSON(none_as_null=True)),
     sa.Column("diagnostics", sa.JSON(none_as_null=True)),
+    sa.Column("heritability", sa.Double),
 )
 
 selections = _of_a_run(
@@ -173,6 +175,9 @@ signals = _of_a_run(
     _required("p_value", sa.Double),
     _required("support", sa.Double),
     _required("resolved", sa.Boolean),
+    sa.Column("odds_ratio", sa.Double),
+    sa.Column("odds_ratio_low", sa.Double),
+    sa.Column("odds_ratio_high", sa.Double),
 )
 
 members = _of_a_run(
@@ -191,6 +196,7 @@ study_cells = _of_a_run(
     _required("dataset", sa.Text),
     _required("samples", sa.Text),
     _required("prepared", sa.Text),
+    sa.Column("components", sa.Text),
 )
 
 trials = _of_a_run(

@@ -1,13 +1,23 @@
 """What a config may say. docs/config.md describes each key."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from trexflow.method.matrix.space import MIN_DIMENSION
-from trexflow.method.settings import Compute, Count, Number, Section, Selector, Whole
+from trexflow.method.settings import (
+    Compute,
+    Count,
+    Number,
+    Section,
+    Selector,
+    Structure,
+    Whole,
+    validate,
+)
 
 MOST_SAMPLES = 10_000_000
 MOST_TRIALS = 1_000_000
@@ -47,6 +57,7 @@ class ResponseSource(Section):
     file: Text | None = None  # None for a column of x
     column: Text | None = None
     sheet: Text | None = None
+    transform: Literal["rank", "log"] | None = None
 
 
 class CovariateSource(Section):
@@ -65,6 +76,7 @@ class CovariateSource(Section):
 class Filter(Section):
     maf: Annotated[Number, Field(ge=0, le=0.5)] | None = None
     missing: Annotated[Number, Field(ge=0, le=1)] | None = None
+    mac: Annotated[Number, Field(ge=0)] | None = None
 
 
 class Prune(Section):
@@ -86,7 +98,7 @@ class Simulate(Section):
         return self
 
 
-class Data(Section):
+class Data(Structure):
     x: Texts = ()
     y: Annotated[ResponseSource | None, BeforeValidator(_as_file_section)] = None
     covariates: Annotated[CovariateSource | None, BeforeValidator(_as_file_section)] = None
@@ -148,6 +160,8 @@ class Check(Section):
     trials: Annotated[Whole, Field(ge=2, le=MOST_TRIALS)] = 50
     active: Annotated[Whole, Field(ge=1, le=100_000)] = 10
     snr: Annotated[Number, Field(gt=0)] = 1.0
+    background: Annotated[Number, Field(ge=0, lt=1)] = 0.4
+    version: Annotated[Whole, Field(ge=1, le=2)] = 2
 
 
 class Config(Section):
@@ -160,3 +174,9 @@ class Config(Section):
 
     def as_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json")
+
+
+def stored_config(values: Mapping[str, Any]) -> Config:
+    """A run's config. A key that it lacks means what it did when the run was made."""
+    check = values.get("check")
+    return validate(Config, {**values, "check": check and {"version": 1} | check})

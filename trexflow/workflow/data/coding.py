@@ -80,6 +80,28 @@ def code_response(column: Column, rows: Ids, notes: list[str]) -> Floats:
     return y
 
 
+def transformed(y: Floats, how: str, column: Column, rows: Ids, notes: list[str]) -> Floats:
+    values, places, counts = np.unique(y, return_inverse=True, return_counts=True)
+    if len(values) == 2:
+        raise InputError(
+            f"{column.path}, column {column.name!r}: y has only two values, which a transform "
+            "can't change in any way that matters. Remove data.y.transform."
+        )
+    if how == "log":
+        if y.min() <= 0:
+            row = int((y <= 0).argmax())
+            raise InputError(
+                f"{column.place(int(rows[row]))}: {y[row]:g} has no logarithm. Write NA if it "
+                "means missing, add a constant to y, or set data.y.transform: rank."
+            )
+        notes.append(f"{column.name} is analysed as its natural logarithm.")
+        return np.log(y)
+    from scipy.special import ndtri  # slow to import
+
+    notes.append(f"{column.name} is analysed as the normal scores of its ranks.")
+    return ndtri((np.cumsum(counts) - counts / 2) / len(y))[places]
+
+
 def code_covariate(column: Column, rows: Ids, categorical: bool, notes: list[str]) -> Floats:
     """One row for a numeric covariate; one for each value of a categorical one."""
     cells = [column.cells[row] for row in rows]

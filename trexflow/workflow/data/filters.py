@@ -15,6 +15,7 @@ from trexflow.method.matrix.variables import (
     CONSTANT,
     EMPTY,
     FATE,
+    FEW,
     GAPPY,
     KEPT,
     MISSING,
@@ -24,6 +25,7 @@ from trexflow.method.matrix.variables import (
 )
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import PREPARED, recipe_key
+from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.problem import SUMMARIES, Analysed
@@ -34,29 +36,36 @@ REASONS = {
     CONSTANT: "constant",
     EMPTY: "no values at all",
     RARE: "minor allele frequency below filter.maf",
+    FEW: "minor allele count below filter.mac",
     GAPPY: "more missing values than filter.missing",
 }
 PRUNED = "pruned"
 _ENTRIES_PER_FILE = 1 << 28  # a few seconds of work, which is all that a crash can lose
 
 
+def cleaning_for(data: Data, dataset: Dataset) -> Cleaning:
+    impute = data.missing == "mean" or (data.missing is None and dataset.genotypes)
+    limits = (data.filter.maf, data.filter.missing, data.filter.mac) if data.filter else ()
+    return Cleaning(impute, *limits)
+
+
 class Preparation:
     def __init__(self, analysed: Analysed, data: Data) -> None:
         self._analysed, self._data = analysed, data
         self._dataset, self._raw = analysed.dataset, analysed.raw
-        impute = data.missing == "mean" or (data.missing is None and self._dataset.genotypes)
-        limits = (data.filter.maf, data.filter.missing) if data.filter else ()
-        self._cleaning = Cleaning(impute, *limits)
+        self._cleaning = cleaning_for(data, self._dataset)
 
     def recipe(self) -> str:
         """The same for any y on the same samples."""
-        samples = self._analysed.samples
-        covariates = b"" if samples.covariates is None else samples.covariates.tobytes()
+        samples, given = self._analysed.samples, self._analysed.covariates
+        covariates = b"" if given is None else given.tobytes()
+        cleaning = vars(self._cleaning).items()
         recipe = {
             "dataset": self._dataset.digest,
             "samples": hashlib.sha256(samples.rows.tobytes() + covariates).hexdigest(),
             "taken": samples.taken,
-            "cleaning": vars(self._cleaning),
+            # Without the keys that 1.0.0 lacked, so that what it prepared is still found.
+            "cleaning": {k: v for k, v in cleaning if k != "min_mac" or v is not None},
             "prune": self._data.prune and self._data.prune.model_dump(),
         }
         return recipe_key(PREPARED, recipe)
@@ -88,6 +97,7 @@ class Preparation:
                 "samples, or was filtered out. Check the file, and data.filter."
             )
         facts = {"p": p, "records_per_file": size, "kept": tally.kept}
+        facts |= {"pcs": self._analysed.pcs} if self._analysed.pcs else {}
         return draft.seal([SUMMARIES], facts), tally.details()
 
     def _summarise(self, span: range, budget: Budget, progress: Progress) -> Array:

@@ -1,4 +1,4 @@
-"""Getting a config's data into the store: the matrix, then the samples, then their preparation."""
+"""Importing a config's data: the matrix, its samples, any components, the preparation."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,8 +8,10 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.budget import Budget
+from trexflow.method.settings import Structure
 from trexflow.readers.simulated import simulate_response
 from trexflow.store.files.catalogue import (
+    COMPONENTS,
     DATASETS,
     PREPARED,
     SAMPLES,
@@ -22,6 +24,7 @@ from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data
+from trexflow.workflow.data.components import ComponentSearch
 from trexflow.workflow.data.filters import Preparation
 from trexflow.workflow.data.inputs import Input, dataset_key, hashing, open_x
 from trexflow.workflow.data.problem import Analysed
@@ -30,7 +33,12 @@ from trexflow.workflow.messages import Reporter, counted
 
 Built = tuple[str, dict[str, Any]]
 Builder = Callable[[Draft], Built]
-COLUMN_OF_SHELF = {DATASETS: "dataset", SAMPLES: "samples", PREPARED: "prepared"}
+COLUMN_OF_SHELF = {
+    DATASETS: "dataset",
+    SAMPLES: "samples",
+    COMPONENTS: "components",
+    PREPARED: "prepared",
+}
 
 
 class Keeper:
@@ -58,7 +66,7 @@ class Importer:
         self._budget, self._reporter, self._force = budget, reporter, force
 
     def complete(self, known: Row, keeper: Keeper, needs_y: bool = True) -> Row:
-        """Make whichever of the three folders `known` doesn't name. Returns all their digests."""
+        """Make whichever of the folders `known` doesn't name. Returns all their digests."""
 
         def make(key: str, build: Builder) -> str:
             with self._built(key, build, keeper) as receipt:
@@ -81,17 +89,33 @@ class Importer:
         digest = known.get("dataset") or make(self._dataset_key(), self._import)
         dataset = Dataset(catalogue.open(DATASETS, digest))
 
-        recipe = {"dataset": digest, "data": data.model_dump(), "files": sorted(self._inputs)}
+        # Ancestry and relatives have no say in which samples are analysed.
+        keys = data.model_dump(exclude=set(Structure.model_fields))
+        recipe = {"dataset": digest, "data": keys, "files": sorted(self._inputs)}
         key = recipe_key(SAMPLES, recipe | {"y": needs_y or data.y is not None})
         samples = known.get("samples") or make(key, lambda d: self._join(dataset, d, needs_y))
 
         analysed = Analysed(dataset, Samples.read(catalogue.open(SAMPLES, samples)))
+        components = None
+        if data.needs_components:
+            search = ComponentSearch(analysed, data)
+            components = known.get("components") or make(
+                search.recipe(), lambda d: search.build(d, self._budget, self._reporter.progress)
+            )
+            folder = catalogue.open(COMPONENTS, components)
+            analysed = Analysed(dataset, analysed.samples, folder, data.pcs)
+
         preparation = Preparation(analysed, data)
         prepared = known.get("prepared") or make(
             preparation.recipe(),
             lambda draft: preparation.build(draft, self._budget, self._reporter.progress),
         )
-        return {"dataset": digest, "samples": samples, "prepared": prepared}
+        return {
+            "dataset": digest,
+            "samples": samples,
+            "components": components,
+            "prepared": prepared,
+        }
 
     @contextmanager
     def _built(self, key: str, build: Builder, keeper: Keeper) -> Iterator[Receipt]:

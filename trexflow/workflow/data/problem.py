@@ -1,32 +1,45 @@
 """A dataset as a run analyses it: some of its samples, and a summary of each variable."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from trexflow.method.arrays import Ids
-from trexflow.method.matrix.problem import Problem, Response
+from trexflow.method.matrix.problem import Components, Problem, Response
 from trexflow.method.matrix.records import MatrixWithout
 from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.variables import RawVariables, Variables
-from trexflow.store.files.catalogue import DATASETS, PREPARED, SAMPLES, Catalogue
+from trexflow.method.settings import Structure
+from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPLES, Catalogue
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Folder, StoredMatrix
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.data.samples import Samples
 
-SUMMARIES = "summaries"
+SUMMARIES, VECTORS = "summaries", "vectors"
+
+
+def read_components(folder: Folder, most: int | None = None) -> Components:
+    file = folder.open(VECTORS)
+    vectors, values = (file.array(name)[:most].copy() for name in ("values", "eigenvalue"))
+    return Components(vectors, values, folder.facts["rest"], folder.facts["variables"])
 
 
 class Analysed:
     """The analysed samples of a dataset's variables."""
 
-    def __init__(self, dataset: Dataset, samples: Samples) -> None:
-        self.dataset, self.samples = dataset, samples
+    def __init__(
+        self, dataset: Dataset, samples: Samples, components: Folder | None = None, pcs: int = 0
+    ) -> None:
+        """The first `pcs` of the components join the covariates."""
+        self.dataset, self.samples, self.pcs = dataset, samples, pcs
+        self.components = components
+        self.covariates = samples.covariates
+        if components and pcs:
+            self.covariates = read_components(components, pcs).with_pcs(samples.covariates, pcs)
         self._matrix = MatrixWithout(dataset.matrix, samples.taken)
         rows = None if len(samples.rows) == dataset.n else samples.rows
-        space = Space(len(samples.rows), samples.covariates)
+        space = Space(len(samples.rows), self.covariates)
         self.raw = RawVariables(self._matrix, dataset.n, space, rows, dataset.encoding)
 
     def labels(self, label: str, indices: Ids, default: Any = None) -> list[Any]:
@@ -48,21 +61,27 @@ class Analysed:
 
 
 class Prepared(Analysed):
-    def __init__(self, dataset: Dataset, samples: Samples, summaries: Folder) -> None:
-        super().__init__(dataset, samples)
+    def __init__(
+        self, dataset: Dataset, samples: Samples, components: Folder | None, summaries: Folder
+    ) -> None:
+        super().__init__(dataset, samples, components, summaries.facts.get("pcs", 0))
         self.variables = Variables(
             self.raw, StoredMatrix(summaries, SUMMARIES), summaries.facts["kept"]
         )
 
     @classmethod
     def open(cls, catalogue: Catalogue, digests: Row) -> "Prepared":
-        """`digests` is a run's row, or anything else that names the three folders."""
+        """`digests` is a run's row, or anything else that names its folders."""
         return cls(
             Dataset(catalogue.open(DATASETS, digests["dataset"])),
             Samples.read(catalogue.open(SAMPLES, digests["samples"])),
+            catalogue.open(COMPONENTS, digests["components"]) if digests["components"] else None,
             catalogue.open(PREPARED, digests["prepared"]),
         )
 
-    @cached_property
-    def problem(self) -> Problem:
-        return Problem(self.variables, Response.of(self.samples.y, self.raw.space))
+    def relatedness(self, data: Structure) -> Components | None:
+        return read_components(self.components) if self.components and data.relatedness else None
+
+    def problem(self, data: Structure) -> Problem:
+        response = Response.of(self.samples.y, self.raw.space)
+        return Problem(self.variables, response, self.pcs, self.relatedness(data))

@@ -87,7 +87,10 @@ class SampleJoin:
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
         if response:
-            y = coding.code_response(response, self._match(response)[rows], self.notes)
+            matched = self._match(response)[rows]
+            y = coding.code_response(response, matched, self.notes)
+            if data.y and data.y.transform:
+                y = coding.transformed(y, data.y.transform, response, matched, self.notes)
             Response.of(y, space, f"{response.path}: y ({response.name})")
             self.notes += suspicions.outliers_in(y, response.name, ids)
         self.notes = list(dict.fromkeys(self.notes))

@@ -36,7 +36,7 @@ def outliers_in(y: Floats, name: str, ids: list[str]) -> list[str]:
     examples = ", ".join(f"{y[row]:g} for {ids[row]}" for row in rows[:3])
     return [
         f"Warning: {name} has {counted(len(rows), 'value')} far from all the others. Write NA for "
-        f"one that means missing, or transform y if it is very skewed. ({examples})"
+        f"one that means missing, or set data.y.transform: rank if y is skewed. ({examples})"
     ]
 
 

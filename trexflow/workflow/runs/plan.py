@@ -9,6 +9,7 @@ from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
 from trexflow.method.calibration.dependence import RULES
 from trexflow.method.dummies.lazy import FEWEST_DUMMIES
 from trexflow.method.matrix.variables import SUMMARY_FIELDS
+from trexflow.method.relatedness.components import count_for
 from trexflow.readers.base import is_named
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
@@ -23,6 +24,7 @@ from trexflow.workflow.messages import duration_text, size_text
 _IMPORT = {"dense": 1e-8, "genotypes": 5e-10, "text": 1.5e-7}
 _PREPARE, _SCANS = 6e-9, 5e-9
 _DUMMIES = {"s1": 1e-8, "iid": 5e-9, "s2": 1e-8, "lazy": 0.0}  # iid and s2: for each experiment
+_PRODUCT = 3e-11  # for each component too
 _PATHS = 5e-5  # for each sample and experiment
 _START_UP = 0.8
 _RECORDS_BYTES = 2 * MB  # the ledger's rows and the state files
@@ -70,6 +72,8 @@ def make_plan(
     if config.data.simulate and not config.data.prune:
         RULES[selector.dependence].check_size(p)
 
+    components = count_for(config.data, n)
+
     def seconds(dummies: str, factor: int) -> float:
         if dummies == "lazy" and factor * p < FEWEST_DUMMIES:
             dummies = "iid"
@@ -77,6 +81,7 @@ def make_plan(
         each *= selector.experiments / (20 if dummies == "s1" else 1)
         work = n * p * (_SCANS + each * factor + _PREPARE * (not receipt))
         paths = _PATHS * n * selector.experiments
+        work += components * (4 * n * min(p, 100_000) + n * p * config.data.relatedness) * _PRODUCT
         return _START_UP + shape.import_seconds + paths + work / budget.scan_threads
 
     factors = selector.dummy_factors
@@ -88,14 +93,18 @@ def make_plan(
             f"selector.dummies: lazy would take about {duration_text(with_lazy)} instead of "
             f"{'up to ' * (most > least)}{duration_text(most)}, with the same FDR control."
         )
-    wanted = budget.scan_threads * min(SCAN_THREAD_BYTES, 24 * n * p) + 8 * n * 6000
+    wanted = budget.scan_threads * min(SCAN_THREAD_BYTES, 24 * n * p) + 8 * n * (
+        6000 + 6 * components
+    )
     draft = durable.size_of(store / DRAFTS / key) if not receipt else 0
     return Plan(
         n=n,
         p=p,
         shape_is_exact=shape.exact,
         imported=receipt is not None,
-        disk_bytes=max(shape.new_bytes - draft, 0) + 8 * SUMMARY_FIELDS * p + _RECORDS_BYTES,
+        disk_bytes=max(shape.new_bytes - draft, 0)
+        + 8 * (SUMMARY_FIELDS * p + components * n)
+        + _RECORDS_BYTES,
         free_disk_bytes=_free_bytes(store),
         memory_bytes=INTERPRETER_BYTES + min(budget.usable, wanted),
         seconds=round(least, 1),

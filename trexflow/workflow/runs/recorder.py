@@ -27,6 +27,8 @@ def subject_of(run: Row) -> str:
     """Names all that the paths depend on. The target isn't among it."""
     selector = {key: value for key, value in run["config"]["selector"].items() if key != "fdr"}
     facts = [run["dataset"], run["samples"], run["prepared"], run["fingerprint"], selector]
+    if run["components"]:
+        facts += [run["components"], run["config"]["data"].get("relatedness")]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
 

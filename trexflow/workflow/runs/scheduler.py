@@ -11,8 +11,9 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import Attempt, status_of
 from trexflow.store.store import Store
-from trexflow.workflow.config.keys import Config
+from trexflow.workflow.config.keys import Config, stored_config
 from trexflow.workflow.config.loading import with_changes
+from trexflow.workflow.data.importer import COLUMN_OF_SHELF
 from trexflow.workflow.data.inputs import Input
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.job import Job, attempt_record
@@ -60,7 +61,7 @@ def create_at_target(
         )
         copied = (schema.inputs, schema.holdings, schema.exclusions)
         rows = [store.ledger.rows(table, parent["run_id"]) for table in copied]
-        shared = ("config_path", "dataset", "samples", "prepared", "fingerprint", "n", "p")
+        shared = ("config_path", *COLUMN_OF_SHELF.values(), "fingerprint", "n", "p")
         with store.ledger.transaction(run_id) as transaction:
             row = _new_run("run", config, transaction.now) | {name: parent[name] for name in shared}
             transaction.insert(schema.runs, [row | {"parent_id": parent["run_id"]}])
@@ -72,14 +73,19 @@ def create_at_target(
 def unfinished_twins(store: Store, kind: str, config: Config) -> list[tuple[str, str]]:
     """The id and status of each unfinished run of the same data and settings."""
 
-    def essence(values: Mapping[str, Any]) -> list[Any]:
-        return [values.get(section) for section in ("data", "selector", "study", "check")]
+    def is_twin(run: Row) -> bool:
+        try:
+            other = stored_config(run["config"])
+        except SettingError:
+            return False
+        return all(
+            getattr(other, k) == getattr(config, k) for k in ("data", "selector", "study", "check")
+        )
 
-    wanted = essence(config.as_json())
     return [
         (run["run_id"], status_of(store, run))
         for run in store.ledger.runs()
-        if run["status"] != "finished" and run["kind"] == kind and essence(run["config"]) == wanted
+        if run["status"] != "finished" and run["kind"] == kind and is_twin(run)
     ]
 
 
@@ -126,7 +132,7 @@ def _config_with(run: Row, changes: Mapping[str, Any]) -> Config:
                 "would change its result. Use `trexflow reselect` or a new run."
             )
     try:
-        return validate(Config, with_changes(run["config"], changes))
+        return validate(Config, with_changes(stored_config(run["config"]).as_json(), changes))
     except SettingError as error:
         raise InputError(f"--set: {error}" if changes else f"the run's config: {error}") from None
 

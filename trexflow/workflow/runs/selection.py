@@ -24,7 +24,7 @@ def select(job: Job) -> None:
     with job.cluster() as cluster:  # first, so that a wrong address shows before a long import
         prepared, recorder = job.prepare(), Recorder(job)
         engine = Engine(
-            prepared.problem,
+            prepared.problem(job.config.data),
             job.config.selector,
             job.budget,
             state=recorder.state,

@@ -12,12 +12,11 @@ from trexflow.method.arrays import Array, Ids, ids_of, split
 from trexflow.method.budget import Budget
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.matrix.problem import Problem, Response
+from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.records import ArrayMatrix, Matrix
 from trexflow.method.matrix.space import Space
-from trexflow.method.matrix.variables import RawVariables
-from trexflow.method.select import prepare, solve
-from trexflow.method.settings import Selector
+from trexflow.method.select import pose, solve
+from trexflow.method.settings import Selector, Structure
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger.rows import Row
@@ -43,10 +42,10 @@ class Selection:
             assert self.data.simulate
             if self.data.prune or self.data.filter:
                 raise InputError("a study can't prune or filter simulated data. Remove those keys.")
-            problem, true = _simulated(self.data.simulate, self.budget)
+            problem, true = _simulated(self.data.simulate, self.data, self.budget)
             return score(solve(problem, self.selector, self.budget), true)
         prepared = Prepared.open(Catalogue(self.store), self.digests)
-        result = solve(prepared.problem, self.selector, self.budget)
+        result = solve(prepared.problem(self.data), self.selector, self.budget)
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:
             outcome |= {"n": result.n, "p": result.p, "names": prepared.names(result.selected)}
@@ -72,15 +71,15 @@ class _Regenerated:
         return self._source.columns(ids)
 
 
-def _simulated(simulate: Simulate, budget: Budget) -> tuple[Problem, list[int]]:
+def _simulated(
+    simulate: Simulate, structure: Structure, budget: Budget
+) -> tuple[Problem, list[int]]:
     n, p = simulate.n, simulate.p
     matrix: Matrix = _Regenerated(Simulated(n, p, simulate.seed))
     if 4 * n * p <= budget.usable // 4:
         matrix = ArrayMatrix(matrix.take(ids_of(range(p))))
     y, true = simulate_response(**simulate.model_dump())
-    space = Space(n)
-    variables = prepare(RawVariables(matrix, n, space), budget)
-    return Problem(variables, Response.of(y, space)), true.tolist()
+    return pose(matrix, y, None, structure, budget), true.tolist()
 
 
 class Quantiles(Selection):

@@ -8,13 +8,12 @@ from operator import call
 from pathlib import Path
 
 from trexflow.method.budget import Budget
-from trexflow.method.settings import validate
 from trexflow.readers.formats import reader_for
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.config.keys import Config, Data
+from trexflow.workflow.config.keys import Data, stored_config
 from trexflow.workflow.data.importer import Importer, Keeper
 from trexflow.workflow.data.inputs import Input
 from trexflow.workflow.messages import Reporter
@@ -67,7 +66,7 @@ def _inputs_of(data: Data, inputs: list[Input]) -> list[Input]:
 
 def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
     """Trial i adds i - 1 to both seeds, so every cell sees the same simulated data."""
-    config = validate(Config, run["config"])
+    config = stored_config(run["config"])
     assert config.study
     imported = {row["cell"]: row for row in store.ledger.rows(schema.study_cells, run["run_id"])}
     cells, trials = cells_of(config, run["config_path"]), []

@@ -18,7 +18,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.processes import Processes
-from trexflow.workflow.studies.summaries import PREFIXES
+from trexflow.workflow.studies.verdict import PREFIXES
 
 SAVE_SECONDS = 2.0
 Outcome = dict[str, Any]

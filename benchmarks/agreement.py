@@ -1,0 +1,98 @@
+"""trexflow beside GEMMA and PLINK 2 on the tutorial's mice (Debian: gemma, plink2).
+
+python benchmarks/agreement.py DATA
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.feather
+import yaml
+from scipy.linalg import subspace_angles
+
+import trexflow
+
+
+def tool(command):
+    subprocess.run(command.split(), check=True, capture_output=True)
+
+
+def run(fdr=0.1, **data):
+    config = {"data": {"x": "g.bed"} | data, "selector": {"solver": "greedy", "fdr": fdr}}
+    Path("config.yaml").write_text(yaml.safe_dump(config))
+    return trexflow.run("config.yaml")
+
+
+def heritability():
+    tool("gemma -bfile g -gk 2 -o g")
+    tool("gemma -bfile g -k output/g.sXX.txt -lmm 1 -o g")
+    theirs = re.search(
+        r"pve estimate in the null model = (\S+)", Path("output/g.log.txt").read_text()
+    )
+    tests = pd.read_csv("output/g.assoc.txt", sep="\t")
+    result = run(relatedness=True, filter={"maf": 0.01})
+    print(f"h: {result.heritability:.3f}; GEMMA: {float(theirs[1]):.3f}")
+    print("GEMMA has p < 1e-5 on chromosomes", *tests.query("p_wald < 1e-5")["chr"].unique())
+    chromosomes = pd.read_csv("g.bim", sep=r"\s+", header=None)[0]
+    for signal in result.signals:
+        holds = " with rs3665150" * any(member.name == "rs3665150" for member in signal.members)
+        print(
+            f"signal on {chromosomes[signal.index]}: p = {signal.p_value:.0e}, a set of {len(signal.members)}{holds}"
+        )
+
+
+def components():
+    before = set(Path(".trexflow").glob("components/*/vectors-*"))
+    run(pcs=10, filter={"maf": 0.01})
+    (path,) = set(Path(".trexflow").glob("components/*/vectors-*")) - before
+    tool("plink2 --bfile g --require-pheno --nonfounders --maf 0.01 --pca 10")
+    ours = np.array(pyarrow.feather.read_table(path)["values"].to_pylist()).T
+    theirs = pd.read_csv("plink2.eigenvec", sep="\t").iloc[:, 2:]
+    print(
+        f"10 components: the widest angle to PLINK's is {subspace_angles(ours, theirs).max():.0e}"
+    )
+
+
+def odds_ratio():
+    """Cases that follow one variant and sex."""
+    tool("plink2 --bfile g --snp rs3665150 --export A")
+    mice = pd.read_csv("plink2.raw", sep="\t")
+    noise = np.random.default_rng(0).logistic(size=len(mice))
+    mice["case"] = 1 + (noise < 0.8 * mice.iloc[:, -1] + mice["SEX"] - 3.5)
+    mice[["FID", "IID", "case", "SEX"]].to_csv("cases.txt", sep=" ", index=False)
+    y, covariates = {"file": "cases.txt", "column": "case"}, {"file": "cases.txt", "columns": "SEX"}
+    (signal,) = run(y=y, covariates=covariates).signals
+    tool(
+        "plink2 --bfile g --pheno cases.txt --pheno-name case --covar cases.txt --covar-name SEX "
+        f"--glm hide-covar omit-ref --ci 0.95 --snp {signal.name}"
+    )
+    theirs = pd.read_csv("plink2.case.glm.logistic.hybrid", sep="\t").iloc[0]
+    print(
+        f"odds ratio: {signal.odds_ratio:.4f} ({signal.odds_ratio_low:.4f} to "
+        f"{signal.odds_ratio_high:.4f}); PLINK: {theirs.OR:.4f} ({theirs.L95:.4f} to {theirs.U95:.4f})"
+    )
+
+
+def main(stem):
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        os.symlink(stem.with_suffix(".bed"), "g.bed")
+        # Both tools pass over variants of unknown position, and PLINK wants six columns.
+        variants = pd.read_csv(stem.with_suffix(".bim"), sep=r"\s+", header=None)
+        variants[3] = variants.index + 1
+        variants.to_csv("g.bim", sep="\t", header=False, index=False)
+        lines = stem.with_suffix(".fam").read_text().splitlines()
+        Path("g.fam").write_text("".join(" ".join(line.split()[:6]) + "\n" for line in lines))
+        heritability()
+        components()
+        odds_ratio()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).absolute() / "mouse_hs1940")

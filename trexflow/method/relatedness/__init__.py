@@ -1,0 +1,1 @@
+"""Relatives and ancestry: the components of x, and the mixed model that is built on them."""

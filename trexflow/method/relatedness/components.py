@@ -1,0 +1,180 @@
+"""The top eigenvectors of G = ZZᵀ/p, for the standardised variables Z, a few columns at a time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from trexflow.errors import InputError
+from trexflow.method import streams
+from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.matrix.pools import Threads, blas_threads
+from trexflow.method.matrix.problem import Components
+from trexflow.method.matrix.sweeps import Progress
+from trexflow.method.matrix.variables import KEPT, Cleaning, RawVariables, fill_with_means
+from trexflow.method.settings import Structure
+
+EXACT_SAMPLES = 3000  # up to here G is formed, and every eigenvector is found
+RANK = 200  # for the mixed model, beyond that
+_COMMON = 0.01  # thinning prefers variants of this frequency, as rare ones single out carriers
+_LOOKS = 8  # at most, in each stretch of the file, for such a variant
+_FEWEST_PASSES, _MOST_PASSES = 3, 12
+_SPARE = 20  # further directions, which speed up the principal components' convergence
+_ACTIVITY = "Finding components"
+
+
+def count_for(wanted: Structure, n: int) -> int:
+    rank = wanted.relatedness_rank or (n if n <= EXACT_SAMPLES else RANK)
+    return min(max(wanted.pcs, rank * wanted.relatedness), n - 1)
+
+
+class Decomposition:
+    """Tiles and the order of their sums are fixed, so threads and memory don't change a bit."""
+
+    def __init__(
+        self,
+        raw: RawVariables,
+        cleaning: Cleaning,
+        genotypes: bool,
+        threads: int,
+        progress: Progress = lambda *_: None,
+    ) -> None:
+        self._raw, self._cleaning, self._genotypes = raw, cleaning, genotypes
+        self._pool, self._progress, self._n = Threads(threads), progress, raw.space.n
+        self._tile = min(max((1 << 21) // raw.stored_samples, 32), 1024)
+
+    def run(
+        self,
+        wanted: Structure,
+        passes: int = 0,
+        basis: Floats | None = None,
+        save: Callable[[int, Floats], object] = lambda passes, basis: None,
+    ) -> Components:
+        """`save` is given what it takes to go on from there: the passes made, and a basis."""
+        count = count_for(wanted, self._n)
+        with blas_threads(1):
+            ids = self._thinned()
+            if self._n <= EXACT_SAMPLES:
+                gram, trace = self._sum(ids, lambda tile: tile.T @ tile, 0, 1)
+                values, vectors = np.linalg.eigh(gram)
+                values, vectors = values[::-1], vectors.T[::-1]
+            else:
+                width = min(max(count, wanted.pcs + _SPARE), self._n - 1, len(ids))
+                values, vectors, trace = self._iterate(ids, width, wanted.pcs, passes, basis, save)
+        values = values * self._n / trace  # so that G's diagonal averages 1
+        count = min(count, int((values > 1e-8).sum()))
+        if wanted.pcs > count:
+            raise InputError(f"x has only {count} principal components. Set data.pcs lower.")
+        values, vectors = values[:count], vectors[:count]
+        signs = np.sign(vectors[np.arange(count), np.abs(vectors).argmax(axis=1)])
+        rest = max(self._n - values.sum(), 0) / (self._n - 1 - count) if count < self._n - 1 else 0
+        return Components(vectors * signs[:, None], values, float(rest), len(ids))
+
+    def _iterate(
+        self,
+        ids: Ids,
+        width: int,
+        pcs: int,
+        passes: int,
+        basis: Floats | None,
+        save: Callable[[int, Floats], object],
+    ) -> tuple[Floats, Floats, float]:
+        """Subspace iteration from a seeded start, ended by Nyström's approximation."""
+        if basis is None:
+            start = streams.normals(streams.stream_key("components"), np.arange(width), self._n)
+            basis = _orthonormal(start.astype(np.float64))[1]
+        while True:
+            of = max(passes + 1, _FEWEST_PASSES)
+            image, trace = self._sum(ids, partial(_times_g, basis), passes, of)
+            passes += 1
+            values, turn = np.linalg.eigh(basis @ image.T)
+            values, turn = values[::-1], turn.T[::-1]
+            misses = turn[:pcs] @ image - values[:pcs, None] * (turn[:pcs] @ basis)
+            settled = (np.linalg.norm(misses, axis=1) <= 1e-4 * values[:pcs]).all()
+            if passes >= (_FEWEST_PASSES if settled else _MOST_PASSES):
+                real = values > 1e-10 * values[0]
+                return (*_orthonormal(turn[real] / np.sqrt(values[real, None]) @ image), trace)
+            basis = _orthonormal(image)[1]
+            save(passes, basis)
+
+    def _sum(
+        self, ids: Ids, term: Callable[[Floats], Floats], passes: int, of: int
+    ) -> tuple[Floats, float]:
+        """Of the term over all tiles of Z, and of Z's squares."""
+
+        def of_tile(tile_ids: Ids) -> tuple[Floats, float]:
+            tile = self._standardised(tile_ids)
+            return term(tile), float(np.vdot(tile, tile))
+
+        tiles, total, trace = list(batches(ids, self._tile)), None, 0.0
+        for done, (part, squares) in enumerate(self._pool.map(of_tile, tiles), 1):
+            total, trace = (
+                part if total is None else np.add(total, part, out=total),
+                trace + squares,
+            )
+            self._progress(_ACTIVITY, passes * len(tiles) + done, of * len(tiles))
+        assert total is not None
+        return total, trace
+
+    def _centred(self, ids: Ids) -> tuple[Floats, Floats, Ids]:
+        """The values less their means, the means, and how many are missing."""
+        values = self._raw.values(self._raw.matrix.take(ids))
+        missing = ~np.isfinite(values)  # the preparation refuses what isn't allowed
+        if missing.any():
+            values, means = fill_with_means(values, missing)
+        else:
+            means = values.mean(axis=1, dtype=np.float64)
+        return values - means[:, None], means, np.count_nonzero(missing, axis=1)
+
+    def _standardised(self, ids: Ids) -> Floats:
+        """Genotypes are scaled as in PLINK, by their variance under Hardy-Weinberg equilibrium."""
+        centred, means, _ = self._centred(ids)
+        variances = np.vecdot(centred, centred) / self._n
+        if self._genotypes:
+            variances = np.where((means > 0) & (means < 2), means * (1 - means / 2), variances)
+        centred /= np.sqrt(variances)[:, None]
+        return centred
+
+    def _thinned(self) -> Ids:
+        """All the variables that pass the filters; or of many, one from each stretch of x."""
+        p = len(self._raw.matrix)
+        edges = np.linspace(0, p, min(p, max(200_000_000 // self._n, 10_000), 100_000) + 1)
+        edges = edges.astype(np.int64)
+        chosen, open_ = np.full(len(edges) - 1, -1), np.arange(len(edges) - 1)
+        for look in range(_LOOKS):
+            if len(open_ := open_[edges[open_] + look < edges[open_ + 1]]):
+                tiles = list(batches(edges[open_] + look, self._tile))
+                grades = []
+                for graded in self._pool.map(self._grades, tiles):
+                    grades.append(graded)
+                    self._progress("Thinning", len(grades), len(tiles))
+                grade = np.concatenate(grades)
+                chosen[open_[grade > 0]] = edges[open_[grade > 0]] + look
+                open_ = open_[grade < 2]
+        if not (chosen >= 0).any():
+            raise InputError(
+                "no variable of x is left to find components from. Check the file, and data.filter."
+            )
+        return chosen[chosen >= 0]
+
+    def _grades(self, ids: Ids) -> Ids:
+        """0 for a variable that is left out, 1 for a rare variant, and 2 for any other."""
+        centred, means, gaps = self._centred(ids)
+        usable = (np.ptp(centred, axis=1) > 0) & (
+            self._cleaning.fates(means, gaps, self._n) == KEPT
+        )
+        rare = self._genotypes & (np.abs(means - 1) > 1 - 2 * _COMMON)
+        return usable * (2 - rare)
+
+
+def _times_g(basis: Floats, tile: Floats) -> Floats:
+    return (basis @ tile.T) @ tile
+
+
+def _orthonormal(rows: Floats) -> tuple[Floats, Floats]:
+    """The squared singular values, descending, and the right singular vectors."""
+    values, turn = np.linalg.eigh(rows @ rows.T)
+    real = np.flatnonzero(values > 1e-11 * values[-1])[::-1]
+    vectors = turn.T[real] / np.sqrt(values[real, None]) @ rows
+    # Squaring cost half the digits, which a second round brings back.
+    return values[real], np.linalg.inv(np.linalg.cholesky(vectors @ vectors.T)) @ vectors

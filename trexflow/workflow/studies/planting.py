@@ -1,0 +1,65 @@
+"""Made-up responses with known causes among the user's own variables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trexflow.method import streams
+from trexflow.method.arrays import NO_IDS, Floats, Ids, batches
+from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.matrix.variables import Variables
+from trexflow.readers.simulated import add_noise, choose_true
+from trexflow.workflow.config.keys import Check
+
+_FEWEST_IN_BACKGROUND = 20_000
+
+
+@dataclass(frozen=True)
+class Planter:
+    variables: Variables
+    plan: Check
+    own_y: Floats | None  # whose values the made-up ones take, if the config has a y
+
+    def response(self, scenario: str, seed: int) -> tuple[Floats, Ids]:
+        """y, and its causes. The background scenario has the same causes as the planted one."""
+        variables, n, before_pruning = self.variables, self.variables.space.n, self.plan.version > 1
+        if scenario == "null":
+            return self._dealt(_normals(seed, "null", n)), NO_IDS
+        count = variables.count_with_pruned() if before_pruning else variables.p
+        places = choose_true(streams.stream_key(seed, "true"), self.plan.active, count)
+        true = variables.kept_at(places, before_pruning)
+        signal = np.asarray(sum(variables.columns(true[[i]])[0] for i in range(len(true))))
+        y = add_noise(streams.stream_key(seed, "noise"), signal, self.plan.snr)
+        if scenario == "background":
+            noise, share, background = y - signal, self.plan.background, self._background(seed)
+            background *= share**0.5 * noise.std() / background.std()
+            y = signal + background + (1 - share) ** 0.5 * noise
+        return (self._dealt(y) if self.plan.version > 1 else y), true
+
+    def _background(self, seed: int) -> Floats:
+        """A small effect of every variable; or of so many that none can be found alone."""
+        variables, n = self.variables, self.variables.space.n
+        count = min(variables.p, max(_FEWEST_IN_BACKGROUND, 2 * n))
+        ids, size = (
+            variables.kept_at(np.arange(count) * variables.p // count),
+            held_columns(variables),
+        )
+        pieces = zip(
+            batches(ids, size), batches(_normals(seed, "background", count), size), strict=True
+        )
+        return np.asarray(sum(effects @ variables.columns(piece) for piece, effects in pieces))
+
+    def _dealt(self, liability: Floats) -> Floats:
+        """The user's values, by the rank of the liability plus what their covariates explain."""
+        if self.own_y is None:
+            return liability
+        basis, ascending = self.variables.space.basis, np.sort(self.own_y)
+        ranks = sum(np.searchsorted(ascending, self.own_y, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        explained = (basis @ ranks) @ basis
+        liability = liability + explained * liability.std() / max((ranks - explained).std(), 1e-9)
+        return ascending[liability.argsort().argsort()]
+
+
+def _normals(seed: int, purpose: str, count: int) -> Floats:
+    key = streams.stream_key(seed, purpose)
+    return streams.normals(key, np.zeros(1, np.int64), count)[0].astype(np.float64)
