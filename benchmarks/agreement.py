@@ -42,9 +42,8 @@ def heritability():
     chromosomes = pd.read_csv("g.bim", sep=r"\s+", header=None)[0]
     for signal in result.signals:
         holds = " with rs3665150" * any(member.name == "rs3665150" for member in signal.members)
-        print(
-            f"signal on {chromosomes[signal.index]}: p = {signal.p_value:.0e}, a set of {len(signal.members)}{holds}"
-        )
+        size, chromosome = len(signal.members), chromosomes[signal.index]
+        print(f"signal on {chromosome}: p = {signal.p_value:.0e}, a set of {size}{holds}")
 
 
 def components():
@@ -73,10 +72,9 @@ def odds_ratio():
         f"--glm hide-covar omit-ref --ci 0.95 --snp {signal.name}"
     )
     theirs = pd.read_csv("plink2.case.glm.logistic.hybrid", sep="\t").iloc[0]
-    print(
-        f"odds ratio: {signal.odds_ratio:.4f} ({signal.odds_ratio_low:.4f} to "
-        f"{signal.odds_ratio_high:.4f}); PLINK: {theirs.OR:.4f} ({theirs.L95:.4f} to {theirs.U95:.4f})"
-    )
+    ours = signal.odds_ratio, signal.odds_ratio_low, signal.odds_ratio_high
+    for name, figures in (("odds ratio", ours), ("PLINK's", (theirs.OR, theirs.L95, theirs.U95))):
+        print("{}: {:.4f} ({:.4f} to {:.4f})".format(name, *figures))
 
 
 def main(stem):

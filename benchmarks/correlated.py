@@ -1,4 +1,4 @@
-"""The table of docs/guarantees.md: `trexflow check` with each remedy for correlated variables.
+"""The last table of docs/guarantees.md: `lar` with pruning and with each dependence rule.
 
 python benchmarks/correlated.py path/to/mouse_hs1940.bed
 """
@@ -45,7 +45,7 @@ def main(mice):
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch) / "config.yaml"
         for name, option, data, selector, trials, snr in cases(mice, Path(scratch)):
-            plan = {"trials": trials, "snr": snr}
+            plan = {"trials": trials, "snr": snr, "version": 1}
             config.write_text(json.dumps({"data": data, "selector": selector, "check": plan}))
             command = ("-m", "trexflow", "check", config, "--store", f"{scratch}/store", "--json")
             result = timed(sys.executable, *command).output

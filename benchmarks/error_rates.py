@@ -20,6 +20,8 @@ import designs
 import susie
 from designs import Design
 
+KINDS, FLAGS = ("selected", "signals", "resolved"), ("warned", "inflated")
+COLUMNS = ("data", "method", "trials", *KINDS, "set size", *FLAGS)
 LAZY = {"dummies": "lazy"}
 
 
@@ -121,7 +123,8 @@ def try_once(case, method, trial, folder):
         "selected": rates([[v.index, *v.stands_for] for v in result.variables], causes),
         "signals": rates(signals, causes),
         "resolved": rates(resolved, causes),
-        "warned": bool(result.warnings),
+        "warned": any("inflated" not in warning for warning in result.warnings),
+        "inflated": any("inflated" in warning for warning in result.warnings),
     }
 
 
@@ -148,14 +151,14 @@ def summary(outcomes, kind):
 
 def row(case, method, outcomes):
     sets, members = (sum(o["signals"][key] for o in outcomes) for key in ("sets", "members"))
-    warned = [outcome["warned"] for outcome in outcomes if "warned" in outcome]
+    flags = [[o[key] for o in outcomes if key in o] for key in FLAGS]
     cells = [
         case.name,
         "susieR" if method == "susie" else f"`{method}`",
         str(len(outcomes)),
-        *(summary(outcomes, kind) for kind in ("selected", "signals", "resolved")),
+        *(summary(outcomes, kind) for kind in KINDS),
         f"{members / sets:.1f}" if sets else "",
-        f"{statistics.fmean(warned):.0%}" if warned else "",
+        *(f"{statistics.fmean(each):.0%}" if each else "" for each in flags),
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -172,10 +175,7 @@ def main():
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
         for table in arguments.tables or TABLES:
-            print(
-                "\n| data | method | trials | selected | signals | resolved | set size | warned |"
-            )
-            print("| --- " * 8 + "|")
+            print(f"\n| {' | '.join(COLUMNS)} |\n" + "| --- " * len(COLUMNS) + "|")
             for case in (case for case in TABLES[table]() if arguments.cases in case.name):
                 for method, trials in case.methods.items():
                     if method in (arguments.methods or case.methods):

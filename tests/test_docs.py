@@ -63,7 +63,7 @@ def test_the_tutorial():
     for path in DATA.glob("mouse_hs1940.*"):
         shutil.copy(path, ".")
     Path("mice.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
-    assert follow("docs/tutorial.md") == 9
+    assert follow("docs/tutorial.md") == 8
 
 
 @pytest.mark.skipif(not (DATA / "riboflavin.csv").exists(), reason="set TREXFLOW_TEST_DATA")
@@ -117,7 +117,15 @@ def test_the_command_reference_has_every_command_option_and_field():
                 or any(flag in row for flag in option.opts)
             )
     result = run(npy_data())
-    assert [field for field in [*result, *result["selected"][0]] if f"`{field}`" not in text] == []
+    signal = result["signals"][0]
+    fields = [
+        *result,
+        *result["selected"][0],
+        *signal,
+        *signal["members"][0],
+        *result["diagnostics"],
+    ]
+    assert [field for field in fields if f"`{field}`" not in text] == []
 
 
 def test_the_store_reference_has_every_column_and_its_query_runs():

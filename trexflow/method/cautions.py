@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 _INFLATED = 1.1
+_CLEAR = 3  # standard deviations
 
 
 def cautions(
@@ -18,20 +19,33 @@ def cautions(
     if diagnostics and selector["solver"] != "greedy":
         found += _without_a_signal(len(confirmed), len(resolved), many, diagnostics)
     found = (found or _unconfirmed(confirmed, many)) + _unresolved(resolved)
-    return found + _inflated(diagnostics or {})
+    inflated = inflation_remark(diagnostics)
+    # LARS selects so many that its leads can soak up the ancestry, and hide it.
+    if inflated and (selector["solver"] != "greedy" or _has_background(diagnostics or {})):
+        found.append(inflated)
+    return found
 
 
-def _inflated(diagnostics: Mapping[str, Any]) -> list[str]:
-    if "inflation" not in diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
-        return []
-    alone, beside = diagnostics["inflation"], diagnostics["inflation_beside_leads"]
-    if min(alone, beside) <= max(_INFLATED, diagnostics["inflation_by_chance"]):
-        return []
-    return [
-        f"y's single-variable tests are inflated {alone:.2f} times, and {beside:.2f} times even "
-        "beside the leads. Relatives or ancestry do that, and then many signals are false; so do "
-        "very many small effects. Set data.relatedness: true, or for ancestry alone data.pcs: 10."
-    ]
+def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
+    """Where it isn't among the warnings, it is still worth a note."""
+    if not diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
+        return None
+    if diagnostics.get("inflation", 1) <= max(_INFLATED, diagnostics.get("inflation_by_chance", 1)):
+        return None
+    cause = "Echoes of the leads can explain that; but if samples are related or of mixed ancestry,"
+    if _has_background(diagnostics):
+        cause = (
+            "The leads don't explain that. Relatives or ancestry would, and then many signals are "
+            "false; so would very many small effects. To allow for them,"
+        )
+    return (
+        f"y's single-variable tests are inflated {diagnostics['inflation']:.3g} times. {cause} "
+        "set data.relatedness: true, or for ancestry alone data.pcs: 10."
+    )
+
+
+def _has_background(diagnostics: Mapping[str, Any]) -> bool:
+    return bool(diagnostics["background"] > _CLEAR)
 
 
 def _without_a_signal(
@@ -51,8 +65,7 @@ def _without_a_signal(
     cause = f" They look like {'; and like '.join(causes)}." if causes else ""
     return [
         f"{lost} of the {selected} selected variables yield no signal, so the target FDR does "
-        f"not hold for the selection on such data.{cause} Rely on the signals, and set "
-        "selector.solver: greedy."
+        f"not hold for the selection on such data.{cause} Set selector.solver: greedy."
     ]
 
 
@@ -75,6 +88,6 @@ def _unresolved(resolved: Sequence[bool]) -> list[str]:
         return []
     return [
         f"{count} of the {len(resolved)} signals can't be trusted (marked unresolved): other sets "
-        "of variables fit y about as well. That happens with few samples and many correlated "
-        "variables. More samples would help, or covariates for what the variables share."
+        "of variables fit y about as well. That happens with many correlated variables and few "
+        "samples, or a cause that they all share. More samples would help, or data.pcs."
     ]

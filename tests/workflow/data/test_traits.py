@@ -140,16 +140,17 @@ def test_an_odds_ratio_stays_finite_when_all_carriers_are_cases():
 
 
 def test_odds_ratios_come_from_one_fit_of_all_leads_and_only_for_two_values():
-    cases = 1.0 * (np.median(Y) < Y)
+    X, y = families(n=400, effect=1.5)
+    cases = 1.0 * (y > 0)
     signals = package.select(X, cases, solver="greedy", relatedness=True).signals
-    design = np.column_stack([X[:, [signal.index for signal in signals]], np.ones(200)])
+    design = np.column_stack([X[:, [signal.index for signal in signals]], np.ones(400)])
     fit = optimize.minimize(
         lambda beta: (np.logaddexp(0, design @ beta) - cases * (design @ beta)).sum(),
         np.zeros(design.shape[1]),
     )
     assert len(signals) > 1
     assert [signal.odds_ratio for signal in signals] == pytest.approx(np.exp(fit.x[:-1]), rel=1e-4)
-    assert {signal.odds_ratio for signal in package.select(X, Y, solver="greedy").signals} == {None}
+    assert {signal.odds_ratio for signal in package.select(X, y, solver="greedy").signals} == {None}
 
 
 @pytest.mark.parametrize("transform", ["rank", "log"])

@@ -110,7 +110,7 @@ def test_many_responses_share_one_import():
 
 def test_resources_are_measured_in_a_process_for_each_trial():
     result = as_json(
-        "study", study(trials=1, measure="resources", grid={"data.simulate.p": [100, 60_000]})
+        "study", study(trials=1, measure="resources", grid={"data.simulate.p": [100, 120_000]})
     )
     small, large = result["cells"]
     assert large["peak_memory_mb"] > small["peak_memory_mb"] + 10

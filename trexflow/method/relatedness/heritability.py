@@ -13,24 +13,32 @@ from trexflow.method.matrix.space import DEPENDENT
 from trexflow.method.matrix.sweeps import Sweeper
 from trexflow.method.matrix.variables import Variables
 
-_BAR = 0.1  # the m-th fixed lead needs a p-value of this times m/p, whatever the run's target
-_MOST_ROUNDS, _MOST_LEADS = 6, 100
+_BAR = 0.1  # m fixed leads each need a p-value of this times m/p, whatever the run's target
+_MOST_LEADS, _PATIENCE = 60, 5
 
 
 def estimate(
     problem: Problem, components: Components, sweeper: Sweeper
 ) -> tuple[float, float, int]:
-    """h; h beside the fixed leads; and their number."""
+    """h; h beside the fixed leads; and their number.
+
+    Leads are added one at a time, and h is estimated after each. The last set counts in which all
+    are significant: while h holds the other causes, none may be.
+    """
     pilot = _Pilot(problem, components, NO_IDS)
     whole = h = pilot.reml([])
     pilot = _Pilot(problem, components, _candidates(problem, pilot.weighted_y(h), sweeper))
-    fixed: list[int] = []
-    for done in range(_MOST_ROUNDS):
-        sweeper.progress("Estimating heritability", done, _MOST_ROUNDS)
-        if (leads := pilot.forward(h)) == fixed:
+    leads: list[int] = []
+    accepted = (h, 0)
+    while len(leads) < min(_MOST_LEADS, problem.space.dimension // 4, accepted[1] + _PATIENCE):
+        sweeper.progress("Estimating heritability", len(leads), _MOST_LEADS)
+        if (lead := pilot.best_addition(leads, h)) is None:
             break
-        fixed, h = leads, pilot.reml(leads)
-    return whole, h, len(fixed)
+        leads.append(lead)
+        h = pilot.reml(leads)
+        if pilot.largest_p_value(leads, h) <= _BAR * len(leads) / problem.variables.p:
+            accepted = (h, len(leads))
+    return whole, *accepted
 
 
 class _Pilot:
@@ -42,21 +50,43 @@ class _Pilot:
         given = [problem.response.unit[None], problem.space.basis]
         self._rows = np.concatenate([*given, problem.variables.columns(ids)])
         self._along = self._rows @ components.vectors.T
+        self._products: dict[int, Floats] = {}
+
+    def _fit(self, leads: list[int]) -> list[int]:
+        return [*range(1, self._given), *leads, 0]
+
+    def _weighted(self, rows: list[int], h: float, others: list[int] | slice) -> Floats:
+        """The products of some rows with others, by way of V⁻¹."""
+        if new := [row for row in rows if row not in self._products]:
+            self._products.update(zip(new, self._rows[new] @ self._rows.T, strict=True))
+        plain = np.array([self._products[row][others] for row in rows])
+        shrunk = self._along[rows] * (1 - self._components.weights(h) ** 2)
+        return plain - shrunk @ self._along[others].T
 
     def reml(self, leads: list[int]) -> float:
         """To three decimals, so that rounding on another machine gives the same model."""
-        rows = [*range(1, self._given), *leads, 0]
-        gram, along = self._rows[rows] @ self._rows[rows].T, self._along[rows]
-        freedom = self._problem.space.dimension - len(leads)
+        rows, freedom = self._fit(leads), self._problem.space.dimension - len(leads)
 
         def deviance(thousandths: int) -> float:
-            weights = self._components.weights(thousandths / 1000) ** 2
-            weighted = gram - (along * (1 - weights)) @ along.T + 1e-13 * np.eye(len(rows))
+            h = thousandths / 1000
+            weighted = self._weighted(rows, h, rows) + 1e-13 * np.eye(len(rows))
             *fixed, rss = 2 * np.log(np.diag(np.linalg.cholesky(weighted)))
-            return float(sum(fixed) + freedom * rss - np.log(weights).sum()) + 1e-9 * thousandths
+            spread = -2 * np.log(self._components.weights(h)).sum()
+            return float(sum(fixed) + freedom * rss + spread) + 1e-9 * thousandths
 
-        rough = min(range(0, 991, 30), key=deviance)
-        return min(range(max(rough - 29, 0), min(rough + 30, 991)), key=deviance) / 1000
+        best = 500
+        for step in (100, 20, 4, 1):
+            best = min({min(max(best + i * step, 0), 990) for i in range(-5, 6)}, key=deviance)
+        return best / 1000
+
+    def largest_p_value(self, leads: list[int], h: float) -> float:
+        from scipy.special import stdtr  # slow to import
+
+        rows, freedom = self._fit(leads), self._problem.space.dimension - len(leads)
+        inverse = np.linalg.inv(self._weighted(rows, h, rows) + 1e-13 * np.eye(len(rows)))
+        shares = inverse[-1] ** 2 / (np.diag(inverse) * inverse[-1, -1])  # partial correlations²
+        least = min(shares[self._given - 1 : -1].min(), 1 - 1e-15)
+        return float(2 * stdtr(freedom, -np.sqrt(freedom * least / (1 - least))))
 
     def weighted_y(self, h: float) -> Floats:
         """V⁻¹ times the residual of y on the covariates, which each variable's test multiplies."""
@@ -66,33 +96,19 @@ class _Pilot:
         products = weighted @ given.T
         return weighted[0] - np.linalg.solve(products[1:, 1:], products[1:, 0]) @ weighted[1:]
 
-    def forward(self, h: float) -> list[int]:
-        """The rows that forward selection takes under the model, while they are significant."""
-        space, p = self._problem.space, self._problem.variables.p
-        shrunk = self._along * (1 - self._components.weights(h) ** 2)
-        squares = 1 - np.vecdot(shrunk, self._along)
-        with_y = self._rows @ self._rows[0] - shrunk @ self._along[0]
-        factors, leads = np.empty((0, len(squares))), list[int]()
-
-        def fit(row: int) -> None:
-            nonlocal factors
-            products = self._rows @ self._rows[row] - shrunk @ self._along[row]
-            factor = (products - factors[:, row] @ factors) / np.sqrt(squares[row])
-            factors = np.vstack([factors, factor])
-            squares[:] -= factor**2
-            with_y[:] -= factor * factor[0]
-
-        for covariate in range(1, self._given):
-            fit(covariate)
-        while len(leads) < min(_MOST_LEADS, space.dimension // 4) and squares[0] > DEPENDENT:
-            shares = with_y**2 / np.where(squares > DEPENDENT, squares, np.inf) / squares[0]
-            shares[0] = 0
-            row = int((shares >= shares.max() * (1 - 1e-9)).argmax())
-            if space.share_reaching(shares[row] ** 0.5) > _BAR * (len(leads) + 1) / p:
-                break
-            fit(row)
-            leads.append(row)
-        return sorted(leads)
+    def best_addition(self, leads: list[int], h: float) -> int | None:
+        """The row that explains most of what the leads leave of y, if they leave anything."""
+        *fitted, _ = rows = self._fit(leads)
+        products = self._weighted(rows, h, slice(None))
+        coefficients = np.linalg.solve(products[:-1, fitted], products[:-1])
+        squares = 1 - self._along**2 @ (1 - self._components.weights(h) ** 2)
+        squares -= np.vecdot(coefficients.T, products[:-1].T)
+        with_y = products[-1] - coefficients[:, 0] @ products[:-1]
+        gains = with_y**2 / np.where(squares > DEPENDENT, squares, np.inf)
+        gains[0] = 0
+        if squares[0] <= DEPENDENT or not gains.any():
+            return None
+        return int((gains >= gains.max() * (1 - 1e-9)).argmax())
 
 
 def _candidates(problem: Problem, weighted_y: Floats, sweeper: Sweeper) -> Ids:

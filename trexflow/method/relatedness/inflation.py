@@ -1,31 +1,49 @@
 """Whether y's single-variable tests are inflated, as relatives and ancestry make them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trexflow.method import streams
 from trexflow.method.arrays import Floats, batches
-from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.matrix.correlations import correlations, held_columns
 from trexflow.method.matrix.problem import Problem
 
 _FEWEST_VARIABLES = 100  # for a median to say anything of the null ones
 _RANDOM_RESPONSES = 60
+_IN_THE_KERNEL = 600
 
 
-def inflation(problem: Problem, residual: Floats) -> dict[str, float]:
-    """The median squared correlation over its null value, on evenly spaced variables.
+def inflation(problem: Problem, beside_leads: Callable[[Floats], Floats]) -> dict[str, float]:
+    """Measured on evenly spaced variables, for y and for random responses.
 
-    For y; for what the leads leave of it, as true effects inflate their echoes; and the most that
-    random responses reach, which is far above 1 if the variables are few or much alike.
+    `inflation` is the median squared correlation over its null value. Chance takes that far above 1
+    if the variables are much alike, and so do the echoes of true effects. So `background` says by
+    how many standard deviations what the leads leave of y still follows the variables as a whole.
     """
     variables, space = problem.variables, problem.space
     if variables.p < _FEWEST_VARIABLES:
         return {}
-    count = min(variables.p, max(20_000_000 // space.n, 1000), 4000)
+    count = min(variables.p, max(6_000_000 // space.n, 1000), 4000)
     ids = variables.kept_at(np.arange(count) * variables.p // count)
     random = streams.normals(streams.stream_key("inflation"), np.arange(_RANDOM_RESPONSES), space.n)
-    left = residual * (np.linalg.norm(residual) > 1e-6)
-    vectors = space.standardise(np.vstack([problem.response.unit, left, random]))
+    responses = space.standardise(np.vstack([problem.response.unit, random]))
+    left = beside_leads(responses)
+    lengths = np.linalg.norm(left, axis=1, keepdims=True)
+    vectors = np.vstack([responses, left / np.where(lengths > 1e-6, lengths, np.inf)])
     products = [vectors @ variables.columns(i).T for i in batches(ids, held_columns(variables))]
-    factors = np.median(np.hstack(products) ** 2, axis=1) / space.correlation_reached_by(0.5) ** 2
-    names = ("inflation", "inflation_beside_leads", "inflation_by_chance")
-    return dict(zip(names, [*factors[:2].tolist(), float(factors[2:].max())], strict=True))
+    alone, beside = np.split(np.hstack(products), 2)
+    factors = np.median(alone**2, axis=1) / space.correlation_reached_by(0.5) ** 2
+
+    # The plain sum sees one strong direction, such as ancestry; the ridge sees many, as families.
+    size = min(count, _IN_THE_KERNEL, 12_000_000 // space.n + 50)
+    few = np.arange(size) * count // size
+    gram = correlations(variables, ids[few], ids[few], size)
+    solved = np.linalg.solve(gram + 2 * max(size / space.n, 1) * np.eye(size), beside[:, few].T)
+    sums = np.array([np.vecdot(beside, beside), np.vecdot(beside[:, few], solved.T)]) ** (1 / 3)
+    scores = (sums[:, 0] - sums[:, 1:].mean(axis=1)) / np.maximum(sums[:, 1:].std(axis=1), 1e-6)
+    return {
+        "inflation": float(factors[0]),
+        "inflation_by_chance": float(factors[1:].max()),
+        "background": float(scores.max()),
+    }

@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.arrays import Ids, batches
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.relatedness.inflation import inflation
+from trexflow.method.signals.fits import Fit
 
 _ECHO = 0.5  # the leads explain all but this share of its product with y
 _HEAVY = 0.85  # its fair correlation is below this share of the plain one
 
 
-def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, float]:
-    """Counts among the selected variables that aren't leads, given what the leads leave of y."""
+def diagnose(problem: Problem, selected: Ids, fit: Fit | None) -> dict[str, float]:
+    """The counts are among the selected variables that aren't leads."""
+    others = np.setdiff1d(selected, fit.leads) if fit else selected
+    residual = fit.residual if fit else problem.response.unit
     counts = {"echoes": 0, "heavy_tails": 0}
     length = max(float(np.linalg.norm(residual)), 1e-300)
     distribution = Residual(residual / length)
@@ -25,4 +28,4 @@ def diagnose(problem: Problem, others: Ids, residual: Floats) -> dict[str, float
         fair = distribution.fair(Shapes(columns), rows, plain)
         counts["echoes"] += len(ids) - len(rows)
         counts["heavy_tails"] += int((fair < _HEAVY * np.abs(plain)).sum())
-    return {**counts, **inflation(problem, residual)}
+    return {**counts, **inflation(problem, fit.left_of if fit else lambda vectors: vectors)}

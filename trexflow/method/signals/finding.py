@@ -38,7 +38,7 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
     """The signals, strongest first; and what the selected variables without one look like."""
     problem, fit = work.problem, fit_leads(work, selected)
     if fit is None:
-        return [], diagnose(problem, selected, problem.response.unit)
+        return [], diagnose(problem, selected, None)
     from scipy.special import stdtr  # slow to import
 
     fair = fit.own_fair_correlations(np.arange(len(fit.leads)))
@@ -58,9 +58,7 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
         )
     ]
     order = np.argsort(-fair.round(10), kind="stable")
-    return [signals[i] for i in order], diagnose(
-        problem, np.setdiff1d(selected, fit.leads), fit.residual
-    )
+    return [signals[i] for i in order], diagnose(problem, selected, fit)
 
 
 def _members(found: Set, pruned: dict[int, list[int]]) -> list[tuple[int, float, int | None]]:

@@ -68,6 +68,9 @@ class Candidates:
             total += weights[:, places] @ np.array([self._columns[leads[i]] for i in places])
         return total
 
+    def times(self, leads: Leads, vectors: Floats) -> Floats:
+        return np.array([vectors @ self._columns[lead] for lead in leads]).T
+
     def peaks(self, leads: Leads) -> Floats:
         return np.array([self._peaks[lead] for lead in leads])
 
@@ -114,6 +117,11 @@ class Fit:
     def residual(self) -> Floats:
         fitted = self.candidates.combine(self.leads, self.coefficients[None])[0]
         return self.candidates.problem.response.unit - fitted
+
+    def left_of(self, vectors: Floats) -> Floats:
+        """Their residuals on the leads."""
+        coefficients = self.candidates.times(self.leads, vectors) @ self.inverse
+        return vectors - self.candidates.combine(self.leads, coefficients)
 
     def own_fair_correlations(self, places: Ids) -> Floats:
         """Of these leads with y, once the other leads are projected out of both."""

@@ -7,6 +7,7 @@ from sqlalchemy import Table
 
 from trexflow.errors import DamageError
 from trexflow.method.calibration.search import Calibration
+from trexflow.method.cautions import inflation_remark
 from trexflow.method.dummies.lazy import FEWEST_DUMMIES, MOST_EXPLORED
 from trexflow.method.result import Result, conclude
 from trexflow.method.solvers.engine import Engine
@@ -40,6 +41,8 @@ def select(job: Job) -> None:
         raise DamageError(f"recomputing gave another result. See `trexflow verify {job.run_id}`.")
     if not earlier:
         _note_fallbacks(job, experiments)
+        if (remark := inflation_remark(result.diagnostics)) and remark not in result.warnings:
+            job.note(remark)
     recorder.save(complete=True)
     tables = {} if earlier else rows_of(result, calibration, prepared)
     with job.attempt.transaction() as transaction:
