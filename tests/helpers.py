@@ -7,7 +7,7 @@ from trexflow.method.dummies import STRATEGIES
 from trexflow.method.matrix.problem import Problem, Response
 from trexflow.method.matrix.records import ArrayMatrix
 from trexflow.method.matrix.space import Space
-from trexflow.method.matrix.variables import RawVariables
+from trexflow.method.matrix.summaries import RawVariables
 from trexflow.method.select import prepare
 from trexflow.method.settings import Selector
 from trexflow.method.solvers.engine import Engine

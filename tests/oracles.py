@@ -229,9 +229,11 @@ def sets_of(Z, y, leads, dimension, uniforms):
             chances = softmax([*logs, log_evidence(Z, y, others, ridge, dimension)])
             slots[slot] = [*options, None][np.searchsorted(np.cumsum(chances), draw)]
             for j, chance in zip(options, chances, strict=False) if sweep >= 10 else ():
-                rivals = [close[i] for i in others if home[i] == home[j]]
+                rivals = [(close[i], -i) for i in others if home[i] == home[j]]
                 fitted[j] += chance / (len(uniforms) - 10)
-                holding[j] += chance / (len(uniforms) - 10) * (close[j] > max(rivals, default=0))
+                holding[j] += (
+                    chance / (len(uniforms) - 10) * ((close[j], -j) > max([*rivals, (0, 0)]))
+                )
 
     def is_second_cause(j):
         return fitted[j] - holding[j] >= max(0.01, len(copies[j]) * (len(leads) + 2) / p)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from trexflow.errors import InputError, did_you_mean
-from trexflow.method.matrix.variables import FATE, KEPT
+from trexflow.method.matrix.summaries import FATE, KEPT
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.data.filters import REASONS

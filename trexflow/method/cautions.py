@@ -87,7 +87,7 @@ def _unresolved(resolved: Sequence[bool]) -> list[str]:
     if not count or 3 * count < len(resolved):
         return []
     return [
-        f"{count} of the {len(resolved)} signals can't be trusted (marked unresolved): other sets "
-        "of variables fit y about as well. That happens with many correlated variables and few "
-        "samples, or a cause that they all share. More samples would help, or data.pcs."
+        f"{count} of the {len(resolved)} signals can't be trusted (marked unresolved): y is "
+        "explained about as well without them, as they are weak or other variables could stand in. "
+        "More samples would settle it."
     ]

@@ -12,7 +12,8 @@ from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem, Response
 from trexflow.method.matrix.records import ArrayMatrix, Matrix
 from trexflow.method.matrix.space import Space
-from trexflow.method.matrix.variables import FATE, KEPT, Cleaning, RawVariables, Variables
+from trexflow.method.matrix.summaries import FATE, KEPT, Cleaning, RawVariables
+from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.result import Result, conclude
 from trexflow.method.settings import Compute, Selector, Structure, validate
@@ -95,7 +96,10 @@ def prepare(raw: RawVariables, budget: Budget) -> Variables:
         )
     p = sum(int((piece[:, FATE] == KEPT).sum()) for piece in pieces)
     if not p:
-        raise InputError("X has no column that varies, so there is nothing to select from.")
+        beside = " beside the covariates and pcs" * bool(len(raw.space.basis))
+        raise InputError(
+            f"X has no column that varies{beside}, so there is nothing to select from."
+        )
     return Variables(raw, ArrayMatrix(np.concatenate(pieces)), p)
 
 

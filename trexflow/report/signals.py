@@ -1,5 +1,7 @@
 """A run's signals in words and rows."""
 
+import math
+
 from trexflow.report.wording import Table, columns_with_content, percent, position, yes_or_no
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
@@ -55,7 +57,9 @@ def table(run: Document) -> Table:
 def _odds(signal: Document) -> str:
     if signal["odds_ratio"] is None:
         return ""
-    return "{odds_ratio:.3g} ({odds_ratio_low:.3g} to {odds_ratio_high:.3g})".format(**signal)
+    ratio, low, high = (signal[f"odds_ratio{end}"] for end in ("", "_low", "_high"))
+    digits = min(max(2 - math.floor(math.log10(math.log(high) - math.log(low) + 1e-15)), 3), 15)
+    return f"{ratio:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
 
 
 def p_value(value: float) -> str:

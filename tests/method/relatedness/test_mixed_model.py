@@ -160,3 +160,10 @@ def test_the_echoes_of_true_effects_are_not_taken_for_inflation():
     assert result.diagnostics["inflation"] > 5
     assert result.warnings == ()
     assert "inflated" in trexflow.select(*regression(n=300, p=200, rho=0.95), max_t=1).warnings[-1]
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_variables_units_do_not_matter(scale):
+    scaled = X * np.where(np.arange(200) == 7, scale, 1)
+    plain, other = (trexflow.select(each, Y, relatedness=True, max_t=1) for each in (X, scaled))
+    assert (other.heritability, other.result_digest) == (plain.heritability, plain.result_digest)

@@ -133,3 +133,13 @@ def test_with_few_samples_and_dense_correlation_a_wrong_lead_is_unresolved():
     true = [any(member.index < 3 for member in signal.members) for signal in result.signals]
     assert [signal.resolved for signal in result.signals] == true == [True, False]
     assert "1 of the 2 signals can't be trusted" in result.warnings[0]
+
+
+def test_near_copies_and_effects_of_very_different_sizes_keep_their_support():
+    X = np.random.default_rng(0).standard_normal((80, 120))
+    X[:, 1] = (1.8 * X[:, 0] + 32).round(4)
+    (signal,) = signals_of(X[:, :3], X[:, 0] + 1e-3 * X[:, 50], [0])
+    assert signal.support == pytest.approx(1, abs=0.1)
+    assert 0.95 <= sum(share for _, share, _ in signal.members) <= 1 + 1e-12
+    y = 1000 * X[:, 3] + X[:, 4] + 0.3 * X[:, 5] + 0.05 * X[:, 50]
+    assert [s.support for s in signals_of(X[:, :40], y, [3, 4, 5])] == pytest.approx([1] * 3)

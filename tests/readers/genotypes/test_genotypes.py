@@ -14,6 +14,10 @@ from helpers import regression
 import trexflow as package
 from trexflow.method.matrix.compiled import CompiledGenotypes
 from trexflow.method.matrix.encodings import Genotypes, rounding_error
+from trexflow.method.matrix.records import ArrayMatrix
+from trexflow.method.matrix.space import Space
+from trexflow.method.matrix.summaries import Cleaning, RawVariables
+from trexflow.method.matrix.variables import Variables
 from trexflow.store.files import dataset_writer
 
 N, P = 141, 240
@@ -258,12 +262,37 @@ def test_packed_products_are_within_their_stated_error(kind, n):
     records, fills, vectors = Genotypes.encode(counts), rng.uniform(0, 2, 70), rng.random((n, 3))
     values = np.where(counts < 0, fills[:, None], counts)
     lengths = np.outer(np.linalg.norm(values, axis=1), np.linalg.norm(vectors, axis=0))
-    errors = np.abs(kind().products(records, fills, vectors) - values @ vectors)
+    errors = np.abs(
+        kind().products(records, fills, kind().factors(vectors.T, records)) - values @ vectors
+    )
     assert (errors <= rounding_error(records, n) * lengths).all()
 
 
 def test_the_compiled_scan_gives_the_same_selection(monkeypatch):
     write_bed()
-    monkeypatch.setattr("trexflow.method.matrix.variables.WORTH_COMPILING", 0)
+    monkeypatch.setattr("trexflow.method.matrix.summaries.WORTH_COMPILING", 0)
     monkeypatch.delattr(Genotypes, "products")
     assert_expected(run({"x": "g.bed"}, "--set", "compute.memory=1MB"))
+
+
+@pytest.mark.parametrize("cleaning", [Cleaning(True), Cleaning(True, 0.2, 0.1, 70)], ids=str)
+@pytest.mark.parametrize("samples", [None, np.arange(3, N, 2)], ids=["all", "some"])
+def test_summaries_and_columns_from_bits_equal_those_from_values(samples, cleaning, monkeypatch):
+    monkeypatch.setattr("trexflow.method.matrix.summaries.WORTH_COMPILING", 0)
+    rows = slice(None) if samples is None else samples
+    covariates = np.array([filled(CALLS[rows])[:, 9], Y[rows] ** 2])
+    space, packed = (
+        Space(len(Y[rows]), covariates),
+        Genotypes.encode(np.nan_to_num(CALLS.T, nan=-1).astype(int)),
+    )
+    raws = [
+        RawVariables(ArrayMatrix(records), N, space, samples, encoding)
+        for records, encoding in ((packed, "genotypes"), (CALLS.T, "dense"))
+    ]
+    monkeypatch.setattr("trexflow.method.matrix.summaries.EXACT_ENTRIES", N)
+    from_bits, from_values = (raw.summarise(range(P), cleaning) for raw in raws)
+    np.testing.assert_allclose(from_bits, from_values, rtol=1e-9, atol=1e-10)
+    columns = (Variables(raw, ArrayMatrix(from_bits), P).columns(np.arange(P)) for raw in raws)
+    np.testing.assert_allclose(*columns, atol=1e-12)
+    with pytest.raises(ValueError, match="is missing"):
+        raws[0].summarise(range(P), Cleaning())

@@ -202,3 +202,12 @@ def test_filter_mac_keeps_what_plinks_does():
         Path("plink2.snplist").read_text().split()
     )
     assert "minor allele count below filter.mac" in [row["reason"] for row in result["left_out"]]
+
+
+def test_odds_ratios_in_awkward_units_are_shown_in_full_or_not_at_all():
+    X, y = families(n=400, effect=1.5)
+    np.save("x.npy", X * np.where(np.arange(400) == 0, 1e4, 1e-4))
+    np.save("y.npy", y > 0)
+    ratios = {s["index"]: s["odds_ratio"] for s in run({"x": "x.npy", "y": "y.npy"})["signals"]}
+    assert (ratios[50], 1 < ratios[0] < 1.001) == (None, True)
+    assert f"{ratios[0]:.6g} (" in trexflow("show", "last").stdout

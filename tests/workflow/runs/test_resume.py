@@ -36,7 +36,10 @@ from helpers import regression
 
 import trexflow as package
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.matrix.variables import RawVariables, Variables
+from trexflow.method.matrix.summaries import RawVariables
+from trexflow.method.matrix.variables import Variables
+from trexflow.method.signals.survey import Survey
+from trexflow.method.solvers.greedy.fair_scan import FairScan
 from trexflow.readers.npy import Npy
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files import dataset_writer
@@ -135,13 +138,14 @@ def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
 
 @pytest.mark.parametrize(
     ("source", "method"),
-    [(Variables, "suspects"), (MatrixDummies, "suspects"), (Variables, "products")],
+    [(FairScan, "__call__"), (MatrixDummies, "suspects"), (Survey, "__call__")],
     ids=["variables", "dummies", "signals"],
 )
 def test_an_interrupted_greedy_scan_goes_on_where_it_was(source, method, monkeypatch):
     monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
     monkeypatch.setattr(recorder, "LONGEST_PAUSE", 0)
-    monkeypatch.setattr(source, "stride", 500)
+    for each in (Variables, MatrixDummies):
+        monkeypatch.setattr(each, "stride", 500)
     selector = QUICK | {"dummies": "iid", "dummy_factor": 1, "solver": "greedy"}
     compute = {"threads": 1, "memory": "2MB"}
     path = config(data=npy_data(n=100, p=2000), selector=selector, compute=compute)

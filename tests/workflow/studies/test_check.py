@@ -124,3 +124,11 @@ def test_a_made_up_y_has_the_users_values_and_follows_their_covariates(scenario)
     assert sorted(y) == sorted(own)
     assert (y != own).any()
     assert np.corrcoef(y, risk)[0, 1] > 0.3
+
+
+def test_a_made_up_y_is_never_just_a_covariate():
+    site = np.arange(40.0) % 2
+    own = np.append(1 - site[:2], site[2:])
+    variables = problem_of(regression(n=40, p=20)[0], own, site[:, None]).variables
+    planter = planting.Planter(variables, Check(active=2), own)
+    assert all((planter.response("null", seed)[0] != site).any() for seed in range(60))

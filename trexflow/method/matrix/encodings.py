@@ -10,6 +10,7 @@ from trexflow.method.arrays import Array, Floats, batches, split
 # Single-precision sums run over at most this many samples, which bounds their rounding error.
 SLAB = 1024
 _RECODED_BYTES = 1 << 20
+_CODES = np.arange(256)[:, None] >> [0, 2, 4, 6] & 3  # of the four samples in each byte
 _MASKS = np.array([0b11, 0b1100, 0b110000, 0b11000000], np.uint8)[:, None, None]
 _SHIFTS = np.array([1, 4, 16, 64], np.float32)[:, None, None]
 _SMALL_ROWS, _SMALL_PRODUCT = 24, 700_000  # sizes at which BLAS uses its kernel for small matrices
@@ -19,8 +20,11 @@ class Encoding(Protocol):
     def decode(self, records: Array, n: int) -> Array:
         """The values, with NaN where one is missing."""
 
-    def products(self, records: Array, fills: Floats, vectors: Floats) -> Array:
-        """Each record's product with each column of `vectors`; `fills` replace missing values."""
+    def factors(self, vectors: Floats, like: Array) -> Array:
+        """The vectors, one a row, as `products` wants them for records like these."""
+
+    def products(self, records: Array, fills: Floats, factors: Array, /) -> Array:
+        """Each record's product with each vector; `fills` replace missing values."""
 
 
 def working_type(records: Array) -> np.dtype[np.floating]:
@@ -50,7 +54,11 @@ class Dense:
     def decode(self, records: Array, n: int) -> Array:
         return records
 
-    def products(self, records: Array, fills: Floats, vectors: Floats) -> Array:
+    def factors(self, vectors: Floats, like: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return vectors.T.astype(working_type(like), order="C")
+
+    def products(self, records: Array, fills: Floats, vectors: Array, /) -> Array:
         with np.errstate(all="ignore"):  # what overflows is left to the exact check
             products = _in_small_products(records, vectors)
             gappy = np.flatnonzero(np.isnan(products[:, 0]))
@@ -75,7 +83,7 @@ def _in_small_products(records: Array, vectors: Floats) -> Array:
 class Genotypes:
     """Allele counts at two bits each, coded as in a PLINK 1 .bed: 2, missing, 1, 0."""
 
-    _VALUES = np.array([2, np.nan, 1, 0], np.float32)[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
+    _VALUES = np.array([2, np.nan, 1, 0], np.float32)[_CODES]
 
     @staticmethod
     def encode(counts: Array) -> Array:
@@ -88,9 +96,30 @@ class Genotypes:
         values = self._VALUES.take(records, axis=0, mode="wrap")
         return values.reshape(len(records), 4 * records.shape[1])[:, :n]
 
-    def products(self, records: Array, fills: Floats, vectors: Floats) -> Array:
-        planes = planes_of(vectors, records.shape[1]) / _SHIFTS
-        products = np.empty((len(records), vectors.shape[1]))
+    def looked_up(self, records: Array, values: Floats, n: int) -> Floats:
+        """Each record decoded by its own row of values, for the codes 2, missing, 1 and 0."""
+        decoded = np.empty((*records.shape, 4))
+        for record, table, out in zip(records, values[:, _CODES], decoded, strict=True):
+            table.take(record, axis=0, out=out, mode="wrap")
+        return decoded.reshape(len(records), 4 * records.shape[1])[:, :n]
+
+    @staticmethod
+    def counts(records: Array, samples: Array) -> Array:
+        """How many have 2, a gap, 1 and 0, among those whose low bit is set in `samples`."""
+        padding = ((0, 0), (0, -records.shape[1] % 8))
+        words, mask = (np.pad(each, padding).view(np.uint64) for each in (records, samples[None]))
+        low, high = words & mask, words >> np.uint64(1) & mask
+        everyone, lows, highs, both = (
+            np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
+            for bits in (mask, low, high, low & high)
+        )
+        return np.column_stack([everyone - lows - highs + both, lows - both, highs - both, both])
+
+    def factors(self, vectors: Floats, like: Array) -> Array:
+        return planes_of(vectors.T, like.shape[1]) / _SHIFTS
+
+    def products(self, records: Array, fills: Floats, planes: Array, /) -> Array:
+        products = np.empty((len(records), planes.shape[2]))
         size = max(_SMALL_ROWS, _RECODED_BYTES // records.shape[1])
         for span in split(range(len(records)), size):
             rows = slice(span.start, span.stop)

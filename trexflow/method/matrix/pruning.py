@@ -4,7 +4,8 @@ import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.method.matrix.records import read
-from trexflow.method.matrix.variables import FATE, KEPT, SIGNATURE, RawVariables, Variables
+from trexflow.method.matrix.summaries import FATE, KEPT, SIGNATURE, RawVariables
+from trexflow.method.matrix.variables import Variables
 
 _ROUNDING = 1e-10
 _HELD_ENTRIES = 1 << 21

@@ -5,152 +5,26 @@ product with a raw column, divided by that column's scale, is its product with t
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from trexflow.errors import InputError
-from trexflow.method import streams
 from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
-from trexflow.method.matrix.encodings import ENCODINGS, Encoding, rounding_error, working_type
+from trexflow.method.matrix.encodings import (
+    Genotypes,
+    rounding_error,
+    working_type,
+)
 from trexflow.method.matrix.records import Matrix, read
-from trexflow.method.matrix.space import Space, norms
-
-# The fields of a variable's summary.
-SUMMARY_FIELDS = 6
-MEAN, SCALE, RAW_NORM, SIGNATURE, FATE, MISSING = range(SUMMARY_FIELDS)
-
-# A fate of 0 or more is the index of the variable that this one was pruned in favour of.
-KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW = -1, -2, -3, -4, -5, -6
-
-WORTH_COMPILING = 10**9  # entries, from which the scans repay a second of compiling
-EXACT_ENTRIES = 1 << 17  # how much is held in float64 at a time
-
-
-class BadValue(InputError):
-    """An entry of X that can't be analysed. Whoever knows the file can word this better."""
-
-    def __init__(self, variable: int, sample: int, value: float, fix: str) -> None:
-        super().__init__(variable, sample, value, fix)
-        self.variable, self.sample, self.value, self.fix = variable, sample, value, fix
-
-    @property
-    def what(self) -> str:
-        if np.isnan(self.value):
-            return "missing (NaN)"
-        return "infinite (inf)" if np.isinf(self.value) else f"{self.value:g}"
-
-    def __str__(self) -> str:
-        return f"X[{self.sample}, {self.variable}] is {self.what}. {self.fix}"
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    """What to do about missing values and rare variants."""
-
-    impute: bool = False
-    min_maf: float | None = None
-    max_missing: float | None = None
-    min_mac: float | None = None
-
-    def fates(self, means: Floats, gaps: Array, n: int) -> Ids:
-        """By the filters alone."""
-        fates, minor = np.full(len(means), KEPT), np.minimum(means, 2 - means)
-        if self.min_mac is not None:
-            fates[minor * (n - gaps) < self.min_mac - 1e-6] = FEW
-        if self.min_maf is not None:
-            fates[minor / 2 < self.min_maf - 1e-12] = RARE
-        if self.max_missing is not None:
-            fates[gaps / n > self.max_missing] = GAPPY
-        return fates
-
-
-@dataclass(frozen=True)
-class RawVariables:
-    """A matrix, and which of its samples are analysed in which space."""
-
-    matrix: Matrix
-    stored_samples: int
-    space: Space
-    samples: Ids | None = None  # None for all
-    encoding: str = "dense"
-
-    def values(self, records: Array) -> Array:
-        values = ENCODINGS[self.encoding].decode(records, self.stored_samples)
-        return values if self.samples is None else values.take(self.samples, axis=1)
-
-    def summarise(self, span: range, cleaning: Cleaning) -> Floats:
-        summaries = np.empty((len(span), SUMMARY_FIELDS))
-        size = max(1, EXACT_ENTRIES // self.stored_samples)
-        for first, records in self.matrix.chunks(span):
-            for tile in batches(records, size):
-                out = summaries[first - span.start :][: len(tile)]
-                self._summarise_tile(first, self.values(tile), cleaning, out)
-                first += len(tile)
-        return summaries
-
-    @cached_property
-    def _signature_probe(self) -> Floats:
-        key = streams.stream_key("signature")
-        return self.space.standardise(streams.normals(key, np.zeros(1, np.int64), self.space.n))[0]
-
-    def _summarise_tile(self, first: int, values: Array, cleaning: Cleaning, out: Floats) -> None:
-        n = self.space.n
-        fates, out[:, MISSING] = np.full(len(values), KEPT), 0
-        with np.errstate(all="ignore"):
-            means = values.mean(axis=1, dtype=np.float64)
-            if not np.isfinite(means).all():
-                missing = np.isnan(values)
-                out[:, MISSING] = gaps = np.count_nonzero(missing, axis=1)
-                if cleaning.max_missing is not None:
-                    fates[gaps / n > cleaning.max_missing] = GAPPY
-                refused = np.abs(values) > np.float64(1e300)
-                self._refuse(first, values, refused, "Correct it, or remove that variable.")
-                if not cleaning.impute:
-                    refused = missing & (fates == KEPT)[:, None]
-                    self._refuse(first, values, refused, "Fill it in, or remove that variable.")
-                fates[(gaps == n) & (fates == KEPT)] = EMPTY
-                values, means = fill_with_means(values, missing)
-        if cleaning.min_maf is not None or cleaning.min_mac is not None:
-            key = "mac" if cleaning.min_maf is None else "maf"
-            refused = (values < 0) | (values > 2)
-            self._refuse(first, values, refused, f"filter.{key} needs allele counts from 0 to 2.")
-            fates = np.where(fates == KEPT, cleaning.fates(means, out[:, MISSING], n), fates)
-        residuals, scales = self.space.residuals(values)
-        fates[(scales == 0) & (fates != GAPPY) & (fates != EMPTY)] = CONSTANT
-        out[:, MEAN], out[:, SCALE], out[:, FATE] = means, scales, fates
-        out[:, SIGNATURE] = np.abs(residuals @ self._signature_probe) / np.where(scales, scales, 1)
-        if len(self.space.basis):
-            out[:, RAW_NORM] = norms(values.astype(np.float64))
-        else:
-            out[:, RAW_NORM] = np.hypot(scales, means * np.sqrt(n))
-
-    def _refuse(self, first: int, values: Array, refused: Array, fix: str) -> None:
-        if refused.any():
-            variable, sample = np.argwhere(refused)[0].tolist()
-            stored = sample if self.samples is None else int(self.samples[sample])
-            raise BadValue(first + variable, stored, float(values[variable, sample]), fix)
-
-    def standardised(self, records: Array) -> Floats:
-        values = self.values(records)
-        missing = np.isnan(values)
-        if missing.any():
-            values, _ = fill_with_means(values, missing)
-        return self.space.standardise(values)
-
-
-def fill_with_means(values: Array, missing: Array) -> tuple[Floats, Floats]:
-    # Averaging differences from a member keeps a constant column exactly constant.
-    member = values[np.arange(len(values)), missing.argmin(axis=1)].astype(np.float64)
-    member[np.isnan(member)] = 0
-    filled = values - member[:, None]
-    filled[missing] = 0
-    means = member + filled.sum(axis=1) / np.maximum(values.shape[1] - missing.sum(axis=1), 1)
-    np.copyto(filled, values)
-    np.copyto(filled, means[:, None], where=missing)
-    return filled, means
+from trexflow.method.matrix.space import norms
+from trexflow.method.matrix.summaries import (
+    EXACT_ENTRIES,
+    FATE,
+    KEPT,
+    MEAN,
+    RAW_NORM,
+    SCALE,
+    RawVariables,
+)
 
 
 class Variables:
@@ -171,9 +45,28 @@ class Variables:
         """Standardised, in float64. All experiments, the scan's groups, share these."""
         columns = np.empty((len(ids), self.space.n))
         size = max(1, EXACT_ENTRIES // self.raw.stored_samples)
-        for batch, out in zip(batches(ids, size), batches(columns, size), strict=True):
-            out[:] = self.raw.standardised(self.raw.matrix.take(batch))
+        for batch, out in zip(batches(ids, 32 * size), batches(columns, 32 * size), strict=True):
+            records = self.raw.matrix.take(batch)
+            if self.raw.encoding == "genotypes":
+                self._look_up(records, self.summaries.take(batch), out)
+            else:
+                for tile, rows in zip(batches(records, size), batches(out, size), strict=True):
+                    rows[:] = self.raw.standardised(tile)
         return columns
+
+    def _look_up(self, records: Array, summaries: Floats, out: Floats) -> None:
+        """A variant has only four values, so those are standardised instead of its n entries."""
+        means, scales, raw = summaries[:, [MEAN]], summaries[:, [SCALE]], self.raw
+        values = (np.array([2, 0, 1, 0]) - means) * [1, 0, 1, 1] / np.where(scales, scales, np.inf)
+        size = max(1, EXACT_ENTRIES // raw.stored_samples)
+        for tile in split(range(len(records)), size):
+            rows = slice(tile.start, tile.stop)
+            decoded = Genotypes().looked_up(records[rows], values[rows], raw.stored_samples)
+            out[rows] = decoded if raw.samples is None else decoded.take(raw.samples, axis=1)
+        if len(self.space.basis):
+            out -= (out @ self.space.basis.T) @ self.space.basis
+            lengths = norms(out)[:, None]  # a stored scale has fewer digits than ties need
+            out /= np.where(lengths, lengths, np.inf)
 
     def kept(self, span: range) -> Ids:
         return span.start + np.flatnonzero(read(self.summaries, span)[:, FATE] == KEPT)
@@ -202,30 +95,43 @@ class Variables:
             for ids in batches(self.kept(piece), size):
                 yield ids, self.columns(ids)
 
-    def _fastest_encoding(self) -> Encoding:
-        entries = len(self.span) * self.raw.stored_samples
-        if self.raw.encoding == "genotypes" and entries >= WORTH_COMPILING:
-            with suppress(ImportError):  # numba is an extra
-                from trexflow.method.matrix.compiled import CompiledGenotypes
-
-                return CompiledGenotypes()
-        return ENCODINGS[self.raw.encoding]
-
     def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]:
         """Every kept variable whose product with a probe may reach 1, and few others."""
         edges = np.cumsum([0, *map(len, probes.values())])
         found = {group: [NO_IDS] for group in probes}
         vectors = np.concatenate(list(probes.values()))
-        for ids, products, summaries, errors in self.raw_products(span, vectors):
+        for ids, products, summaries, errors in self.times(vectors).raw(span):
             sizes, limits = np.abs(products.T, order="C"), summaries[:, SCALE] - errors
             kept = summaries[:, FATE] == KEPT
             for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
                 hits.append(ids[~(sizes[start:stop].max(axis=0) < limits) & kept])
         return {group: np.concatenate(hits) for group, hits in found.items()}
 
-    def products(self, span: range, vectors: Floats) -> Iterator[tuple[Ids, Floats, Floats]]:
-        """Kept variables, their products with vectors of the space, and how wrong those may be."""
-        for ids, products, summaries, errors in self.raw_products(span, vectors):
+    def times(self, vectors: Floats) -> "Products":
+        """For vectors of the space."""
+        return Products(self, vectors)
+
+
+class Products:
+    """The variables times some vectors, in the stored precision, with bounds on the error."""
+
+    def __init__(
+        self, variables: Variables, vectors: Floats, shrinkage: Floats | None = None
+    ) -> None:
+        """`shrinkage` multiplies each variable's scale."""
+        self._raw, self._summaries, self._shrinkage = variables.raw, variables.summaries, shrinkage
+        self._encoding, like = self._raw.fastest_encoding(), self._raw.matrix.take(NO_IDS)
+        self._factors = self._encoding.factors(self._raw.spread(vectors), like)
+        n, longest = self._raw.stored_samples, float(norms(vectors).max())
+        self._error = rounding_error(like, n) * longest
+        self._underflow = n * float(np.finfo(working_type(like)).tiny) * (1 + longest)
+        self._tile = max(
+            24, min(8192, (1 << 19) // len(vectors), max((1 << 22) // like.shape[1], 256))
+        )
+
+    def __call__(self, span: range) -> Iterator[tuple[Ids, Floats, Floats]]:
+        """In tiles: kept variables, their standardised products, and how wrong those may be."""
+        for ids, products, summaries, errors in self.raw(span):
             kept = summaries[:, FATE] == KEPT
             rows = slice(None) if kept.all() else kept
             scales = summaries[rows, SCALE]
@@ -233,26 +139,20 @@ class Variables:
                 products, errors = products[rows] / scales[:, None], errors[rows] / scales
             yield ids[rows], products, errors
 
-    def raw_products(
-        self, span: range, vectors: Floats
-    ) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
-        """In tiles, and in the stored precision: ids, products, summaries and bounds on error."""
-        longest = float(norms(vectors).max())
-        # Samples that aren't analysed get no weight, which spares picking out the others.
-        spread = np.zeros((self.raw.stored_samples, len(vectors)))
-        spread[slice(None) if self.raw.samples is None else self.raw.samples] = vectors.T
-        encoding = self._fastest_encoding()
-        for first, records in self.raw.matrix.chunks(span):
-            size = max(24, min(8192, (1 << 19) // len(vectors), (1 << 22) // records.shape[1]))
-            summaries = read(self.summaries, range(first, first + len(records)))
-            error = rounding_error(records, len(spread)) * longest
-            underflow = len(spread) * float(np.finfo(working_type(records)).tiny) * (1 + longest)
-            errors = error * summaries[:, RAW_NORM] + underflow
+    def raw(self, span: range) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
+        """In tiles: ids, the products of their records, their summaries, and the errors."""
+        for first, records in self._raw.matrix.chunks(span):
+            summaries = read(self._summaries, range(first, first + len(records)))
+            if self._shrinkage is not None:
+                summaries[:, SCALE] *= self._shrinkage[first : first + len(records)]
+            errors = self._error * summaries[:, RAW_NORM] + self._underflow
             kept = summaries[:, FATE] == KEPT
-            for tile in split(range(len(records)), size):
+            for tile in split(range(len(records)), self._tile):
                 rows: slice | Ids = slice(tile.start, tile.stop)
                 positions = np.arange(tile.start, tile.stop)
                 if kept[rows].mean() < 0.5:
                     rows = positions = positions[kept[rows]]
-                products = encoding.products(records[rows], summaries[rows, MEAN], spread)
+                products = self._encoding.products(
+                    records[rows], summaries[rows, MEAN], self._factors
+                )
                 yield first + positions, products, summaries[rows], errors[rows]

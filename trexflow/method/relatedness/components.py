@@ -10,8 +10,9 @@ from trexflow.method import streams
 from trexflow.method.arrays import Floats, Ids, batches
 from trexflow.method.matrix.pools import Threads, blas_threads
 from trexflow.method.matrix.problem import Components
+from trexflow.method.matrix.space import norms
+from trexflow.method.matrix.summaries import KEPT, Cleaning, RawVariables, fill_with_means
 from trexflow.method.matrix.sweeps import Progress
-from trexflow.method.matrix.variables import KEPT, Cleaning, RawVariables, fill_with_means
 from trexflow.method.settings import Structure
 
 EXACT_SAMPLES = 3000  # up to here G is formed, and every eigenvector is found
@@ -129,10 +130,11 @@ class Decomposition:
     def _standardised(self, ids: Ids) -> Floats:
         """Genotypes are scaled as in PLINK, by their variance under Hardy-Weinberg equilibrium."""
         centred, means, _ = self._centred(ids)
-        variances = np.vecdot(centred, centred) / self._n
+        deviations = norms(centred) / self._n**0.5
         if self._genotypes:
-            variances = np.where((means > 0) & (means < 2), means * (1 - means / 2), variances)
-        centred /= np.sqrt(variances)[:, None]
+            expected = means * (1 - means / 2)
+            deviations = np.sqrt(expected, out=deviations, where=expected > 0)
+        centred /= deviations[:, None]
         return centred
 
     def _thinned(self) -> Ids:

@@ -129,11 +129,11 @@ class _Strongest:
     """The variables that have the greatest products with a vector."""
 
     def __init__(self, variables: Variables, vector: Floats, count: int) -> None:
-        self._variables, self.vector, self._count = variables, vector, count
+        self._products, self.vector, self._count = variables.times(vector[None]), vector, count
 
     def __call__(self, span: range) -> NamedArrays:
         found: NamedArrays = {"ids": NO_IDS, "sizes": np.empty(0)}
-        for ids, products, _ in self._variables.products(span, self.vector[None]):
+        for ids, products, _ in self._products(span):
             found = self.merge(found, {"ids": ids, "sizes": np.nan_to_num(np.abs(products[:, 0]))})
         return found
 

@@ -4,15 +4,13 @@ Nothing whitened is stored. A scan multiplies raw columns by Wθ, and needs only
 how much W shrinks each one.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from trexflow.method.arrays import Array, Floats, Ids, NamedArrays
 from trexflow.method.matrix.problem import Components, Problem, Response
 from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.sweeps import Sweeper
-from trexflow.method.matrix.variables import SCALE, Variables
+from trexflow.method.matrix.variables import Products, Variables
 from trexflow.method.relatedness.heritability import estimate
 
 _LEVELS = 255  # a byte for each variable's bound
@@ -47,14 +45,9 @@ class WhitenedVariables(Variables):
         lengths = self.space.residuals(self._whitening(self._plain.columns(ids)))[1]
         return lengths * self._plain.scales(ids)
 
-    def raw_products(
-        self, span: range, vectors: Floats
-    ) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
+    def times(self, vectors: Floats) -> Products:
         vectors = self._plain.space.project(self._whitening(vectors))
-        for ids, products, summaries, errors in self._plain.raw_products(span, vectors):
-            summaries = summaries.copy()
-            summaries[:, SCALE] *= self._least[ids] / _LEVELS
-            yield ids, products, summaries, errors
+        return Products(self._plain, vectors, self._least / _LEVELS)
 
 
 def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem:
@@ -83,12 +76,12 @@ class _Shrinkage:
     """A unit column's squared length falls by its squared products with these vectors."""
 
     def __init__(self, variables: Variables, vectors: Floats) -> None:
-        self._variables, self._vectors = variables, vectors
+        self._products = variables.times(vectors)
 
     def __call__(self, span: range) -> NamedArrays:
         least = np.zeros(len(span), np.uint8)
-        for ids, products, errors in self._variables.products(span, self._vectors):
-            lost = np.sqrt(np.vecdot(products, products)) + errors * len(self._vectors) ** 0.5
+        for ids, products, errors in self._products(span):
+            lost = np.sqrt(np.vecdot(products, products)) + errors * products.shape[1] ** 0.5
             least[ids - span.start] = _LEVELS * np.sqrt(np.where(lost < 1, 1 - lost**2, 0))
         return {"least": least}
 

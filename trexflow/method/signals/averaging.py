@@ -39,6 +39,9 @@ def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: 
     fit. Those of closeness 0 are only there to explain y.
     """
     chain = _Chain(model, leads)
+    # As ranks, so that of two equally close variables the first holds the place.
+    ranks = np.lexsort((-np.arange(len(homes)), closeness)).argsort()
+    closeness = np.where(closeness > 0, ranks + 1.0, 0)
     weights = np.zeros((2, len(homes)))
     uniforms = streams.uniforms(key, SWEEPS * len(chain.slots)).reshape(SWEEPS, -1)
     outlooks: dict[int, tuple[Floats, Floats]] = {}  # for each occupant, until the fit changes

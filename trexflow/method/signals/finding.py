@@ -18,6 +18,7 @@ from trexflow.method.signals.leads import Bar, first_leads, search
 from trexflow.method.signals.odds import odds_ratios
 from trexflow.method.signals.sets import Set, sets_of
 from trexflow.method.signals.survey import Survey
+from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 ACTIVITY = "Finding signals"
@@ -79,10 +80,14 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
     bar = Bar(work.settings.fdr, variables.p, problem.space.dimension)
     room = work.budget.signal_candidates(problem.space.n)
     leads = first_leads(Candidates(problem, selected, room), bar)
+    met: set[int] = set()  # all that have been leads, whose products one reading can give
     while leads:
-        ids = np.union1d(surveyed.get("ids", leads), leads)
+        # The solver's working set has the likeliest swaps, which often spares a second scan.
+        ids = np.union1d(surveyed.get("ids", work.state.shortlists[REAL].ids), leads)
         candidates = Candidates(problem, ids, room)
+        candidates.learn([*leads, *met])
         fit, visits = search(candidates, leads, bar, lambda: work.sweeper.progress(ACTIVITY, 0, 1))
+        met.update(*(visit.leads for visit in visits))
         way = hashlib.sha256(repr((bar, [v.leads for v in visits], bool(fit))).encode())
         if surveyed.get("way", np.empty(0)).tolist() == list(way.digest()):
             return fit

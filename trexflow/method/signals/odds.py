@@ -6,6 +6,7 @@ from trexflow.method.arrays import Floats, Ids
 from trexflow.method.matrix.problem import Problem
 
 _Z_95 = 1.959963984540054
+_LARGEST_LOG = 700  # beyond it, as for a variable in tiny units, no float holds the ratio
 _MOST_STEPS = {False: 25, True: 300}  # without and with Firth's penalty
 
 
@@ -22,7 +23,7 @@ def odds_ratios(problem: Problem, leads: Ids) -> list[tuple[float, ...]]:
         coefficients, covariance, _ = _logistic(design, cases, firth=True)
     errors = np.sqrt(np.diag(covariance))[:, None] * [0, -_Z_95, _Z_95]
     logs = (coefficients[:, None] + errors)[: len(leads)] / problem.variables.scales(leads)[:, None]
-    return list(map(tuple, np.exp(np.clip(logs, -700, 700)).tolist()))
+    return [tuple(np.exp(row).tolist()) if np.abs(row).max() < _LARGEST_LOG else () for row in logs]
 
 
 def _logistic(design: Floats, y: Floats, firth: bool) -> tuple[Floats, Floats, bool]:

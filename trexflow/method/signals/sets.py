@@ -8,7 +8,7 @@ import numpy as np
 from trexflow.method import streams
 from trexflow.method.arrays import Floats, Ids
 from trexflow.method.matrix.problem import Problem
-from trexflow.method.matrix.variables import SIGNATURE
+from trexflow.method.matrix.summaries import SIGNATURE
 from trexflow.method.signals.averaging import Model, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
 
@@ -17,7 +17,7 @@ COVERAGE = 0.95
 _SECOND_CAUSE = 0.01  # a neighbour that is this often in the fit beside a closer one counts too
 _BYSTANDERS = 500  # about so many null variables get into the averaging by chance
 _MOST_NEIGHBOURS, _MOST_BYSTANDERS = 1500, 500  # of one lead
-_LEAST_RIDGE = 1e-6
+_LEAST_RIDGE = 1e-12  # well above the rounding of a Gram matrix
 
 
 class Set(NamedTuple):
@@ -126,7 +126,7 @@ def _model(fit: Fit, places: range, rows: Ids, copies: Ids) -> Model:
 
 
 def _smallest_set(ids: Ids, weights: Floats, identical_to_lead: Ids, lead: int) -> dict[int, float]:
-    weights = weights / weights.sum()
+    weights = weights / weights.sum() if weights.any() else 1.0 * (ids == lead)
     order = np.lexsort((ids, ids != lead, -weights))
     least = weights[order[np.searchsorted(np.cumsum(weights[order]), COVERAGE - 1e-12)]]
     order = order[(weights[order] >= least) | np.isin(ids[order], identical_to_lead)]

@@ -20,7 +20,7 @@ class Survey:
     """
 
     def __init__(self, candidates: Candidates, visits: list[Visit], final: Fit | None) -> None:
-        self._variables, y = candidates.problem.variables, candidates.problem.response.unit
+        variables, y = candidates.problem.variables, candidates.problem.response.unit
         everyone = tuple(sorted({lead for visit in visits for lead in visit.leads}))
         rows = np.searchsorted(candidates.ids, everyone)
         sizes, directions = np.linalg.eigh(candidates.products(everyone)[:, rows])
@@ -29,9 +29,8 @@ class Survey:
         y_within = basis @ y
         rest = y - y_within @ basis
         length = float(np.linalg.norm(rest))
-        self._vectors = self._variables.space.project(
-            np.vstack([basis, rest / max(length, DEPENDENT)])
-        )
+        vectors = np.vstack([basis, rest / max(length, DEPENDENT)])
+        self._products = variables.times(variables.space.project(vectors))
         of_leads = np.pad(directions * sizes, ((0, 0), (0, 1)))
         of_y = np.append(y_within, max(length, DEPENDENT))
         probes = []
@@ -52,7 +51,7 @@ class Survey:
 
     def __call__(self, span: range) -> NamedArrays:
         found = [NO_IDS]
-        for ids, coordinates, errors in self._variables.products(span, self._vectors):
+        for ids, coordinates, errors in self._products(span):
             with np.errstate(all="ignore"):
                 found.append(ids[self._may_matter(coordinates, errors)])
         return {"ids": np.concatenate(found)}

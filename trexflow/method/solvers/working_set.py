@@ -2,14 +2,22 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Protocol
 
-from trexflow.method.arrays import NamedArrays
+from trexflow.method.arrays import Ids, NamedArrays
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.problem import Problem
-from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.matrix.sweeps import Sweeper, Task
 from trexflow.method.settings import Selector
-from trexflow.method.solvers.scan import Answer, ProbeScan, Scan
+from trexflow.method.solvers.scan import Answer, Scan, Source
 from trexflow.method.solvers.state import REAL, State
+
+
+class Sweep(Task, Protocol):
+    known: list[Ids]  # each group's working set
+
+    @property
+    def source(self) -> Source: ...
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class Workspace:
             return self.budget.working_variables(n, most)
         return self.budget.working_dummies(n, self.settings.experiments)
 
-    def sweep(self, activity: str, scan: ProbeScan, span: range, guess: object) -> NamedArrays:
+    def sweep(self, activity: str, scan: Sweep, span: range, guess: object) -> NamedArrays:
         """`guess` describes the knots, so that an interrupted scan is known when it comes again."""
         known = [ids.tolist() for ids in scan.known]
         key = hashlib.sha256(repr((activity, span, guess, known)).encode()).hexdigest()

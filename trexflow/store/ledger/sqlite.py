@@ -118,6 +118,8 @@ class Sqlite(Database):
             advice = "The disk is probably full. Free some space; nothing recorded is lost."
         elif "readonly" in fault or "unable to open" in fault:
             advice = "Check that you may write to the store, and that its disk has room."
+        elif "constraint" in fault:
+            advice = "This is a fault in trexflow, and nothing recorded is lost. Please report it."
         elif "locked" in fault:
             advice = "Close the other program that is writing to it."
         else:

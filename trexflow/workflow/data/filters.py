@@ -10,8 +10,7 @@ from trexflow.method.arrays import Array, ids_of, split
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.pools import Threads, blas_threads
 from trexflow.method.matrix.pruning import Pruner
-from trexflow.method.matrix.sweeps import Progress
-from trexflow.method.matrix.variables import (
+from trexflow.method.matrix.summaries import (
     CONSTANT,
     EMPTY,
     FATE,
@@ -23,6 +22,7 @@ from trexflow.method.matrix.variables import (
     BadValue,
     Cleaning,
 )
+from trexflow.method.matrix.sweeps import Progress
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import PREPARED, recipe_key
 from trexflow.store.files.datasets import Dataset
@@ -94,7 +94,8 @@ class Preparation:
         if not tally.kept:
             raise InputError(
                 f"no variable of {self._data.x[0]} is left: each is constant on the analysed "
-                "samples, or was filtered out. Check the file, and data.filter."
+                "samples, explained in full by covariates or data.pcs, or filtered out. Check the "
+                "file, and those keys and data.filter."
             )
         facts = {"p": p, "records_per_file": size, "kept": tally.kept}
         facts |= {"pcs": self._analysed.pcs} if self._analysed.pcs else {}

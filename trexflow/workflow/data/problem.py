@@ -8,7 +8,8 @@ from trexflow.method.arrays import Ids
 from trexflow.method.matrix.problem import Components, Problem, Response
 from trexflow.method.matrix.records import MatrixWithout
 from trexflow.method.matrix.space import Space
-from trexflow.method.matrix.variables import RawVariables, Variables
+from trexflow.method.matrix.summaries import RawVariables
+from trexflow.method.matrix.variables import Variables
 from trexflow.method.settings import Structure
 from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPLES, Catalogue
 from trexflow.store.files.datasets import Dataset

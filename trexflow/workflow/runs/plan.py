@@ -8,7 +8,7 @@ from trexflow.errors import TrexflowError
 from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
 from trexflow.method.calibration.dependence import RULES
 from trexflow.method.dummies.lazy import FEWEST_DUMMIES
-from trexflow.method.matrix.variables import SUMMARY_FIELDS
+from trexflow.method.matrix.summaries import SUMMARY_FIELDS
 from trexflow.method.relatedness.components import count_for
 from trexflow.readers.base import is_named
 from trexflow.store.files import durable

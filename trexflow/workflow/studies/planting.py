@@ -56,8 +56,12 @@ class Planter:
         basis, ascending = self.variables.space.basis, np.sort(self.own_y)
         ranks = sum(np.searchsorted(ascending, self.own_y, side) for side in ("left", "right"))  # type: ignore[call-overload]
         explained = (basis @ ranks) @ basis
-        liability = liability + explained * liability.std() / max((ranks - explained).std(), 1e-9)
-        return ascending[liability.argsort().argsort()]
+        explained *= liability.std() / max((ranks - explained).std(), 1e-9)
+        for share in (1, 0.5, 0.25, 0):  # less, if the covariates would leave nothing to explain
+            y = ascending[(liability + share * explained).argsort().argsort()]
+            if self.variables.space.residuals(y[None])[1][0]:
+                break
+        return y
 
 
 def _normals(seed: int, purpose: str, count: int) -> Floats:

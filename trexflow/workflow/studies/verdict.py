@@ -63,9 +63,11 @@ def _rates(means: Row, prefix: str, target: float) -> Row | None:
 
 
 def _verdict(document: Row, scenarios: dict[str, Row], config: Row) -> tuple[bool, str]:
-    """The greedy solver picks one of several near copies, so only its signals answer for it."""
+    """The greedy solver picks one of several near copies, so its signals answer for it."""
     target, greedy = config["selector"]["fdr"], config["selector"]["solver"] == "greedy"
-    judged = ["signals"] if greedy else [kind for kind in ("selected", "signals") if document[kind]]
+    judged = [kind for kind in ("selected", "signals") if document[kind]]
+    if greedy and "null" not in document["selected"]["fails"]:
+        judged = ["signals"]
 
     def figures(kind: str, names: list[str]) -> str:
         return " and ".join(f"{scenarios[name][kind]['fdr']:.1%} {WHEN[name]}" for name in names)
@@ -110,7 +112,9 @@ def _verdict(document: Row, scenarios: dict[str, Row], config: Row) -> tuple[boo
 
 def _advice(failing: set[str], config: Row) -> list[str]:
     data, advice = config["data"], []
-    if config["selector"]["solver"] != "greedy" and failing != {"background"}:
+    if config["selector"]["screen"]:
+        advice.append("no selector.screen, which aims at no target")
+    elif config["selector"]["solver"] != "greedy" and failing != {"background"}:
         advice.append("selector.solver: greedy")
     elif "null" in failing:
         advice.append("data.filter.mac for rare variants, or data.y.transform: rank for a skewed y")

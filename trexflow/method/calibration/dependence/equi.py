@@ -5,7 +5,8 @@ import numpy as np
 from trexflow.method.arrays import Ids, NamedArrays
 from trexflow.method.calibration.dependence.ar1 import NEGLIGIBLE
 from trexflow.method.calibration.dependence.base import Rule, one_hot, others_from_counts, penalty
-from trexflow.method.matrix.variables import EXACT_ENTRIES, Variables
+from trexflow.method.matrix.summaries import EXACT_ENTRIES
+from trexflow.method.matrix.variables import Variables
 
 
 class Equicorrelated(Rule):

@@ -1,18 +1,23 @@
 """The scan that proves a greedy path: would a variable outside the working set have won a step?
 
-A fair correlation is never above the plain one, so the plain scan finds all that could have.
+A fair correlation is never above the plain one, so the plain products find all that could have.
 """
 
 import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
+from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
 from trexflow.method.matrix.variables import Variables
-from trexflow.method.solvers.scan import CROSSES, TOUCHES, ProbeScan
-from trexflow.method.solvers.state import REAL
+from trexflow.method.solvers.scan import CROSSES, TOUCHES
+
+_NEAR_MISS = 0.6  # a variable this close to winning a step may be worth holding
+_STRETCH = 16  # variables in a row, among which a lesser one is likely an echo
+_ECHO = 1.0  # in standard errors: one that is so far behind a neighbour won't overtake it
+_TRIED = 8  # so many of the most promising show whether tails are heavy
 
 
-class FairScan(ProbeScan):
+class FairScan:
     """Finds how many steps hold, who breaks the next, and which variables are worth holding."""
 
     def __init__(
@@ -20,47 +25,82 @@ class FairScan(ProbeScan):
         variables: Variables,
         residuals: Floats,
         levels: Floats,
-        reaches: Floats,
         winners: list[int],
         known: Ids,
         keep: int,
     ) -> None:
-        """Each step has a residual, a level, and the correlation from which suspects are judged.
-
-        Only the first steps, those with a winner, are proven. The others just scout.
-        """
+        """Each step has a residual and a level. Those beyond the winners only scout."""
         self.source, self.known = variables, [known]
         self._residuals, self._levels, self._winners, self._keep = residuals, levels, winners, keep
-        self.probes = {REAL: variables.space.project(residuals / (reaches * TOUCHES)[:, None])}
+        self._products = variables.times(variables.space.project(residuals.copy()))
 
-    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
-        suspects = suspects_by_group[REAL][~np.isin(suspects_by_group[REAL], self.known[0])]
-        residuals = list(map(Residual, self._residuals))
-        holds, culprits, scores = len(self._winners), NO_IDS, [np.empty(0)]
-        for ids in batches(suspects, max(16, (1 << 19) // max(self._residuals.shape))):
-            shapes = Shapes(self.source.columns(ids, REAL))
-            plain = shapes.columns @ self._residuals.T
-            ratios = np.abs(plain) / self._levels
-            scores.append(self._promise(residuals, shapes, plain, ratios))
-            for step in np.flatnonzero((ratios[:, :holds] >= TOUCHES).any(axis=0)).tolist():
-                rows, level = np.flatnonzero(ratios[:, step] >= TOUCHES), self._levels[step]
-                fair = (
-                    residuals[step].fair(shapes, rows, plain[rows, step], level * TOUCHES) / level
-                )
-                offends = (fair > CROSSES) | (fair >= TOUCHES) & (ids[rows] < self._winners[step])
-                scores[-1][rows[(fair >= TOUCHES) & ~offends]] = 0  # a later copy of the winner
-                if offends.any():
-                    holds, culprits = step, ids[rows[[np.where(offends, fair, 0).argmax()]]]
+    def __call__(self, span: range) -> NamedArrays:
+        holds, culprits, near = len(self._winners), NO_IDS, [(NO_IDS, np.empty(0), NO_IDS)]
+        residuals, copies = list(map(Residual, self._residuals)), [NO_IDS]
+        for ids, products, errors in self._products(span):
+            if not len(ids):
+                continue
+            sizes = np.nan_to_num(np.abs(products.T, order="C"), copy=False, nan=np.inf)
+            outside = ~np.isin(ids, self.known[0])
+            near.append(self._near_misses(ids, sizes, outside))
+            limits = self._levels[:holds, None] * TOUCHES - errors
+            suspects = ~(sizes[:holds] < limits) & outside
+            for step in np.flatnonzero(suspects.any(axis=1)).tolist():
+                rows = np.flatnonzero(suspects[step])
+                offenders, ties = self._judge(step, residuals[step], ids[rows], sizes[step, rows])
+                copies.append(ties)
+                if len(offenders):
+                    holds, culprits = step, offenders
                     break
-        return self._findings(holds, culprits, suspects, np.concatenate(scores))
+        ids, scores, steps = map(np.concatenate, zip(*near, strict=True))
+        scores[np.isin(ids, np.concatenate(copies))] = 0
+        order = np.argsort(-scores, kind="stable")[: 2 * self._keep]
+        scores = scores[order] * self._discounts(ids[order], steps[order], residuals)
+        return self._findings(holds, culprits, ids[order], scores)
 
-    def _promise(
-        self, residuals: list[Residual], shapes: Shapes, plain: Floats, ratios: Floats
-    ) -> Floats:
-        """Roughly how near each column comes to winning, so that heavy tails don't fill the set."""
-        rows, best = np.arange(len(plain)), ratios.argmax(axis=1)
-        typical = residuals[(len(residuals) - 1) // 2]
-        return typical.fair(shapes, rows, plain[rows, best], np.inf) / self._levels[best]
+    def _near_misses(self, ids: Ids, sizes: Floats, outside: np.ndarray) -> tuple[Ids, Floats, Ids]:
+        """Each with how near it comes to winning, and at which step. Echoes count for little."""
+        ratios = sizes / self._levels[:, None]
+        rows = np.flatnonzero((ratios.max(axis=0) >= _NEAR_MISS) & outside)
+        if len(rows) > 2 * self._keep:
+            rows = rows[np.argsort(-ratios[:, rows].max(axis=0))[: 2 * self._keep]]
+        steps = ratios[:, rows].argmax(axis=0)
+        around = np.clip(rows[:, None] + np.arange(-_STRETCH, _STRETCH + 1), 0, len(ids) - 1)
+        behind = sizes[steps[:, None], around].max(axis=1) - _ECHO / self.source.space.n**0.5
+        scores = np.minimum(ratios[steps, rows], 1e12)
+        return (
+            ids[rows],
+            np.where(sizes[steps, rows] < behind, scores / (2 + 2 * scores), scores),
+            steps,
+        )
+
+    def _judge(self, step: int, residual: Residual, ids: Ids, sizes: Floats) -> tuple[Ids, Ids]:
+        """An offender, if there is one; and the winner's later copies."""
+        level, order, ties = self._levels[step], ids[np.argsort(-sizes, kind="stable")], [NO_IDS]
+        for piece in (order[:4], *batches(order[4:], held_columns(self.source))):
+            if len(piece):
+                shapes = Shapes(self.source.columns(piece))
+                plain = shapes.columns @ self._residuals[step]
+                rows = np.flatnonzero(np.abs(plain) >= level * TOUCHES)
+                fair = residual.fair(shapes, rows, plain[rows], level * TOUCHES) / level
+                offends = (fair > CROSSES) | (fair >= TOUCHES) & (piece[rows] < self._winners[step])
+                ties.append(piece[rows[(fair >= TOUCHES) & ~offends]])
+                if offends.any():
+                    return piece[rows[[np.where(offends, fair, 0).argmax()]]], np.concatenate(ties)
+        return NO_IDS, np.concatenate(ties)
+
+    def _discounts(self, ids: Ids, steps: Ids, residuals: list[Residual]) -> Floats:
+        """Roughly fair over plain correlation, so that heavy tails don't fill the working set."""
+        discounts, typical = np.ones(len(ids)), residuals[(len(residuals) - 1) // 2]
+        rest = batches(np.arange(_TRIED, len(ids)), held_columns(self.source))
+        for rows in (np.arange(min(_TRIED, len(ids))), *rest):
+            shapes = Shapes(self.source.columns(ids[rows]))
+            plain = np.vecdot(shapes.columns, self._residuals[steps[rows]])
+            fair = typical.fair(shapes, np.arange(len(rows)), plain, np.inf)
+            discounts[rows] = fair / np.maximum(np.abs(plain), 1e-300)
+            if (discounts[rows] > 0.9).all():
+                break
+        return discounts
 
     def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
         holds = int(min(first["holds"][0], second["holds"][0]))
@@ -70,6 +110,5 @@ class FairScan(ProbeScan):
 
     def _findings(self, holds: int, culprits: Ids, ids: Ids, scores: Floats) -> NamedArrays:
         best = np.argsort(-scores, kind="stable")[: self._keep]
-        best = best[scores[best] > 0]
         found = {"holds": np.array([holds]), "culprits": culprits}
         return found | {"ids": ids[best], "scores": scores[best]}

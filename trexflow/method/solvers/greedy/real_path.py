@@ -19,7 +19,6 @@ from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 REAL_PATH = PathKey("none", 0, 0)
-_NEAR_MISS = 0.75  # a variable this close to winning a step is worth holding
 
 
 class RealPath:
@@ -74,12 +73,12 @@ class RealPath:
             return
         level = np.array([self._crowded_level()])
         y = self._work.problem.response.unit[None]
-        scan = FairScan(variables, y, level, level, [], self._shortlist.ids, self._room)
+        scan = FairScan(variables, y, level, [], self._shortlist.ids, self._room)
         found = self._work.sweep("Scouting variables", scan, variables.span, "y")
         self._shortlist.promote(found["ids"], self._room)
 
     def _floor(self) -> float:
-        """A scan for a step below this level would find too many suspects to be worth it yet."""
+        """A guess at a step below this level is unlikely to hold, so later ones aren't made."""
         if self._holds_everything:
             return 0.0
         return min(self._crowded_level(), 0.9 * self.path.events[self.path.proven].lam)
@@ -114,15 +113,12 @@ class RealPath:
         path, start = self.path, self.path.proven
         proven = len(path.events)
         if not self._holds_everything:
-            events, floor = path.events[start:], self._floor()
-            levels = np.maximum([event.lam for event in events], floor)
-            rivals = [event.column for event in events if event.lam >= floor]
+            events = path.events[start:]
             scan = FairScan(
                 self._variables,
                 self.residuals(range(start, proven)),
-                levels,
-                np.maximum(_NEAR_MISS * levels, floor),
-                rivals,
+                np.array([event.lam for event in events]),
+                [event.column for event in events],
                 self._shortlist.ids,
                 3 * self._room // 4,
             )
