@@ -94,7 +94,7 @@ def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
 
 def _batches(groups: list[Ids], n: int) -> Iterator[range]:
     """Consecutive leads that are averaged together. Many samples make a Gram matrix dear."""
-    most, start, size = min(max(20_000_000 // n, 128), 2000), 0, 0
+    most, start, size = min(max(5_000_000 // n, 128), 2000), 0, 0
     for place, rows in enumerate(groups):
         if size and size + len(rows) > most:
             yield range(start, place)

@@ -12,7 +12,7 @@ from trexflow.method.matrix.variables import Variables
 from trexflow.method.solvers.scan import CROSSES, TOUCHES
 
 _NEAR_MISS = 0.6  # a variable this close to winning a step may be worth holding
-_STRETCH = 16  # variables in a row, among which a lesser one is likely an echo
+_STRETCH = 8  # variables in a row, among which a lesser one is likely an echo
 _ECHO = 1.0  # in standard errors: one that is so far behind a neighbour won't overtake it
 _TRIED = 8  # so many of the most promising show whether tails are heavy
 
@@ -31,7 +31,12 @@ class FairScan:
     ) -> None:
         """Each step has a residual and a level. Those beyond the winners only scout."""
         self.source, self.known = variables, [known]
-        self._residuals, self._levels, self._winners, self._keep = residuals, levels, winners, keep
+        self._residuals, self._levels, self._winners, self._keep = (
+            residuals,
+            levels,
+            winners,
+            2 * keep,
+        )
         self._products = variables.times(variables.space.project(residuals.copy()))
 
     def __call__(self, span: range) -> NamedArrays:
@@ -41,10 +46,9 @@ class FairScan:
             if not len(ids):
                 continue
             sizes = np.nan_to_num(np.abs(products.T, order="C"), copy=False, nan=np.inf)
-            outside = ~np.isin(ids, self.known[0])
-            near.append(self._near_misses(ids, sizes, outside))
+            near.append(self._near_misses(ids, sizes))
             limits = self._levels[:holds, None] * TOUCHES - errors
-            suspects = ~(sizes[:holds] < limits) & outside
+            suspects = ~(sizes[:holds] < limits) & ~np.isin(ids, self.known[0])
             for step in np.flatnonzero(suspects.any(axis=1)).tolist():
                 rows = np.flatnonzero(suspects[step])
                 offenders, ties = self._judge(step, residuals[step], ids[rows], sizes[step, rows])
@@ -54,23 +58,27 @@ class FairScan:
                     break
         ids, scores, steps = map(np.concatenate, zip(*near, strict=True))
         scores[np.isin(ids, np.concatenate(copies))] = 0
-        order = np.argsort(-scores, kind="stable")[: 2 * self._keep]
-        scores = scores[order] * self._discounts(ids[order], steps[order], residuals)
-        return self._findings(holds, culprits, ids[order], scores)
+        found = self._findings(holds, culprits, ids, scores, steps)
+        found["scores"] *= self._discounts(found["ids"], found["steps"], residuals)
+        return found
 
-    def _near_misses(self, ids: Ids, sizes: Floats, outside: np.ndarray) -> tuple[Ids, Floats, Ids]:
-        """Each with how near it comes to winning, and at which step. Echoes count for little."""
-        ratios = sizes / self._levels[:, None]
-        rows = np.flatnonzero((ratios.max(axis=0) >= _NEAR_MISS) & outside)
-        if len(rows) > 2 * self._keep:
-            rows = rows[np.argsort(-ratios[:, rows].max(axis=0))[: 2 * self._keep]]
-        steps = ratios[:, rows].argmax(axis=0)
+    def _near_misses(self, ids: Ids, sizes: Floats) -> tuple[Ids, Floats, Ids]:
+        """Each with how near it comes to winning, and the last step at which it does.
+
+        Echoes count for little, or a few strong loci would fill the working set.
+        """
+        ratios = np.minimum(sizes / self._levels[:, None], 1e12)
+        scores = ratios.max(axis=0)
+        rows = np.flatnonzero(scores >= _NEAR_MISS)
+        if len(rows) > self._keep:
+            rows = rows[np.argpartition(-scores[rows], self._keep)[: self._keep]]
+        steps = len(ratios) - 1 - (ratios[::-1, rows] >= 0.85 * scores[rows]).argmax(axis=0)
         around = np.clip(rows[:, None] + np.arange(-_STRETCH, _STRETCH + 1), 0, len(ids) - 1)
         behind = sizes[steps[:, None], around].max(axis=1) - _ECHO / self.source.space.n**0.5
-        scores = np.minimum(ratios[steps, rows], 1e12)
+        scores = scores[rows]
         return (
             ids[rows],
-            np.where(sizes[steps, rows] < behind, scores / (2 + 2 * scores), scores),
+            np.where(sizes[steps, rows] < behind, scores / (1 + scores), scores),
             steps,
         )
 
@@ -105,10 +113,17 @@ class FairScan:
     def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays:
         holds = int(min(first["holds"][0], second["holds"][0]))
         culprits = [found["culprits"] for found in (first, second) if found["holds"][0] == holds]
-        ids, scores = (np.concatenate([first[name], second[name]]) for name in ("ids", "scores"))
-        return self._findings(holds, culprits[0], ids, scores)
+        near = (np.concatenate([first[name], second[name]]) for name in ("ids", "scores", "steps"))
+        return self._findings(holds, culprits[0], *near)
 
-    def _findings(self, holds: int, culprits: Ids, ids: Ids, scores: Floats) -> NamedArrays:
+    def _findings(
+        self, holds: int, culprits: Ids, ids: Ids, scores: Floats, steps: Ids
+    ) -> NamedArrays:
         best = np.argsort(-scores, kind="stable")[: self._keep]
         found = {"holds": np.array([holds]), "culprits": culprits}
-        return found | {"ids": ids[best], "scores": scores[best]}
+        return found | {"ids": ids[best], "scores": scores[best], "steps": steps[best]}
+
+    def promising(self, found: NamedArrays) -> Ids:
+        """The best first, but those that mattered only at steps that hold come last."""
+        past = found["steps"] < min(found["holds"][0], len(self._levels) - 1)
+        return found["ids"][np.lexsort((-found["scores"], past))]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from trexflow.errors import DamageError
-from trexflow.method.arrays import Floats, Ids, split
+from trexflow.method.arrays import NO_IDS, Floats, Ids, split
 from trexflow.method.matrix.fair import Residual, Shapes
 from trexflow.method.solvers.factorisation import Factorisation
 from trexflow.method.solvers.greedy.fair_scan import FairScan
@@ -75,7 +75,7 @@ class RealPath:
         y = self._work.problem.response.unit[None]
         scan = FairScan(variables, y, level, [], self._shortlist.ids, self._room)
         found = self._work.sweep("Scouting variables", scan, variables.span, "y")
-        self._shortlist.promote(found["ids"], self._room)
+        self._shortlist.promote(scan.promising(found), self._room)
 
     def _floor(self) -> float:
         """A guess at a step below this level is unlikely to hold, so later ones aren't made."""
@@ -120,14 +120,16 @@ class RealPath:
                 np.array([event.lam for event in events]),
                 [event.column for event in events],
                 self._shortlist.ids,
-                3 * self._room // 4,
+                self._room,
             )
             guess = (start, list(map(str, path.events)))
             found = self._work.sweep("Checking variables", scan, self._variables.span, guess)
             proven = start + int(found["holds"][0])
-            entered = [event.column for event in path.events[:proven] if not event.is_final]
-            self._shortlist.pin(entered + found["culprits"].tolist())
-            self._shortlist.promote(found["ids"], self._room + len(entered))
+            # Whoever refutes a step stays until it is proven, so every scan makes progress.
+            refuters = self._shortlist.pinned if proven == start else NO_IDS
+            pinned = np.union1d(refuters, found["culprits"])
+            self._shortlist.pinned, self._shortlist.likely = pinned, NO_IDS
+            self._shortlist.promote(scan.promising(found), self._room)
         path.cut(proven)
         self._fit.cut(min(proven, len(self._fit)))
         for knot in path.knots:

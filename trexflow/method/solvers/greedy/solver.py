@@ -77,7 +77,10 @@ class Greedy(Solver):
                 self._take_stock()
                 return
         wanted = max(wanted, expected + wanted / 2)
-        self._real.advance(lambda levels: self._expected(levels, num_dummies) >= wanted)
+        fewest = 5 * len(self._levels) // 4
+        self._real.advance(
+            lambda levels: len(levels) >= fewest and self._expected(levels, num_dummies) >= wanted
+        )
         self._take_stock()
 
     def _expected(self, levels: Floats, num_dummies: int) -> float:
