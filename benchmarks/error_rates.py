@@ -39,7 +39,7 @@ def correlated():
     yield Case("factors", Design(designs.factors, 10, 2, (300, 5000)), everyone)
     yield Case("riboflavin", Design(designs.riboflavin, 3, 4), everyone)
     yield Case("mice, 10 causes", Design(designs.mice, 10, 0.3), everyone | {"lar": 30})
-    yield Case("mice, 40 causes", Design(designs.mice, 40, 1), {"greedy": 100, "susie": 30})
+    yield Case("mice, 40 causes", Design(designs.mice, 40, 1), {"greedy": 100, "susie": 10})
 
 
 def tails():

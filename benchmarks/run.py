@@ -3,7 +3,7 @@
     python benchmarks/run.py [CASE ...] [--scratch DIR] [--peer-python PYTHON]
 
 It prints the Markdown table of docs/performance.md. All cases together need 24 GB of RAM and 40 GB
-of disk, on Linux or macOS, and the extra `fast`.
+of disk, on Linux or macOS.
 """
 
 import argparse
@@ -203,7 +203,7 @@ def genotypes(shop, _):
             row("the same: 50 true, SNR 1, `lazy`", "≤ 1.5 GB", "", problem.run(dummies="lazy"))
             for numba, target in ((True, "≤ 1 times the float32 scan"), (False, "")):
                 packed = elsewhere(_time_scan, problem.store, numba)
-                case = "the same: scan, per entry" + ", without the `fast` extra" * (not numba)
+                case = "the same: scan, per entry" + ", without numba" * (not numba)
                 row(case, target, f"{packed / dense:.2f} times {dense:.2f} ns", found="")
 
 

@@ -27,7 +27,7 @@ def interrupted(*command):
 
     def stopping(self, activity, done, total):
         has_rows = self.store.ledger.rows(schema.experiments, self.run_id)
-        if done and (has_rows or (activity, done) == ("Trials", 2)):
+        if done and total and (has_rows or (activity, done) == ("Trials", 2)):
             raise SystemExit(137)
         progress(self, activity, done, total)
 
@@ -46,8 +46,16 @@ def fill_store():
     write_bed()
     table = {"x": "x.csv", "y": {"column": "y"}, "covariates": {"columns": "sex"}}
     deep = {"fdr": 0.8, "experiments": 6, "dummy_factor": 100, "max_t": 16}
-    plans = [("run", table, deep | {"dummies": name}, {}) for name in ("s1", "s2", "iid", "lazy")]
+    plans = [("run", table, deep | {"dummies": name}, {}) for name in ("s1", "lazy")]
+    mixed = {"x": "g.bed", "relatedness": True, "relatedness_rank": 10, "pcs": 1}
     plans += [
+        ("run", mixed, deep | {"solver": "greedy", "dummy_factor": 3, "max_t": 30}, {}),
+        (
+            "run",
+            table,
+            deep | {"solver": "greedy", "dummies": "lazy", "max_t": 40, "patience": None},
+            {},
+        ),
         (
             "run",
             {"x": "g.bed", "prune": {"r": 0.9}},

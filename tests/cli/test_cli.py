@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -324,6 +325,20 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere():
         check=True,
     )
     assert "Scouting dummies:   0%|" in os.read(ours, 10_000).decode()
+
+
+def test_following_the_paths_is_not_silent(monkeypatch):
+    monkeypatch.setattr("trexflow.cli.terminal._LOG_SECONDS", 0)
+    for solver in ("lar", "greedy"):
+        path = config(data=npy_data(), selector=QUICK | {"solver": solver})
+        assert "Steps on the paths: 3\n" in trexflow("run", path).stderr
+
+
+def test_a_budget_below_what_a_run_needs_is_warned_of_with_the_figure():
+    path = config(data=npy_data(p=3000))
+    _, err = finish(spawn("run", path, "--set", "compute.memory=50MB"))
+    assert re.search(r"Warning: This run has needed \d+ MB of memory, more than .*\(50 MB\)", err)
+    assert "of memory" not in finish(spawn("run", path))[1]
 
 
 def test_a_wheel_works_outside_the_checkout():

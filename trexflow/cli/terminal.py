@@ -33,11 +33,14 @@ def printable(text: str) -> str:
 class Terminal(Reporter):
     """Progress bars on a terminal, and plain lines elsewhere."""
 
+    owns_the_process = True
+
     def __init__(self) -> None:
         self.run_id: str | None = None
         self.signal: int | None = None
         self._bar: Any = None
         self._activity, self._done, self._next_line = "", 0, 0.0
+        self._last_line = time.monotonic()
 
     def started(self, run_id: str) -> None:
         self.run_id = run_id
@@ -45,6 +48,7 @@ class Terminal(Reporter):
 
     def note(self, message: str) -> None:
         self.clear()
+        self._last_line = time.monotonic()
         with suppress(OSError):  # a closed terminal, or a log on a full disk, shouldn't end a run
             click.echo(printable(message), err=True)
 
@@ -57,6 +61,8 @@ class Terminal(Reporter):
         if activity != self._activity or done < self._done:
             self.clear()
             self._activity, self._next_line = activity, time.monotonic() + _QUIET_SECONDS
+            # Many short tasks in a row mustn't add up to a long silence.
+            self._next_line = min(self._next_line, self._last_line + _LOG_SECONDS)
         self._done = done
         if self._bar is not None:
             self._bar.total = total
@@ -65,16 +71,18 @@ class Terminal(Reporter):
             from tqdm import tqdm
 
             shape = "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} [{remaining} left]"
+            shape = shape if total else "{desc}: {n:,} [{elapsed}]"
             self._bar = tqdm(
                 desc=printable(activity), total=total, initial=done, leave=False, bar_format=shape
             )
         elif time.monotonic() >= self._next_line:
-            self.note(f"{activity}: {done:,} of {total:,}")
+            self.note(f"{activity}: {done:,}" + f" of {total:,}" * bool(total))
             self._next_line = time.monotonic() + _LOG_SECONDS
 
     def clear(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._last_line = time.monotonic()
             self._bar = None
 
     def say_how_to_resume(self) -> None:

@@ -8,6 +8,8 @@ _log = logging.getLogger("trexflow")
 class Reporter:
     """Sends messages to the `trexflow` logger, and shows no progress."""
 
+    owns_the_process = False  # if not, the caller's own data counts in its memory
+
     def started(self, run_id: str) -> None:
         self.note(f"Run {run_id}")
 
@@ -18,7 +20,7 @@ class Reporter:
         _log.warning("%s", message)
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        """Called often. It may raise to stop the work."""
+        """Called often, with a total of 0 where none is known. It may raise to stop the work."""
 
 
 def counted(number: int, noun: str) -> str:

@@ -86,7 +86,12 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
         ids = np.union1d(surveyed.get("ids", work.state.shortlists[REAL].ids), leads)
         candidates = Candidates(problem, ids, room)
         candidates.learn([*leads, *met])
-        fit, visits = search(candidates, leads, bar, lambda: work.sweeper.progress(ACTIVITY, 0, 1))
+        fit, visits = search(
+            candidates,
+            leads,
+            bar,
+            lambda done: work.sweeper.progress("Sets of leads tried", done, 0),
+        )
         met.update(*(visit.leads for visit in visits))
         way = hashlib.sha256(repr((bar, [v.leads for v in visits], bool(fit))).encode())
         if surveyed.get("way", np.empty(0)).tolist() == list(way.digest()):

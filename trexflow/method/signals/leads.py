@@ -51,13 +51,13 @@ def first_leads(candidates: Candidates, bar: Bar) -> Leads:
 
 
 def search(
-    candidates: Candidates, leads: Leads, bar: Bar, progress: Callable[[], None]
+    candidates: Candidates, leads: Leads, bar: Bar, progress: Callable[[int], None]
 ) -> tuple[Fit | None, list[Visit]]:
     """The fit on the final leads, if any is left, and the way there."""
     visits: list[Visit] = []
     seen = {leads}
     while leads:
-        progress()
+        progress(len(visits))
         fit, needed = Fit(candidates, leads), bar.correlation(len(leads))
         swapped, rss = _best_swap(fit, needed, seen)
         gains = np.maximum(fit.rss_without - rss, needed**2 * fit.rss_without)

@@ -9,6 +9,9 @@ class Monitor:
     def progress(self, activity: str, done: int, total: int) -> None:
         """Part of a pass is done."""
 
+    def stepped(self) -> None:
+        """A solver has taken a step, or retraced one. It comes too often to save at."""
+
     def guessed(self) -> None:
         """A path has been extended on the working set."""
 

@@ -22,6 +22,9 @@ from trexflow.workflow.data.importer import COLUMN_OF_SHELF, Importer, Keeper
 from trexflow.workflow.data.inputs import Input
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import Reporter, counted
+from trexflow.workflow.runs.memory import overrun, peak_memory
+
+_MEMORY_SECONDS = 5.0
 
 
 def software() -> dict[str, str]:
@@ -47,6 +50,8 @@ class Job(Reporter):
         self.run_id: str = run["run_id"]
         self.budget = config.compute.budget
         self._reporter = reporter
+        self._peak_before = peak_memory() if reporter.owns_the_process else None
+        self._next_look = time.monotonic() + _MEMORY_SECONDS
 
     def note(self, message: str) -> None:
         self._reporter.note(message)
@@ -58,8 +63,21 @@ class Job(Reporter):
 
     def progress(self, activity: str, done: int, total: int) -> None:
         self.attempt.check()
-        self.attempt.activity = f"{activity}: {100 * done // max(total, 1)}%"
+        self.attempt.activity = (
+            f"{activity}: {100 * done // total}%" if total else f"{activity}: {done:,}"
+        )
         self._reporter.progress(activity, done, total)
+        if time.monotonic() >= self._next_look:
+            self.check_memory()
+
+    def check_memory(self) -> None:
+        """Warns once. It isn't recorded, as it is about this machine and not about the run."""
+        self._next_look = time.monotonic() + _MEMORY_SECONDS
+        if self._peak_before is not None and (
+            text := overrun(self.budget.memory, self._peak_before)
+        ):
+            self._reporter.warn(text)
+            self._peak_before = None
 
     def _record(self, kind: str, message: str) -> None:
         with self.attempt.transaction() as transaction:

@@ -20,6 +20,7 @@ from trexflow.workflow.runs.job import Job
 # Saving takes at most a fiftieth of the time, within these bounds on the pause between saves.
 SHORTEST_PAUSE = 1.0
 LONGEST_PAUSE = 30.0
+STEPPING = "Steps on the paths"
 _KEPT_STATES = 2  # so that a damaged file costs only the work since the one before
 
 
@@ -52,6 +53,7 @@ class Recorder(Monitor):
         self._recorded = {row[:4]: row for row in recorded_experiments(job.store, job.run_id)}
         self._checked: set[tuple[str, int, int]] = set()
         self._checkpoints: list[Row] = []
+        self._steps = 0
         self.state = self._load() or self._inherit() or State()
         self._next_save = time.monotonic() + SHORTEST_PAUSE
 
@@ -91,6 +93,10 @@ class Recorder(Monitor):
         if time.monotonic() >= self._next_save:
             self.save()
         self._job.progress(activity, done, total)
+
+    def stepped(self) -> None:
+        self._steps += 1
+        self._job.progress(STEPPING, self._steps, 0)
 
     def guessed(self) -> None:
         self._job.attempt.check()

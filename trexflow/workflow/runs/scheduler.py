@@ -112,6 +112,7 @@ def resume(
         if job.run["attempt"] > 1 and job.run["dataset"]:
             job.note(f"Resuming, and reusing the imported dataset {job.run['dataset'][:12]}.")
         work[run["kind"]](job)
+        job.check_memory()
     return str(run["run_id"])
 
 

@@ -22,7 +22,7 @@ from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data, Simulate
 from trexflow.workflow.data.problem import Prepared
-from trexflow.workflow.studies.processes import peak_memory
+from trexflow.workflow.runs.memory import peak_memory
 from trexflow.workflow.studies.trials import Outcome, score
 
 _QUANTILES = np.concatenate([[1e-4, 1e-3], np.arange(1, 100, 2) / 100, [0.999, 0.9999]])

@@ -31,7 +31,7 @@ class RealPath:
         for event in entered:
             if not self._fit.append(self._variables.columns(np.array([event.column]))[0], 1):
                 raise DamageError("a saved path doesn't fit this run's data. Start a new run.")
-            monitor.guessed()
+            monitor.stepped()
 
     def levels(self, count: int) -> Floats:
         """c at each of the first steps that a variable wins."""
@@ -89,6 +89,7 @@ class RealPath:
         barred = np.isin(ids, [event.column for event in path.events])
         for _ in range(self._work.budget.knots(self._variables.space.n)):
             path.append(event := self._step(ids, shapes, barred))
+            self._monitor.stepped()
             self._monitor.guessed()
             if event.is_final or event.lam < self._floor():
                 return

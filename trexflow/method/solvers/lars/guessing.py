@@ -50,6 +50,7 @@ class Guesser:
             if knot.theta is None and (not knot.cleared or isinstance(dummies, MatrixDummies)):
                 self._waiting += 1
             self._hold(knot, theta)
+            self._monitor.stepped()
         self._keep(path.key, solver)
         self._monitor.guessed()
 
@@ -77,6 +78,7 @@ class Guesser:
         first_needed = path.proven - 1
         for position, (event, knot) in enumerate(zip(path.events, path.knots, strict=True)):
             theta = solver.retrace(event)
+            self._monitor.stepped()
             if position >= first_needed:
                 self._hold(knot, theta)
         return solver

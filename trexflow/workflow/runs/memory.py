@@ -1,0 +1,34 @@
+"""How much memory this process has used, and saying so when that was more than its budget."""
+
+import sys
+from pathlib import Path
+
+import psutil
+
+from trexflow.workflow.messages import size_text
+
+_SLACK = 1.1
+
+
+def peak_memory() -> int:
+    """The most that this process has had resident, in bytes, mapped files included."""
+    if sys.platform == "win32":
+        return int(psutil.Process().memory_info().peak_wset)
+    if sys.platform == "linux":  # where getrusage would count the parent's memory too
+        status = Path("/proc/self/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def overrun(budget: int, peak_before: int) -> str | None:
+    """A warning, if the work since `peak_before` took the process beyond the budget."""
+    if (peak := peak_memory()) <= max(peak_before, _SLACK * budget):
+        return None
+    return (
+        f"This run has needed {size_text(peak)} of memory, more than compute.memory "
+        f"({size_text(budget)}), as some of its needs don't shrink with the budget. The result is "
+        "the same, but set compute.memory to at least that, and it may also be faster."
+    )
