@@ -33,11 +33,14 @@ class Workspace:
     def room(self, group: int) -> int:
         """The size of a group's working set."""
         n = self.problem.space.n
-        if group == REAL:  # one greedy path can afford more columns than K paths of LARS
-            most = (
-                min(max((1 << 22) // n, 1024), 8192) if self.settings.solver == "greedy" else 1024
-            )
-            return self.budget.working_variables(n, most)
+        if group == REAL and self.settings.solver == "greedy":
+            # One path can afford more columns than K paths of LARS.
+            return self.budget.working_variables(n, min(max((1 << 22) // n, 1024), 8192))
+        if group == REAL:
+            # It doubles with each proof, since the copies of a few strong variables can fill it.
+            held = self.state.shortlists[REAL]
+            wanted = 2 * len(held.ids) if len(held.pinned) else 0
+            return self.budget.working_variables(n, min(max(wanted, 1024), 4096))
         return self.budget.working_dummies(n, self.settings.experiments)
 
     def sweep(self, activity: str, scan: Sweep, span: range, guess: object) -> NamedArrays:

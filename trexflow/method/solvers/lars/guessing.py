@@ -19,6 +19,7 @@ class Guesser:
         self._lasso, self._monitor = work.settings.solver == "lasso", monitor
         self._working_set: WorkingSet | None = None
         self._solvers: dict[PathKey, TLars] = {}
+        self._bytes_kept = 0
         self._put_aside: set[PathKey] = set()
         self._held: set[Knot] = set()
         self._most_knots = work.budget.knots(work.problem.space.n)
@@ -39,7 +40,7 @@ class Guesser:
             return
         if path.key in self._put_aside:  # rebuilding costs time, so make it last
             t += t // 2 + 2
-        solver = self._solvers.pop(path.key, None) or self._rebuild(path, dummies)
+        solver = self._take_out(path.key) or self._rebuild(path, dummies)
         while path.length_at(t) is None:
             if self._waiting >= self._most_knots:
                 raise TooManyKnots
@@ -62,7 +63,7 @@ class Guesser:
     def release(self) -> None:
         """Free what a scan doesn't need, and what its findings will put out of date."""
         self._working_set = None
-        self._solvers.clear()
+        self._solvers, self._bytes_kept = {}, 0
         self._put_aside.clear()
 
     def forget_proven_knots(self) -> None:
@@ -88,13 +89,17 @@ class Guesser:
             knot.theta = theta
             self._held.add(knot)
 
+    def _take_out(self, key: PathKey) -> TLars | None:
+        solver = self._solvers.pop(key, None)
+        self._bytes_kept -= solver.nbytes if solver else 0
+        return solver
+
     def _keep(self, key: PathKey, solver: TLars) -> None:
-        self._solvers = {
-            other: kept for other, kept in self._solvers.items() if other[:2] == key[:2]
-        }
-        in_use = sum(kept.nbytes for kept in self._solvers.values())
-        if in_use + solver.nbytes <= self._budget.solver_bytes:
+        if self._solvers and next(iter(self._solvers))[:2] != key[:2]:  # those of another L
+            self._solvers, self._bytes_kept = {}, 0
+        if self._bytes_kept + solver.nbytes <= self._budget.solver_bytes:
             self._solvers[key] = solver
+            self._bytes_kept += solver.nbytes
         else:
             self._put_aside.add(key)
 
