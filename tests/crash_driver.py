@@ -16,6 +16,7 @@ import sqlalchemy as sa
 from commands import STORE, as_json, sql
 
 import trexflow.audit.verify  # noqa: F401
+from trexflow.method.signals import averaging
 from trexflow.store.files import dataset_writer, durable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
@@ -25,6 +26,7 @@ from trexflow.workflow.runs import recorder
 dataset_writer.FILE_BYTES = 4000
 filters._ENTRIES_PER_FILE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
+averaging.SWEEPS = 12  # every crash ends in finding the signals twice
 durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has
 
 

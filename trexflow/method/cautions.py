@@ -10,15 +10,15 @@ _CLEAR = 3  # standard deviations
 def cautions(
     selector: Mapping[str, Any],
     confirmed: Sequence[bool | None],
-    resolved: Sequence[bool],
+    signals: int,
     diagnostics: Mapping[str, Any] | None,
 ) -> list[str]:
-    """From a flag for each selected variable and for each signal. 1.0.0 had no diagnostics."""
+    """`confirmed` has a flag for each selected variable. 1.0.0 had no diagnostics."""
     many = max(0.25, 1.5 * selector["fdr"]) * len(confirmed)
     found = []
     if diagnostics and selector["solver"] != "greedy":
-        found += _without_a_signal(len(confirmed), len(resolved), many, diagnostics)
-    found = (found or _unconfirmed(confirmed, many)) + _unresolved(resolved)
+        found += _without_a_signal(len(confirmed), signals, many, diagnostics)
+    found = found or _unconfirmed(confirmed, many)
     inflated = inflation_remark(diagnostics)
     # LARS selects so many that its leads can soak up the ancestry, and hide it.
     if inflated and (selector["solver"] != "greedy" or _has_background(diagnostics or {})):
@@ -30,7 +30,8 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
     """Where it isn't among the warnings, it is still worth a note."""
     if not diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
         return None
-    if diagnostics.get("inflation", 1) <= max(_INFLATED, diagnostics.get("inflation_by_chance", 1)):
+    chance = 1 + 1.5 * (diagnostics.get("inflation_by_chance", 1) - 1)
+    if diagnostics.get("inflation", 1) <= max(_INFLATED, chance):
         return None
     cause = "Echoes of the leads can explain that; but if samples are related or of mixed ancestry,"
     if _has_background(diagnostics):
@@ -80,14 +81,3 @@ def _unconfirmed(confirmed: Sequence[bool | None], many: float) -> list[str]:
             "`trexflow check CONFIG` measures the FDR on your own variables."
         ]
     return []
-
-
-def _unresolved(resolved: Sequence[bool]) -> list[str]:
-    count = sum(not flag for flag in resolved)
-    if not count or 3 * count < len(resolved):
-        return []
-    return [
-        f"{count} of the {len(resolved)} signals can't be trusted (marked unresolved): y is "
-        "explained about as well without them, as they are weak or other variables could stand in. "
-        "More samples would settle it."
-    ]

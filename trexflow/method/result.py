@@ -101,7 +101,7 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         heritability, used, leads = work.state.mixed_model["h"].tolist()
         diagnostics |= {"heritability_beside_leads": used, "fixed_leads": int(leads)}
     diagnostics["pcs"] = (problem.unwhitened or problem).pcs
-    flags = [refit.confirmed for refit in refits], [signal.resolved for signal in signals]
+    confirmed = [refit.confirmed for refit in refits]
     return Result(
         n=problem.space.n,
         p=problem.variables.p,
@@ -122,7 +122,7 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         signals=signals,
         heritability=heritability,
         diagnostics=diagnostics,
-        warnings=tuple(cautions(settings.model_dump(), *flags, diagnostics)),
+        warnings=tuple(cautions(settings.model_dump(), confirmed, len(signals), diagnostics)),
     )
 
 

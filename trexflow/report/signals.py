@@ -89,6 +89,11 @@ def explanation(run: Document) -> list[str]:
             f"Simulated data: {hits} of the {len(signals)} signals hold a true variable, of which "
             f"there are {len(true)}."
         )
+    if unresolved := sum(not signal["resolved"] for signal in signals):
+        paragraphs.append(
+            f"Unresolved: {unresolved} of the {len(signals)}. y may be explained about as well "
+            "without such a signal, as it is weak or other variables could stand in for it."
+        )
     if run["heritability"] is not None:
         text = f"Mixed model: the heritability is {run['heritability']:.2f}."
         if fixed := run["diagnostics"]["fixed_leads"]:

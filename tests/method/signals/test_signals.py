@@ -7,6 +7,8 @@ import numpy as np
 import oracles
 import pytest
 from awkward import duplicated, genotypes, plain, single_precision_with_offsets
+from commands import config
+from commands import trexflow as command
 from helpers import ROOMY, TINY, problem_of, rare_cases, regression
 from scipy.special import perm, softmax
 
@@ -132,7 +134,11 @@ def test_with_few_samples_and_dense_correlation_a_wrong_lead_is_unresolved():
     result = trexflow.select(X, y, solver="greedy", fdr=0.2)
     true = [any(member.index < 3 for member in signal.members) for signal in result.signals]
     assert [signal.resolved for signal in result.signals] == true == [True, False]
-    assert "1 of the 2 signals can't be trusted" in result.warnings[0]
+    np.save("x.npy", X)
+    np.save("y.npy", y)
+    path = config(data={"x": "x.npy", "y": "y.npy"}, selector={"solver": "greedy", "fdr": 0.2})
+    printed = command("run", path).stdout
+    assert ("  unresolved\n" in printed, "Unresolved: 1 of the 2." in printed) == (True, True)
 
 
 def test_near_copies_and_effects_of_very_different_sizes_keep_their_support():

@@ -28,8 +28,8 @@ def selection_document(store: Store, run: Row) -> Document:
         if result["diagnostics"] is not None:
             document["signals"] = _signals(store, run["run_id"], true)
     confirmed = [variable["confirmed"] for variable in document["selected"]]
-    resolved = [signal["resolved"] for signal in document["signals"] or []]
-    warnings = cautions(run["config"]["selector"], confirmed, resolved, document["diagnostics"])
+    signals = len(document["signals"] or [])
+    warnings = cautions(run["config"]["selector"], confirmed, signals, document["diagnostics"])
     return document | {"warnings": warnings}
 
 
