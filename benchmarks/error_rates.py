@@ -34,11 +34,11 @@ class Case:
 
 
 def correlated():
-    everyone = {"greedy": 100, "lar": 100, "susie": 100}
+    everyone = {"greedy": 100, "lar": 30, "susie": 100}
     yield Case("AR(1)", Design(designs.autoregressive, 10, 2, (300, 1000)), everyone)
     yield Case("factors", Design(designs.factors, 10, 2, (300, 5000)), everyone)
     yield Case("riboflavin", Design(designs.riboflavin, 3, 4), everyone)
-    yield Case("mice, 10 causes", Design(designs.mice, 10, 0.3), everyone | {"lar": 30})
+    yield Case("mice, 10 causes", Design(designs.mice, 10, 0.3), everyone)
     yield Case("mice, 40 causes", Design(designs.mice, 40, 1), {"greedy": 100, "susie": 10})
 
 

@@ -10,6 +10,10 @@ import numpy as np
 from trexflow.method.arrays import Array, Floats, Ids
 from trexflow.method.calibration.dependence import Rule
 
+# On one shared path, a null variable gains its votes at no more than K values of T. Beyond this T
+# most steps have no gain, and an estimate that left them out would be too low.
+DENSE_STEPS = 10
+
 
 def voting_levels(experiments: int) -> Floats:
     return 0.5 + np.arange(experiments // 2 + 1) / experiments
@@ -21,12 +25,17 @@ def above_levels(votes: Ids, divisors: Ids, experiments: int) -> Array:
     return (2 * experiments * votes > levels * divisors) | (votes >= divisors)
 
 
-def deflate(phi: Floats, majority: Array, p: int, num_dummies: int) -> Floats:
-    """Φ': each step's gain in votes, less the part that null variables would explain."""
+def deflate(phi: Floats, majority: Array, p: int, num_dummies: int, every_step: bool) -> Floats:
+    """Φ': each step's gain in votes, less the part that null variables would explain.
+
+    A step without a gain is left out; or with `every_step`, its nulls go to the next that has one.
+    """
     gains = np.diff(phi, axis=0, prepend=0)
     kept = gains @ majority
     nulls = (p - phi.sum(axis=1)) / (num_dummies - np.arange(len(phi)))
     counted = kept > 1e-12  # gains that cancel needn't sum to exactly 0
+    if every_step:
+        nulls[counted] = np.diff(np.cumsum(nulls)[counted], prepend=0)
     return np.where(counted, 1 - nulls / np.where(counted, kept, 1), 0) @ gains
 
 
@@ -51,8 +60,9 @@ class Estimate:
 class Tally:
     """The votes at one L, for T = 1, 2, ..."""
 
-    def __init__(self, p: int, num_dummies: int, rule: Rule) -> None:
+    def __init__(self, p: int, num_dummies: int, rule: Rule, shared_path: bool) -> None:
         self._p, self._num_dummies, self._rule = p, num_dummies, rule
+        self._shared_path = shared_path
         self._table: Floats = np.empty((0, 0))  # a row for each t
         self._ever_voted: Ids = np.empty(0, np.int64)
 
@@ -70,11 +80,13 @@ class Tally:
         self._table, self._ever_voted = table, voted
 
         sizes, estimates = [], []
+        every_step = self._shared_path and len(table) > DENSE_STEPS
         for divisor in divisors:
             members = above_levels(votes, divisor, experiments)
             phi = table / divisor if latest_for_all else table
             sizes.append(members.sum(axis=1))
-            estimates.append(fdp(deflate(phi, members[0], self._p, self._num_dummies), members))
+            deflated = deflate(phi, members[0], self._p, self._num_dummies, every_step)
+            estimates.append(fdp(deflated, members))
         t = len(table)
         return Estimate(
             self._num_dummies, t, voted, votes, divisors, np.array(sizes), np.array(estimates)

@@ -20,7 +20,10 @@ from scipy import stats
 
 import trexflow
 from trexflow.method.budget import Budget
+from trexflow.method.calibration.dependence import Rule
+from trexflow.method.calibration.search import calibrate
 from trexflow.method.dummies.lazy import Lazy
+from trexflow.method.settings import Selector
 from trexflow.method.solvers.greedy.arrivals import LazyArrivals
 
 
@@ -170,6 +173,28 @@ def test_echoes_fool_lar_and_it_says_so():
     assert "echoes" in lar.warnings[0]
     assert "heavy tails" not in lar.warnings[0]
     assert (len(greedy.selected), greedy.warnings) == (4, ())
+
+
+def test_the_estimate_holds_with_many_dummies_only_if_it_counts_every_step(monkeypatch):
+    """Five true variables lead, and then a null one comes every 30 dummies on average."""
+    settings = Selector(solver="greedy", fdr=0.2, dummy_factor=30, patience=None, max_t=80)
+
+    def realised_fdr():
+        rng, shares = np.random.default_rng(0), []
+        for _ in range(40):
+            places = np.append(np.zeros(5), rng.exponential(30, 20).cumsum())
+            arrivals = rng.exponential(1, (20, 80)).cumsum(axis=1)
+
+            def candidates(num_dummies, t, entered=places.searchsorted(arrivals)):  # noqa: B008
+                return [list(range(count)) for count in entered[:, t - 1]]
+
+            selected = calibrate(candidates, settings, 300, 1000, Rule(None, None, {})).selected()
+            shares.append(np.mean([j >= 5 for j in selected]))
+        return np.mean(shares)
+
+    assert realised_fdr() <= 0.2
+    monkeypatch.setattr("trexflow.method.calibration.estimate.DENSE_STEPS", 1000)
+    assert realised_fdr() > 0.25
 
 
 def test_a_dependence_rule_is_refused_with_the_reason():
