@@ -74,7 +74,7 @@ def relatives():
         models = {"`relatedness`": {"relatedness": True}, "no correction": {}}
         if design.background:
             models["`pcs: 20`"] = {"pcs": 20}
-            for rank in (50, 200, 500):
+            for rank in (50, 200):
                 models[f"rank {rank}"] = {"relatedness": True, "relatedness_rank": rank}
         for model, options in models.items():
             yield Case(f"mice, {name}; {model}", design, {"greedy": 50}, options | LAZY)

@@ -19,6 +19,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "postgres: needs TREXFLOW_TEST_POSTGRES")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, or one worker would end up running them alone."""
+    items.sort(key=lambda item: "every_durable_write" not in item.name)
+
+
 @pytest.fixture(autouse=True)
 def workspace(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

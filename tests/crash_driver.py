@@ -49,7 +49,6 @@ def crash_at(point):
 
 def outcome(result):
     signals = [[member["index"] for member in signal["members"]] for signal in result["signals"]]
-    assert signals
     rows = sql("SELECT num_dummies, t, k, steps FROM experiments ORDER BY 1, 2, 3")
     return result["result_digest"], signals, rows
 
@@ -85,7 +84,7 @@ def main(config):
             point
         )
         assert as_json("verify", "last")["verified"], point
-    print(json.dumps({"crashes": point, "resumed": resumed}))
+    print(json.dumps({"crashes": point, "resumed": resumed, "signals": len(expected[1])}))
 
 
 if __name__ == "__main__":

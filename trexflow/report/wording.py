@@ -39,7 +39,9 @@ def selection_in_brief(run: Document) -> str:
     if not run["selected"]:
         return headline(run)
     confirmed = sum(bool(variable["confirmed"]) for variable in run["selected"])
-    return f"{headline(run)} Confirmed: {confirmed:,}. `trexflow export` lists them."
+    return (
+        f"{headline(run)} Confirmed, by a heuristic: {confirmed:,}. `trexflow export` lists them."
+    )
 
 
 def explanation(run: Document, with_table: bool = True) -> list[str]:

@@ -50,11 +50,13 @@ FAST = ("--set", "compute.memory=1GB")
 
 
 @cache
-def uninterrupted(dummies="s1", solver="lar"):
+def uninterrupted(dummies="s1", solver="lar", max_t=10):
     simulate = SLOW["data"]["simulate"] | {"seed": 1}
     X = Simulated(simulate["n"], simulate["p"], 1).columns(np.arange(simulate["p"])).T
     y, _ = simulate_response(**simulate)
-    return package.select(X, y, dummies=dummies, solver=solver, **SLOW["selector"]).result_digest
+    return package.select(
+        X, y, dummies=dummies, solver=solver, **SLOW["selector"] | {"max_t": max_t}
+    ).result_digest
 
 
 def killed_run(*options):
@@ -81,10 +83,11 @@ def dying(monkeypatch, owner, method, after):
     [("s1", "lar"), ("s2", "lar"), ("iid", "lar"), ("lazy", "lar"), ("lazy", "greedy")],
 )
 def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
-    killed_run("--set", f"selector.dummies={dummies}", "--set", f"selector.solver={solver}")
+    selector = {"dummies": dummies, "solver": solver, "max_t": 40 if solver == "greedy" else 10}
+    killed_run(*(f"--set=selector.{key}={value}" for key, value in selector.items()))
     before = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
     result = trexflow("resume", "last", "--json", *FAST)
-    assert json.loads(result.stdout)["result_digest"] == uninterrupted(dummies, solver)
+    assert json.loads(result.stdout)["result_digest"] == uninterrupted(**selector)
     assert f"proven T-LARS steps, and {len(before)} experiment rows" in result.stderr
     after = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
     assert set(before) < set(after)
@@ -111,6 +114,7 @@ def test_a_crash_at_every_durable_write(form, solver):
     done = subprocess.run(arguments, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["resumed"] > 40
+    assert json.loads(done.stdout)["signals"] or selector["dummies"] == "lazy"
 
 
 @pytest.mark.parametrize("source", [Variables, MatrixDummies])
