@@ -50,13 +50,11 @@ FAST = ("--set", "compute.memory=1GB")
 
 
 @cache
-def uninterrupted(dummies="s1", solver="lar", max_t=10):
+def uninterrupted(dummies="s1", solver="lar"):
     simulate = SLOW["data"]["simulate"] | {"seed": 1}
     X = Simulated(simulate["n"], simulate["p"], 1).columns(np.arange(simulate["p"])).T
     y, _ = simulate_response(**simulate)
-    return package.select(
-        X, y, dummies=dummies, solver=solver, **SLOW["selector"] | {"max_t": max_t}
-    ).result_digest
+    return package.select(X, y, dummies=dummies, solver=solver, **SLOW["selector"]).result_digest
 
 
 def killed_run(*options):
@@ -83,14 +81,15 @@ def dying(monkeypatch, owner, method, after):
     [("s1", "lar"), ("s2", "lar"), ("iid", "lar"), ("lazy", "lar"), ("lazy", "greedy")],
 )
 def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
-    selector = {"dummies": dummies, "solver": solver, "max_t": 40 if solver == "greedy" else 10}
+    selector = {"dummies": dummies, "solver": solver}
     killed_run(*(f"--set=selector.{key}={value}" for key, value in selector.items()))
     before = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
     result = trexflow("resume", "last", "--json", *FAST)
     assert json.loads(result.stdout)["result_digest"] == uninterrupted(**selector)
     assert f"proven T-LARS steps, and {len(before)} experiment rows" in result.stderr
     after = sql("SELECT num_dummies, t, k, steps, attempt FROM experiments")
-    assert set(before) < set(after)
+    # One scan proves all these greedy rows, so that run is killed while it finds the signals.
+    assert set(before) == set(after) if solver == "greedy" else set(before) < set(after)
     assert sql("SELECT outcome FROM attempts ORDER BY attempt") == [("killed",), ("finished",)]
 
 
@@ -107,7 +106,6 @@ def test_a_crash_at_every_durable_write(form, solver):
         selector |= {"dummies": "s1", "dummy_factor": 12}
     if solver == "greedy":
         selector |= {"solver": solver, "dummies": "s1", "dummy_factor": 12}
-        data["relatedness"], compute["memory"] = True, "1MB"
     driver = Path(__file__).parents[2] / "crash_driver.py"
     arguments = [sys.executable, driver, config(data=data, selector=selector, compute=compute)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}

@@ -53,7 +53,7 @@ class Recorder(Monitor):
         self._recorded = {row[:4]: row for row in recorded_experiments(job.store, job.run_id)}
         self._checked: set[tuple[str, int, int]] = set()
         self._checkpoints: list[Row] = []
-        self._steps = 0
+        self._steps, self._changed = 0, False
         self.state = self._load() or self._inherit() or State()
         self._next_save = time.monotonic() + SHORTEST_PAUSE
 
@@ -90,7 +90,9 @@ class Recorder(Monitor):
         return None
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        if time.monotonic() >= self._next_save:
+        # Only a sweep changes the state as it goes; any other stage finds it changed at its start.
+        self._changed |= bool(self.state.sweeps) or not done
+        if self._changed and time.monotonic() >= self._next_save:
             self.save()
         self._job.progress(activity, done, total)
 
@@ -100,6 +102,7 @@ class Recorder(Monitor):
 
     def guessed(self) -> None:
         self._job.attempt.check()
+        self._changed = True
         if time.monotonic() >= self._next_save:
             self.save()
 
@@ -140,7 +143,7 @@ class Recorder(Monitor):
             transaction.insert(schema.experiments, rows)
             for old in stale:
                 transaction.delete(schema.checkpoints, number=old["number"])
-        self._checkpoints = kept
+        self._checkpoints, self._changed = kept, False
         for old in stale:
             self._remove(old)
         pause = min(max(50 * (time.monotonic() - start), SHORTEST_PAUSE), LONGEST_PAUSE)

@@ -19,6 +19,7 @@ from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 REAL_PATH = PathKey("none", 0, 0)
+_STEPS_BETWEEN_SAVES = 8
 
 
 class RealPath:
@@ -90,7 +91,8 @@ class RealPath:
         for _ in range(self._work.budget.knots(self._variables.space.n)):
             path.append(event := self._step(ids, shapes, barred))
             self._monitor.stepped()
-            self._monitor.guessed()
+            if not len(path.events) % _STEPS_BETWEEN_SAVES:
+                self._monitor.guessed()
             if event.is_final or event.lam < self._floor():
                 return
             if deep_enough(self.levels(len(path.events))):
