@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [CASE ...] [--scratch DIR] [--peer-python PYTHON]
 
-It prints the Markdown table of docs/performance.md. All cases together need 24 GB of RAM and 40 GB
+It prints the figures of docs/performance.md. All cases together need 24 GB of RAM and 40 GB
 of disk, on Linux or macOS.
 """
 
