@@ -67,4 +67,6 @@ class ComponentSearch:
             f"{counted(found.variables, 'variable')}. They hold "
             f"{found.values.sum() / found.vectors.shape[1]:.0%} of its variance."
         )
+        if self._data.relatedness and found.rest > 1e-6:
+            note += " That allows for ancestry and large families, but not for scattered relatives."
         return digest, {"notes": [note]}
