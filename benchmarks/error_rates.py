@@ -34,11 +34,11 @@ class Case:
 
 
 def correlated():
-    everyone = {"greedy": 100, "lar": 30, "susie": 100}
-    yield Case("AR(1)", Design(designs.autoregressive, 10, 2, (300, 1000)), everyone)
-    yield Case("factors", Design(designs.factors, 10, 2, (300, 5000)), everyone)
-    yield Case("riboflavin", Design(designs.riboflavin, 3, 4), everyone)
-    yield Case("mice, 10 causes", Design(designs.mice, 10, 0.3), everyone)
+    both = {"greedy": 100, "susie": 100}
+    yield Case("AR(1)", Design(designs.autoregressive, 10, 2, (300, 1000)), both)
+    yield Case("factors", Design(designs.factors, 10, 2, (300, 5000)), both)
+    yield Case("riboflavin", Design(designs.riboflavin, 3, 4), both)
+    yield Case("mice, 10 causes", Design(designs.mice, 10, 0.3), both | {"lar": 30})
     yield Case("mice, 40 causes", Design(designs.mice, 40, 1), {"greedy": 100, "susie": 10})
 
 
@@ -53,7 +53,7 @@ def tails():
     for name, matrix, values in kinds:
         for causes in (0, 5):
             design = Design(matrix, causes, 1.44, (500, 1000), values)
-            yield Case(f"{name}; {causes} true", design, {"greedy": 100, "lar": 30})
+            yield Case(f"{name}; {causes} true", design, {"greedy": 100})
 
 
 def independent():
@@ -73,7 +73,6 @@ def relatives():
     ):
         models = {"`relatedness`": {"relatedness": True}, "no correction": {}}
         if design.background:
-            models["`pcs: 20`"] = {"pcs": 20}
             for rank in (50, 200):
                 models[f"rank {rank}"] = {"relatedness": True, "relatedness_rank": rank}
         for model, options in models.items():
