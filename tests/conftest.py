@@ -16,6 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "sqlite: needs the embedded ledger")
+    config.addinivalue_line("markers", "long: run by .ci/run, and by pytest -m long")
     config.addinivalue_line("markers", "postgres: needs TREXFLOW_TEST_POSTGRES")
 
 

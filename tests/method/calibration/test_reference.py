@@ -12,7 +12,7 @@ import trexflow
 CASES = json.loads((Path(__file__).parent / "reference" / "cases.json").read_text())
 
 
-@pytest.mark.parametrize("memory", ["1GB", "1MB"])
+@pytest.mark.parametrize("memory", ["1GB", pytest.param("1MB", marks=pytest.mark.long)])
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_matches_r(case, memory):
     X, y, dummies = inputs(case)

@@ -41,6 +41,7 @@ def lazy_paths(count):
     return follow(Lazy(0, P, PROBLEM.space).at_hand(k, L, NO_IDS) for k in range(count))
 
 
+@pytest.mark.long
 def test_the_law_is_that_of_explicit_dummies_and_needs_the_rejection_step(monkeypatch):
     rng = np.random.default_rng(2)
     matrices = (standardise(rng.standard_normal((N, L)), COVARIATE).T for _ in range(PATHS))

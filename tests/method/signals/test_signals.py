@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 import oracles
 import pytest
-from awkward import duplicated, genotypes, plain, single_precision_with_offsets
 from commands import config
 from commands import trexflow as command
+from hard_designs import duplicated, genotypes, plain, single_precision_with_offsets
 from helpers import ROOMY, TINY, problem_of, rare_cases, regression
 from scipy.special import perm, softmax
 

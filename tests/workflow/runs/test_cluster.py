@@ -65,6 +65,7 @@ def paused_in_mid_scan(*arguments):
     return process
 
 
+@pytest.mark.long
 def test_the_digest_is_the_local_one_whoever_is_killed():
     path = config(data=DATA, selector=SELECTOR)
     expected = as_json("run", path)["result_digest"]

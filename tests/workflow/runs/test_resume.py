@@ -93,7 +93,14 @@ def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
     assert sql("SELECT outcome FROM attempts ORDER BY attempt") == [("killed",), ("finished",)]
 
 
-@pytest.mark.parametrize(("form", "solver"), [("csv", "lar"), ("npy", "lar"), ("npy", "greedy")])
+@pytest.mark.parametrize(
+    ("form", "solver"),
+    [
+        pytest.param("csv", "lar", marks=pytest.mark.long),
+        pytest.param("npy", "lar", marks=pytest.mark.long),
+        ("npy", "greedy"),
+    ],
+)
 def test_a_crash_at_every_durable_write(form, solver):
     X, y = regression(n=30, p=40, active=2, snr=20)
     data = npy_data(n=30, p=40, active=2, snr=20)

@@ -5,7 +5,7 @@ from itertools import tee
 import numpy as np
 import oracles
 import pytest
-from awkward import DESIGNS
+from hard_designs import DESIGNS
 from helpers import (
     ROOMY,
     TINY,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from awkward import DESIGNS
+from hard_designs import DESIGNS
 from helpers import ROOMY, TINY, dummies_of, experiments_of, problem_of, regression, steps_of
 from oracles import as_text, lars, standardise
 
