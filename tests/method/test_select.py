@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import trexflow
+from trexflow.method.matrix.panels import panel_of
 from trexflow.method.settings import Selector
 from trexflow.method.signals.confirmation import confirm
 from trexflow.method.solvers.engine import Engine
@@ -71,6 +72,10 @@ def test_a_confounders_false_hits_disappear():
     assert not adjusted & set(range(100, 110))
 
 
+def confirmed(problem, selected):
+    return confirm(problem, panel_of(problem.variables, selected), 0.1)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_confirmation_equals_backward_elimination(seed):
     X, y = regression(seed, n=80, p=100, rho=0.8, snr=2)
@@ -86,7 +91,7 @@ def test_confirmation_equals_backward_elimination(seed):
         if p_values.max() <= 0.1 * 10 / 100:
             break
         del kept[p_values.argmax()]
-    refits = confirm(problem_of(X, y, covariates), selected, 0.1)
+    refits = confirmed(problem_of(X, y, covariates), selected)
     assert 0 < len(kept) < 10
     assert selected[[refit.confirmed for refit in refits]].tolist() == kept
     assert [r.effect for r in refits if r.confirmed] == pytest.approx(beta[: len(kept)])
@@ -94,9 +99,9 @@ def test_confirmation_equals_backward_elimination(seed):
 
 def test_confirmation_of_dependent_or_too_many_variables():
     dependent = np.column_stack([X[:, [0, 40]], X[:, 0] + X[:, 40]])
-    refits = confirm(problem_of(dependent, Y), np.arange(3), 0.1)
+    refits = confirmed(problem_of(dependent, Y), np.arange(3))
     assert [refit.confirmed for refit in refits] == [True, True, False]
-    assert set(confirm(problem_of(X, Y), np.arange(120), 0.1)) == {(None, None)}
+    assert set(confirmed(problem_of(X, Y), np.arange(120))) == {(None, None)}
 
 
 def dense_groups(X, dependence):

@@ -35,18 +35,22 @@ class Budget:
         """For the factorisations of paused experiments; those beyond it are rebuilt on use."""
         return int(0.3 * self.usable)
 
-    def working_variables(self, n: int, most: int) -> int:
-        return self._columns(0.15, n, most)
+    @property
+    def panel_bytes(self) -> int:
+        """For the candidates of signals; beyond it they are read again."""
+        return int(0.25 * self.usable)
 
-    def working_dummies(self, n: int, experiments: int) -> int:
-        return self._columns(0.2 / experiments, n, most=256)
+    # These take the bytes that one column needs, and give a number of columns.
 
-    def signal_candidates(self, n: int) -> int:
-        return self._columns(0.25, n, most=1 << 20)
+    def working_variables(self, size: int, most: int) -> int:
+        return self._columns(0.15, size, most)
 
-    def knots(self, n: int) -> int:
+    def working_dummies(self, size: int, experiments: int) -> int:
+        return self._columns(0.2 / experiments, size, most=256)
+
+    def knots(self, size: int) -> int:
         """How many knots may wait for a scan."""
-        return self._columns(0.125, n, most=20_000)
+        return self._columns(0.125, size, most=20_000)
 
-    def _columns(self, share: float, n: int, most: int) -> int:
-        return max(4, min(most, int(share * self.usable) // (8 * n)))
+    def _columns(self, share: float, size: int, most: int) -> int:
+        return max(4, min(most, int(share * self.usable) // size))

@@ -92,7 +92,7 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
     votes = calibration.selected()
     selected = np.array(list(votes), np.int64)
     with blas_threads(1):
-        refits = confirm(problem, selected, settings.fdr)
+        refits = confirm(problem, work.panel(selected), settings.fdr)
         members = stands_for(problem.variables, selected)
         found, diagnostics = find_signals(work, selected)
     signals = list(map(_signal, found))

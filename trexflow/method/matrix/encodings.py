@@ -133,6 +133,11 @@ class Genotypes:
         return products
 
 
+def centred_values(means: Floats) -> Floats:
+    """For each variant, what its codes for 2, a gap, 1 and 0 stand for once it is centred."""
+    return (np.array([2, 0, 1, 0]) - means[:, None]) * [1, 0, 1, 1]
+
+
 def planes_of(vectors: Floats, width: int) -> Array:
     """The vectors' rows for the first sample of each byte, then for the second, and so on."""
     planes = np.zeros((4, width, vectors.shape[1]), np.float32)

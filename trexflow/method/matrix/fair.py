@@ -11,25 +11,29 @@ from math import factorial
 import numpy as np
 
 from trexflow.method.arrays import Array, Floats, Ids, batches
+from trexflow.method.matrix.panels import Panel
 
 _TERMS = 16
 _POWERS = np.arange(_TERMS + 1)
 _FACTORIALS = np.array([float(factorial(m)) for m in range(_TERMS + 3)])
 _BINS = 32
 _HELD_ENTRIES = 1 << 16
+_CACHED_ENTRIES = 1 << 15
 _MOST_STEPS = 200
 
 
 def _moments(values: Floats) -> Floats:
     """The means of each row's powers, from the 0th to the last term's."""
     moments = np.ones((len(values), _TERMS + 1))
-    size = _HELD_ENTRIES // values.shape[1]
+    moments[:, 1:], size = 0, _HELD_ENTRIES // values.shape[1]
     for rows, out in zip(batches(values, size), batches(moments, size), strict=True):
-        lower, upper = np.ones_like(rows), np.empty_like(rows)
-        for m in range(1, _TERMS, 2):
-            np.multiply(lower, rows, out=upper)
-            out[:, m], out[:, m + 1] = np.vecdot(lower, upper), np.vecdot(upper, upper)
-            lower, upper = upper, lower
+        for part in batches(rows.T, _CACHED_ENTRIES):
+            lower, upper = np.ones(part.T.shape), np.empty(part.T.shape)
+            for m in range(1, _TERMS, 2):
+                np.multiply(lower, part.T, out=upper)
+                out[:, m] += np.vecdot(lower, upper)
+                out[:, m + 1] += np.vecdot(upper, upper)
+                lower, upper = upper, lower
     moments[:, 1:] /= values.shape[1]
     return moments
 
@@ -37,15 +41,17 @@ def _moments(values: Floats) -> Floats:
 class Shapes:
     """Unit columns, and what has been worked out so far of how their values are distributed."""
 
-    def __init__(self, columns: Floats) -> None:
-        self.columns, self._root = columns, columns.shape[1] ** 0.5
-        self._moments = np.full((len(columns), _TERMS + 1), np.nan)
+    def __init__(self, columns: Floats | Panel) -> None:
+        self._columns, self._root = columns, columns.shape[1] ** 0.5
+        self._moments = np.full((columns.shape[0], _TERMS + 1), np.nan)
 
     def values(self, rows: Ids) -> Floats:
-        return self.columns[rows] * self._root
+        return self._columns[rows] * self._root
 
     def moments(self, rows: Ids) -> Floats:
-        if len(new := rows[np.isnan(self._moments[rows, 0])]):
+        for new in batches(
+            rows[np.isnan(self._moments[rows, 0])], (1 << 20) // self._columns.shape[1]
+        ):
             self._moments[new] = _moments(self.values(new))
         return self._moments[rows]
 

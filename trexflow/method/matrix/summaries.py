@@ -25,6 +25,7 @@ MEAN, SCALE, RAW_NORM, SIGNATURE, FATE, MISSING = range(SUMMARY_FIELDS)
 KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW = -1, -2, -3, -4, -5, -6
 
 WORTH_COMPILING = 2 * 10**8  # entries, from which the scans repay loading the compiler
+TALL = 4096  # samples, from which work on the working set should not grow with n
 EXACT_ENTRIES = 1 << 17  # how much is held in float64 at a time
 
 
@@ -77,7 +78,9 @@ class RawVariables:
     encoding: str = "dense"
 
     def values(self, records: Array) -> Array:
-        values = ENCODINGS[self.encoding].decode(records, self.stored_samples)
+        return self.analysed(ENCODINGS[self.encoding].decode(records, self.stored_samples))
+
+    def analysed(self, values: Array) -> Array:
         return values if self.samples is None else values.take(self.samples, axis=1)
 
     def fastest_encoding(self, dtype: type = np.float32) -> Encoding:
@@ -90,6 +93,11 @@ class RawVariables:
 
                 return CompiledGenotypes(dtype)
         return ENCODINGS[self.encoding]
+
+    @cached_property
+    def stays_packed(self) -> bool:
+        """Whether a few of the variables are better held as bits than as numbers."""
+        return self.space.n >= TALL and self.fastest_encoding() is not ENCODINGS[self.encoding]
 
     def spread(self, vectors: Floats) -> Floats:
         """With no weight for samples that aren't analysed, which spares picking out the others."""
@@ -106,7 +114,7 @@ class RawVariables:
             out = summaries[first - span.start :][: len(records)]
             doubtful = np.ones(len(records), bool)
             if self._packed_factors is not None:
-                for tile in split(range(len(records)), max(64, (1 << 20) // records.shape[1])):
+                for tile in split(range(len(records)), max(256, (1 << 22) // records.shape[1])):
                     rows = slice(tile.start, tile.stop)
                     doubtful[rows] = self._summarise_packed(records[rows], cleaning, out[rows])
             for tile in split(range(len(records)), size):
@@ -123,16 +131,19 @@ class RawVariables:
         return encoding.factors(vectors, self.matrix.take(NO_IDS))
 
     @cached_property
-    def _packed_samples(self) -> Array:
+    def packed_samples(self) -> Array:
+        """A record in which the analysed samples have their low bit set."""
         return Genotypes.encode(2 - 3 * self.spread(np.ones((1, self.space.n))).astype(np.int8))[0]
 
     def _summarise_packed(self, records: Array, cleaning: Cleaning, out: Floats) -> Array:
         """From counts of bits and one product. Returns which records need the plain way."""
         assert self._packed_factors is not None
-        n, (twos, gaps, ones, _) = self.space.n, Genotypes.counts(records, self._packed_samples).T
+        n, encoding = self.space.n, self.fastest_encoding(np.float64)
+        assert isinstance(encoding, Genotypes)
+        twos, gaps, ones, _ = encoding.counts(records, self.packed_samples).T
         total, present = 2 * twos + ones, np.maximum(n - gaps, 1)
         means, squares = total / present, (present * (4 * twos + ones) - total**2) / present
-        products = self.fastest_encoding(np.float64).products(records, means, self._packed_factors)
+        products = encoding.products(records, means, self._packed_factors)
         left = squares - np.vecdot(products[:, 1:], products[:, 1:])
         scales, fates = np.sqrt(np.maximum(left, 0)) * (squares > 0), cleaning.fates(means, gaps, n)
         refused = (gaps > 0) & (fates != GAPPY) & (not cleaning.impute)

@@ -11,6 +11,7 @@ import numpy as np
 from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.method.matrix.encodings import (
     Genotypes,
+    centred_values,
     rounding_error,
     working_type,
 )
@@ -41,6 +42,19 @@ class Variables:
         chunk = self.raw.matrix.stride
         return chunk * max(1, min((1 << 25) // self.space.n, len(self.span) // 8) // chunk)
 
+    @property
+    def removed(self) -> Floats:
+        """A centred record's squared length falls by its squared products with these."""
+        return self.space.basis
+
+    def from_raw(self, vectors: Floats) -> Floats:
+        """What the analysis makes of sums of records, in place where it can."""
+        return self.space.project(vectors)
+
+    def to_raw(self, vectors: Floats) -> Floats:
+        """The transpose of that, for vectors of the space."""
+        return vectors
+
     def columns(self, ids: Ids, group: int = 0) -> Floats:
         """Standardised, in float64. All experiments, the scan's groups, share these."""
         columns = np.empty((len(ids), self.space.n))
@@ -48,21 +62,27 @@ class Variables:
         for batch, out in zip(batches(ids, 32 * size), batches(columns, 32 * size), strict=True):
             records = self.raw.matrix.take(batch)
             if self.raw.encoding == "genotypes":
-                self._look_up(records, self.summaries.take(batch), out)
+                summaries = self.summaries.take(batch)
+                self._look_up(records, summaries[:, MEAN], summaries[:, SCALE], out)
             else:
                 for tile, rows in zip(batches(records, size), batches(out, size), strict=True):
                     rows[:] = self.raw.standardised(tile)
         return columns
 
-    def _look_up(self, records: Array, summaries: Floats, out: Floats) -> None:
+    def columns_of(self, records: Array, means: Floats, scales: Floats) -> Floats:
+        """The same, for genotypes that are at hand."""
+        columns = np.empty((len(records), self.space.n))
+        self._look_up(records, means, scales, columns)
+        return columns
+
+    def _look_up(self, records: Array, means: Floats, scales: Floats, out: Floats) -> None:
         """A variant has only four values, so those are standardised instead of its n entries."""
-        means, scales, raw = summaries[:, [MEAN]], summaries[:, [SCALE]], self.raw
-        values = (np.array([2, 0, 1, 0]) - means) * [1, 0, 1, 1] / np.where(scales, scales, np.inf)
-        size = max(1, EXACT_ENTRIES // raw.stored_samples)
-        for tile in split(range(len(records)), size):
+        raw, values = self.raw, centred_values(means) / np.where(scales, scales, np.inf)[:, None]
+        for tile in split(range(len(records)), EXACT_ENTRIES // raw.stored_samples):
             rows = slice(tile.start, tile.stop)
-            decoded = Genotypes().looked_up(records[rows], values[rows], raw.stored_samples)
-            out[rows] = decoded if raw.samples is None else decoded.take(raw.samples, axis=1)
+            out[rows] = raw.analysed(
+                Genotypes().looked_up(records[rows], values[rows], raw.stored_samples)
+            )
         if len(self.space.basis):
             out -= (out @ self.space.basis.T) @ self.space.basis
             lengths = norms(out)[:, None]  # a stored scale has fewer digits than ties need
@@ -80,6 +100,11 @@ class Variables:
             ids.append(kept[places[(places >= passed) & (places < passed + len(kept))] - passed])
             passed += len(kept)
         return np.concatenate(ids)
+
+    def around(self, ids: Ids, reach: int) -> Ids:
+        """The kept ones within so many places of these, which in genotypes are the most alike."""
+        near = np.unique(np.clip(ids[:, None] + np.arange(-reach, reach + 1), 0, self.span[-1]))
+        return near[self.summaries.take(near)[:, FATE] == KEPT]
 
     def count_with_pruned(self) -> int:
         spans = split(self.span, 1 << 18)
@@ -109,17 +134,18 @@ class Variables:
 
     def times(self, vectors: Floats) -> "Products":
         """For vectors of the space."""
-        return Products(self, vectors)
+        return Products(self, self.to_raw(vectors))
+
+    def least_scales(self, span: range, scales: Floats) -> Floats:
+        """Lower bounds on the lengths that `columns` divides by, given the stored ones."""
+        return scales
 
 
 class Products:
     """The variables times some vectors, in the stored precision, with bounds on the error."""
 
-    def __init__(
-        self, variables: Variables, vectors: Floats, shrinkage: Floats | None = None
-    ) -> None:
-        """`shrinkage` multiplies each variable's scale."""
-        self._raw, self._summaries, self._shrinkage = variables.raw, variables.summaries, shrinkage
+    def __init__(self, variables: Variables, vectors: Floats) -> None:
+        self._variables, self._raw = variables, variables.raw
         self._encoding, like = self._raw.fastest_encoding(), self._raw.matrix.take(NO_IDS)
         self._factors = self._encoding.factors(self._raw.spread(vectors), like)
         n, longest = self._raw.stored_samples, float(norms(vectors).max())
@@ -142,9 +168,9 @@ class Products:
     def raw(self, span: range) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
         """In tiles: ids, the products of their records, their summaries, and the errors."""
         for first, records in self._raw.matrix.chunks(span):
-            summaries = read(self._summaries, range(first, first + len(records)))
-            if self._shrinkage is not None:
-                summaries[:, SCALE] *= self._shrinkage[first : first + len(records)]
+            chunk = range(first, first + len(records))
+            summaries = read(self._variables.summaries, chunk)
+            summaries[:, SCALE] = self._variables.least_scales(chunk, summaries[:, SCALE])
             errors = self._error * summaries[:, RAW_NORM] + self._underflow
             kept = summaries[:, FATE] == KEPT
             for tile in split(range(len(records)), self._tile):
@@ -152,7 +178,8 @@ class Products:
                 positions = np.arange(tile.start, tile.stop)
                 if kept[rows].mean() < 0.5:
                     rows = positions = positions[kept[rows]]
-                products = self._encoding.products(
-                    records[rows], summaries[rows, MEAN], self._factors
-                )
+                products = self._multiply(records[rows], summaries[rows, MEAN])
                 yield first + positions, products, summaries[rows], errors[rows]
+
+    def _multiply(self, records: Array, means: Floats) -> Array:
+        return self._encoding.products(records, means, self._factors)

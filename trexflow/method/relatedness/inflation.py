@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from trexflow.method import streams
-from trexflow.method.arrays import Floats, batches
-from trexflow.method.matrix.correlations import correlations, held_columns
+from trexflow.method.arrays import Floats, Ids
+from trexflow.method.matrix.panels import Panel
 from trexflow.method.matrix.problem import Problem
 
 _FEWEST_VARIABLES = 100  # for a median to say anything of the null ones
@@ -14,7 +14,11 @@ _RANDOM_RESPONSES = 60
 _IN_THE_KERNEL = 600
 
 
-def inflation(problem: Problem, beside_leads: Callable[[Floats], Floats]) -> dict[str, float]:
+def inflation(
+    problem: Problem,
+    panel_of: Callable[[Ids, float], Panel],
+    beside_leads: Callable[[Floats], Floats],
+) -> dict[str, float]:
     """Measured on evenly spaced variables, for y and for random responses.
 
     `inflation` is the median squared correlation over its null value. Chance takes that far above 1
@@ -31,14 +35,13 @@ def inflation(problem: Problem, beside_leads: Callable[[Floats], Floats]) -> dic
     left = beside_leads(responses)
     lengths = np.linalg.norm(left, axis=1, keepdims=True)
     vectors = np.vstack([responses, left / np.where(lengths > 1e-6, lengths, np.inf)])
-    products = [vectors @ variables.columns(i).T for i in batches(ids, held_columns(variables))]
-    alone, beside = np.split(np.hstack(products), 2)
+    alone, beside = np.split(panel_of(ids, 0).times(vectors), 2)
     factors = np.median(alone**2, axis=1) / space.correlation_reached_by(0.5) ** 2
 
     # The plain sum sees one strong direction, such as ancestry; the ridge sees many, as families.
     size = min(count, _IN_THE_KERNEL, 12_000_000 // space.n + 50)
     few = np.arange(size) * count // size
-    gram = correlations(variables, ids[few], ids[few], size)
+    gram = panel_of(ids[few], np.inf).gram(np.arange(size))
     solved = np.linalg.solve(gram + 2 * max(size / space.n, 1) * np.eye(size), beside[:, few].T)
     sums = np.array([np.vecdot(beside, beside), np.vecdot(beside[:, few], solved.T)]) ** (1 / 3)
     scores = (sums[:, 0] - sums[:, 1:].mean(axis=1)) / np.maximum(sums[:, 1:].std(axis=1), 1e-6)

@@ -4,13 +4,15 @@ Nothing whitened is stored. A scan multiplies raw columns by Wθ, and needs only
 how much W shrinks each one.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from trexflow.method.arrays import Array, Floats, Ids, NamedArrays
 from trexflow.method.matrix.problem import Components, Problem, Response
 from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.sweeps import Sweeper
-from trexflow.method.matrix.variables import Products, Variables
+from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.heritability import estimate
 
 _LEVELS = 255  # a byte for each variable's bound
@@ -38,16 +40,29 @@ class WhitenedVariables(Variables):
         super().__init__(plain.raw, plain.summaries, plain.p)
         self.space, self._plain, self._whitening, self._least = space, plain, whitening, least
 
+    @cached_property
+    def removed(self) -> Floats:
+        return np.vstack([self._plain.removed, _lost(self._plain, self._whitening, self.space)])
+
+    def from_raw(self, vectors: Floats) -> Floats:
+        return self.space.project(self._whitening(self._plain.from_raw(vectors)))
+
+    def to_raw(self, vectors: Floats) -> Floats:
+        return self._plain.space.project(self._whitening(vectors))
+
     def columns(self, ids: Ids, group: int = 0) -> Floats:
         return self.space.standardise(self._whitening(self._plain.columns(ids)))
+
+    def columns_of(self, records: Array, means: Floats, scales: Floats) -> Floats:
+        plain = self._plain.columns_of(records, means, scales)
+        return self.space.standardise(self._whitening(plain))
 
     def scales(self, ids: Ids) -> Floats:
         lengths = self.space.residuals(self._whitening(self._plain.columns(ids)))[1]
         return lengths * self._plain.scales(ids)
 
-    def times(self, vectors: Floats) -> Products:
-        vectors = self._plain.space.project(self._whitening(vectors))
-        return Products(self._plain, vectors, self._least / _LEVELS)
+    def least_scales(self, span: range, scales: Floats) -> Floats:
+        return scales * self._least[span.start : span.stop] / _LEVELS
 
 
 def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem:
@@ -62,8 +77,7 @@ def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem
     whitening = Whitening(components, h)
     space = Space(plain.space.n, whitening(plain.space.basis))
     if "least" not in memory:
-        lost = whitening.vectors * np.sqrt(1 - whitening.weights**2)[:, None]
-        task = _Shrinkage(plain, plain.space.project(np.vstack([lost, whitening(space.basis)])))
+        task = _Shrinkage(plain, _lost(plain, whitening, space))
         found = sweeper.sweep("Weighting variables", "whitening", task, plain.span, plain.stride)
         memory["least"] = found["least"]
     (y,), (length,) = space.residuals(whitening(problem.response.unit[None]))
@@ -72,9 +86,13 @@ def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem
     return Problem(variables, response, unwhitened=problem)
 
 
-class _Shrinkage:
-    """A unit column's squared length falls by its squared products with these vectors."""
+def _lost(plain: Variables, whitening: Whitening, space: Space) -> Floats:
+    """Whitened, a column's squared length falls by its squared products with these vectors."""
+    lost = whitening.vectors * np.sqrt(1 - whitening.weights**2)[:, None]
+    return plain.space.project(np.vstack([lost, whitening(space.basis)]))
 
+
+class _Shrinkage:
     def __init__(self, variables: Variables, vectors: Floats) -> None:
         self._products = variables.times(vectors)
 

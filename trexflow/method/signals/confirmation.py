@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Ids, batches
-from trexflow.method.matrix.correlations import correlations, held_columns
+from trexflow.method.arrays import NO_IDS
+from trexflow.method.matrix.panels import Panel
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.signals.elimination import eliminate
 
@@ -20,17 +20,16 @@ class Refit(NamedTuple):
     effect: float | None  # in y's units per unit of x, from the last fit that included it
 
 
-def confirm(problem: Problem, selected: Ids, fdr: float) -> list[Refit]:
+def confirm(problem: Problem, panel: Panel, fdr: float) -> list[Refit]:
     """Drop the least significant variable and refit, while its p-value exceeds fdr * m / p."""
-    variables, dimension = problem.variables, problem.space.dimension
+    selected, variables, dimension = panel.ids, problem.variables, problem.space.dimension
     if not 0 < len(selected) <= min(dimension - 1, MOST_REFITTED):
         return [Refit(None, None)] * len(selected)
     from scipy.special import stdtr  # slow to import
 
-    y, size = problem.response.unit, held_columns(variables)
-    with_y = np.concatenate([variables.columns(ids) @ y for ids in batches(selected, size)])
+    with_y = panel.times(problem.response.unit[None])[0]
     units = problem.response.length / variables.scales(selected)
-    gram = correlations(variables, selected, selected)
+    gram = panel.gram(np.arange(len(selected)))
     effects, fitted = np.full(len(selected), np.nan), NO_IDS
     for step in eliminate(gram, with_y, dimension):
         effects[step.fitted] = step.coefficients * units[step.fitted]

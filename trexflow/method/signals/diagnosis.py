@@ -5,16 +5,17 @@ import numpy as np
 from trexflow.method.arrays import Ids, batches
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
-from trexflow.method.matrix.problem import Problem
 from trexflow.method.relatedness.inflation import inflation
 from trexflow.method.signals.fits import Fit
+from trexflow.method.solvers.working_set import Workspace
 
 _ECHO = 0.5  # the leads explain all but this share of its product with y
 _HEAVY = 0.85  # its fair correlation is below this share of the plain one
 
 
-def diagnose(problem: Problem, selected: Ids, fit: Fit | None) -> dict[str, float]:
+def diagnose(work: Workspace, selected: Ids, fit: Fit | None) -> dict[str, float]:
     """The counts are among the selected variables that aren't leads."""
+    problem = work.problem
     others = np.setdiff1d(selected, fit.leads) if fit else selected
     residual = fit.residual if fit else problem.response.unit
     counts = {"echoes": 0, "heavy_tails": 0}
@@ -28,4 +29,7 @@ def diagnose(problem: Problem, selected: Ids, fit: Fit | None) -> dict[str, floa
         fair = distribution.fair(Shapes(columns), rows, plain)
         counts["echoes"] += len(ids) - len(rows)
         counts["heavy_tails"] += int((fair < _HEAVY * np.abs(plain)).sum())
-    return {**counts, **inflation(problem, fit.left_of if fit else lambda vectors: vectors)}
+    return {
+        **counts,
+        **inflation(problem, work.panel, fit.left_of if fit else lambda vectors: vectors),
+    }

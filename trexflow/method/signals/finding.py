@@ -22,6 +22,7 @@ from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 ACTIVITY = "Finding signals"
+_NEIGHBOURS = 10
 LEAST_SUPPORT = 0.8  # of a resolved signal
 
 
@@ -39,7 +40,7 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
     """The signals, strongest first; and what the selected variables without one look like."""
     problem, fit = work.problem, fit_leads(work, selected)
     if fit is None:
-        return [], diagnose(problem, selected, None)
+        return [], diagnose(work, selected, None)
     from scipy.special import stdtr  # slow to import
 
     fair = fit.own_fair_correlations(np.arange(len(fit.leads)))
@@ -59,7 +60,7 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
         )
     ]
     order = np.argsort(-fair.round(10), kind="stable")
-    return [signals[i] for i in order], diagnose(problem, selected, fit)
+    return [signals[i] for i in order], diagnose(work, selected, fit)
 
 
 def _members(found: Set, pruned: dict[int, list[int]]) -> list[tuple[int, float, int | None]]:
@@ -78,13 +79,11 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
     if not len(selected):
         return None
     bar = Bar(work.settings.fdr, variables.p, problem.space.dimension)
-    room = work.budget.signal_candidates(problem.space.n)
-    leads = first_leads(Candidates(problem, selected, room), bar)
+    leads = first_leads(Candidates(problem, work.panel(selected)), bar)
     met: set[int] = set()  # all that have been leads, whose products one reading can give
     while leads:
-        # The solver's working set has the likeliest swaps, which often spares a second scan.
-        ids = np.union1d(surveyed.get("ids", work.state.shortlists[REAL].ids), leads)
-        candidates = Candidates(problem, ids, room)
+        ids = np.union1d(surveyed["ids"] if surveyed else _likely_swaps(work, selected), leads)
+        candidates = Candidates(problem, work.panel(ids))
         candidates.learn([*leads, *met])
         fit, visits = search(
             candidates,
@@ -104,3 +103,9 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
         if len(surveyed["ids"]) == len(ids):
             return fit
     return None
+
+
+def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
+    """Beginning with these often spares a second scan."""
+    held = work.state.shortlists[REAL].ids
+    return np.union1d(held, work.problem.variables.around(selected, _NEIGHBOURS))

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from trexflow.method.arrays import Floats, Ids, batches
-from trexflow.method.matrix.correlations import correlations, held_columns
+from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
+from trexflow.method.matrix.panels import Panel
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.space import DEPENDENT
 
@@ -18,61 +19,26 @@ Leads = tuple[int, ...]  # ascending
 class Candidates:
     """Some variables, and their products with y and with each that has been a lead."""
 
-    def __init__(self, problem: Problem, ids: Ids, room: int) -> None:
-        """Their columns are held if there are no more than `room`, and otherwise read again."""
-        self.problem, self.ids, self._room = problem, ids, room
-        self._held = problem.variables.columns(ids) if len(ids) <= room else None
-        self._products: dict[int, Floats] = {}
-        self._columns: dict[int, Floats] = {}
-        self._peaks: dict[int, float] = {}
-        self.with_y = np.empty(0)
-
-    def columns(self, ids: Ids) -> Floats:
-        if self._held is None:
-            return self.problem.variables.columns(ids)
-        return self._held[np.searchsorted(self.ids, ids)]
+    def __init__(self, problem: Problem, panel: Panel) -> None:
+        self.problem, self.panel, self.ids = problem, panel, panel.ids
+        self.with_y = panel.times(problem.response.unit[None])[0]
+        self._peaks = np.full(len(self.ids), np.nan)
 
     def learn(self, leads: Iterable[int]) -> None:
-        """Each call with a new lead reads every candidate, so name likely ones along with it."""
-        new = np.array(sorted(set(leads) - set(self._products)), np.int64)
-        if not len(new):
-            return
-        vectors = np.vstack([self.columns(new), self.problem.response.unit])
-        if self._held is None:
-            pieces = batches(self.ids, held_columns(self.problem.variables))
-            products = np.hstack([vectors @ self.columns(ids).T for ids in pieces])
-        else:
-            products = vectors @ self._held.T
-        self.with_y = products[-1]
-        for lead, column, row in zip(new.tolist(), vectors, products, strict=False):
-            self._products[lead], self._columns[lead] = row, column
-            self._peaks[lead] = float(np.abs(column).max())
-
-    def gram(self, rows: Ids) -> Floats:
-        if self._held is not None:
-            columns = self._held[rows]
-            return columns @ columns.T
-        return correlations(self.problem.variables, self.ids[rows], self.ids[rows], self._room // 2)
-
-    def knows(self, lead: int) -> bool:
-        return lead in self._products
+        self.panel.learn(self.panel.rows(list(leads)).tolist())
 
     def products(self, leads: Leads) -> Floats:
-        self.learn(leads)
-        return np.array([self._products[lead] for lead in leads])
+        return self.panel.products(self.panel.rows(leads))
 
     def combine(self, leads: Leads, weights: Floats) -> Floats:
-        """The weighted sums of the leads' columns, without a copy of them all."""
-        total = np.zeros((len(weights), self.problem.space.n))
-        for places in batches(np.arange(len(leads)), (1 << 18) // total.shape[1]):
-            total += weights[:, places] @ np.array([self._columns[leads[i]] for i in places])
-        return total
-
-    def times(self, leads: Leads, vectors: Floats) -> Floats:
-        return np.array([vectors @ self._columns[lead] for lead in leads]).T
+        return self.panel.combine(self.panel.rows(leads), weights)
 
     def peaks(self, leads: Leads) -> Floats:
-        return np.array([self._peaks[lead] for lead in leads])
+        """The size of each one's largest entry."""
+        rows = self.panel.rows(leads)
+        for new in batches(rows[np.isnan(self._peaks[rows])], held_columns(self.panel.variables)):
+            self._peaks[new] = np.abs(self.panel[new]).max(axis=1)
+        return self._peaks[rows]
 
 
 class Fit:
@@ -81,7 +47,7 @@ class Fit:
     def __init__(self, candidates: Candidates, leads: Leads) -> None:
         self.candidates, self.leads = candidates, leads
         self.products = candidates.products(leads)
-        rows = np.searchsorted(candidates.ids, leads)
+        self.rows = rows = candidates.panel.rows(leads)
         self.inverse = np.linalg.inv(self.products[:, rows])
         self.coefficients = self.inverse @ candidates.with_y[rows]
         self.rss = max(1 - float(self.coefficients @ candidates.with_y[rows]), EXACT_FIT)
@@ -120,7 +86,7 @@ class Fit:
 
     def left_of(self, vectors: Floats) -> Floats:
         """Their residuals on the leads."""
-        coefficients = self.candidates.times(self.leads, vectors) @ self.inverse
+        coefficients = self.candidates.panel.times(vectors, self.rows) @ self.inverse
         return vectors - self.candidates.combine(self.leads, coefficients)
 
     def own_fair_correlations(self, places: Ids) -> Floats:
@@ -146,7 +112,7 @@ class Fit:
         weights = self.inverse @ self.products[:, rows]
         weights -= np.outer(self.own_parts[place], self.own_parts[place] @ self.products[:, rows])
         fitted = self.candidates.combine(self.leads, np.vstack([weights.T, self.own_parts[place]]))
-        columns = self.candidates.columns(self.candidates.ids[rows]) - fitted[:-1]
+        columns = self.candidates.panel[rows] - fitted[:-1]
         return _fair(columns, self.residual + self.own_fits[place] * fitted[-1], floor)
 
 

@@ -86,7 +86,7 @@ def _best_swap(fit: Fit, needed: float, seen: set[Leads]) -> tuple[Leads, float]
         return (), fit.rss
     best = min(allowed)[0]
     row, _, swapped = min(swap[1:] for swap in allowed if swap[0] <= best * (1 + _SAME_FIT))
-    if not fit.candidates.knows(int(ids[row])):
+    if not fit.candidates.panel.knows(row):
         likely = rss.argmin(axis=1)[rss.min(axis=1) < limits]
         fit.candidates.learn([int(ids[row]), *ids[likely].tolist()])
     return swapped, float(best)

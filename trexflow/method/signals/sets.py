@@ -115,7 +115,7 @@ def _model(fit: Fit, places: range, rows: Ids, copies: Ids) -> Model:
     products = np.column_stack([fit.products[np.ix_(fixed, rows)], candidates.with_y[fixed_rows]])
     explained = products.T @ np.linalg.solve(fit.products[np.ix_(fixed, fixed_rows)], products)
     return Model(
-        gram=candidates.gram(rows) - explained[:-1, :-1],
+        gram=candidates.panel.gram(rows, rows) - explained[:-1, :-1],
         with_y=candidates.with_y[rows] - explained[-1, :-1],
         total=1 - explained[-1, -1],
         freedom=fit.freedom + len(places),

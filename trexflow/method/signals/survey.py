@@ -3,6 +3,7 @@
 import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Floats, NamedArrays, batches
+from trexflow.method.matrix.mixtures import Mixtures, products_with
 from trexflow.method.matrix.space import DEPENDENT
 from trexflow.method.signals.fits import Candidates, Fit
 from trexflow.method.signals.leads import Visit
@@ -25,12 +26,15 @@ class Survey:
         rows = np.searchsorted(candidates.ids, everyone)
         sizes, directions = np.linalg.eigh(candidates.products(everyone)[:, rows])
         sizes, directions = sizes[sizes > DEPENDENT**2] ** 0.5, directions[:, sizes > DEPENDENT**2]
-        basis = candidates.combine(everyone, (directions / sizes).T)
-        y_within = basis @ y
-        rest = y - y_within @ basis
-        length = float(np.linalg.norm(rest))
-        vectors = np.vstack([basis, rest / max(length, DEPENDENT)])
-        self._products = variables.times(variables.space.project(vectors))
+        basis = (directions / sizes).T  # as weights of the leads
+        y_within = basis @ candidates.with_y[rows]
+        fitted = y_within @ basis
+        length = float(np.linalg.norm(y - candidates.combine(everyone, fitted[None])))
+        weights = np.vstack(
+            [np.pad(basis, ((0, 0), (1, 0))), np.append(1, -fitted) / max(length, DEPENDENT)]
+        )
+        vectors = Mixtures(candidates.panel, y[None], np.array(everyone), weights)
+        self._products = products_with(variables, vectors)
         of_leads = np.pad(directions * sizes, ((0, 0), (0, 1)))
         of_y = np.append(y_within, max(length, DEPENDENT))
         probes = []

@@ -20,7 +20,7 @@ class Factorisation:
         self.cut(0)
 
     def __len__(self) -> int:
-        return len(self._q.all)
+        return len(self._weights.all)
 
     @property
     def r0(self) -> Floats:
@@ -38,28 +38,13 @@ class Factorisation:
         size = len(self)
         return self._weights.all.T @ self._r_inverse[:size, :size].T
 
-    def residual_lengths(self) -> Floats:
-        """Of y, after none of the active columns is fitted, after the first, and so on."""
-        removed = np.append(self._weights.all[:, 0] ** 2, self.r0 @ self.r0)
-        return np.sqrt(np.cumsum(removed[::-1])[::-1])
-
-    def residuals(self, counts: range) -> Floats:
-        """Of y, after each of these numbers of active columns is fitted."""
-        on_y, q = self._weights.all[:, 0], self._q.all
-        residuals = np.empty((len(counts), len(self._y)))
-        residuals[-1] = self.r0 + on_y[counts[-1] :] @ q[counts[-1] :]
-        for row in reversed(range(len(counts) - 1)):
-            residuals[row] = residuals[row + 1] + on_y[counts[row]] * q[counts[row]]
-        return residuals
-
     def append(self, column: Floats, sign: int) -> bool:
         """Add a unit column, unless it is linearly dependent on the active ones."""
-        q, size = self._q.all, len(self)
-        overlap = q @ column
-        rest = column - overlap @ q
+        size, overlap = len(self), self._along(column)
+        rest = column - self._spanned(overlap[None])[0]
         if rest @ rest < 0.5:  # much cancelled, so orthogonalise a second time
-            again = q @ rest
-            rest -= again @ q
+            again = self._along(rest)
+            rest -= self._spanned(again[None])[0]
             overlap += again
         distance = float(np.sqrt(rest @ rest))
         if distance < DEPENDENT:
@@ -70,7 +55,7 @@ class Factorisation:
             self._r_inverse = np.pad(self._r_inverse, (0, size // 2))
         self._r_inverse[:size, size] = self._r_inverse[:size, :size] @ overlap / -distance
         self._r_inverse[size, size] = 1 / distance
-        self._q.extend(rest[None])
+        self._store(rest)
         self._weights.extend(np.array([[on_y, z]]))
         self.line[0] -= on_y * rest
         self.line[1] += z * rest
@@ -80,5 +65,14 @@ class Factorisation:
         """Keep only the first columns."""
         self._q.cut(length)
         self._weights.cut(length)
-        self.line: Floats = self._weights.all.T @ self._q.all  # the rows r0 and v
+        self.line: Floats = self._spanned(self._weights.all.T)  # the rows r0 and v
         self.line[0] = self._y - self.line[0]
+
+    def _along(self, vector: Floats) -> Floats:
+        return self._q.all @ vector
+
+    def _spanned(self, weights: Floats) -> Floats:
+        return weights @ self._q.all
+
+    def _store(self, direction: Floats) -> None:
+        self._q.extend(direction[None])

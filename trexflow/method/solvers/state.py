@@ -28,6 +28,7 @@ class Shortlist:
 
     def promote(self, ids: Ids, capacity: int) -> None:
         likely = np.concatenate([ids, self.likely])
+        likely = likely[np.sort(np.unique(likely, return_index=True)[1])]
         likely = likely[~np.isin(likely, self.pinned)]
         self.likely = likely[: max(capacity - len(self.pinned), capacity // 2)]
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from trexflow.method.arrays import Ids, NamedArrays
 from trexflow.method.budget import Budget
+from trexflow.method.matrix.panels import Panel, panel_of, record_bytes
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.sweeps import Sweeper, Task
 from trexflow.method.settings import Selector
@@ -32,16 +33,21 @@ class Workspace:
 
     def room(self, group: int) -> int:
         """The size of a group's working set."""
-        n = self.problem.space.n
+        size, packed = record_bytes(self.problem.variables), self.problem.variables.raw.stays_packed
         if group == REAL and self.settings.solver == "greedy":
             # One path can afford more columns than K paths of LARS.
-            return self.budget.working_variables(n, min(max((1 << 22) // n, 1024), 8192))
+            most = 8192 if packed else min(max((1 << 25) // size, 1024), 8192)
+            return self.budget.working_variables(size, most)
         if group == REAL:
             # It doubles with each proof, since the copies of a few strong variables can fill it.
             held = self.state.shortlists[REAL]
             wanted = 2 * len(held.ids) if len(held.pinned) else 0
-            return self.budget.working_variables(n, min(max(wanted, 1024), 4096))
-        return self.budget.working_dummies(n, self.settings.experiments)
+            return self.budget.working_variables(size, min(max(wanted, 1024), 4096))
+        return self.budget.working_dummies(8 * self.problem.space.n, self.settings.experiments)
+
+    def panel(self, ids: Ids, room: float | None = None) -> Panel:
+        room = self.budget.panel_bytes if room is None else room
+        return panel_of(self.problem.variables, ids, room, self.budget.threads)
 
     def sweep(self, activity: str, scan: Sweep, span: range, guess: object) -> NamedArrays:
         """`guess` describes the knots, so that an interrupted scan is known when it comes again."""

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from trexflow.errors import DamageError, TrexflowError
-from trexflow.method.arrays import Array, Ids
+from trexflow.method.arrays import Array, Ids, batches
 from trexflow.store.files import durable, feather
 
 MANIFEST = "manifest.json"
 FORMAT = 1
+_COPIED = 1 << 19  # bytes at a time
 
 
 def digest_of(content: bytes) -> str:
@@ -81,12 +82,15 @@ class StoredMatrix:
 
     def take(self, ids: Ids) -> Array:
         numbers, rows = np.divmod(ids, self.stride)
-        order = np.argsort(numbers, kind="stable")
-        pieces = [
-            self._folder.open(self._series, number).array("values")[rows[numbers == number]]
-            for number in np.unique(numbers).tolist() or [0]
-        ]
-        return np.concatenate(pieces)[np.argsort(order)]
+        taken = None
+        for number in np.unique(numbers).tolist() or [0]:
+            records = self._folder.open(self._series, number).array("values")
+            if taken is None:
+                taken = np.empty((len(ids), records.shape[1]), records.dtype)
+            for places in batches(np.flatnonzero(numbers == number), _COPIED // records.strides[0]):
+                taken[places] = records[rows[places]]
+        assert taken is not None
+        return taken
 
 
 class Draft:

@@ -63,7 +63,7 @@ class ScannedArrivals:
 
     @property
     def _most_steps(self) -> int:
-        return self._work.budget.knots(self._dummies.space.n)
+        return self._work.budget.knots(8 * self._dummies.space.n)
 
     def _scan(self, real: RealPath, levels: Floats, span: range, steps: range) -> None:
         settings, found = self._work.settings, self._found

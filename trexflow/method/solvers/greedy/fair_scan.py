@@ -8,13 +8,14 @@ import numpy as np
 from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
+from trexflow.method.matrix.mixtures import Mixtures, products_with
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.solvers.scan import CROSSES, TOUCHES
 
 _NEAR_MISS = 0.6  # a variable this close to winning a step may be worth holding
 _STRETCH = 8  # variables in a row, among which a lesser one is likely an echo
 _ECHO = 1.0  # in standard errors: one that is so far behind a neighbour won't overtake it
-_TRIED = 8  # so many of the most promising show whether tails are heavy
+_MOST_TRIED, _TRIED_ENTRIES = 8, 1 << 17  # a few of the most promising show whether tails are heavy
 
 
 class FairScan:
@@ -23,7 +24,7 @@ class FairScan:
     def __init__(
         self,
         variables: Variables,
-        residuals: Floats,
+        residuals: Floats | Mixtures,
         levels: Floats,
         winners: list[int],
         known: Ids,
@@ -37,33 +38,38 @@ class FairScan:
             winners,
             2 * keep,
         )
-        self._products = variables.times(variables.space.project(residuals.copy()))
+        self._products = products_with(variables, residuals)
+        self._typical = Residual(self._residual((len(levels) - 1) // 2))
+
+    def _residual(self, step: int) -> Floats:
+        return self._residuals[np.array([step])][0]
 
     def __call__(self, span: range) -> NamedArrays:
-        holds, culprits, near = len(self._winners), NO_IDS, [(NO_IDS, np.empty(0), NO_IDS)]
-        residuals, copies = list(map(Residual, self._residuals)), [NO_IDS]
+        holds, culprits, copies = len(self._winners), NO_IDS, [NO_IDS]
+        near = [(NO_IDS, np.empty(0), NO_IDS, np.empty(0))]
         for ids, products, errors in self._products(span):
             if not len(ids):
                 continue
             sizes = np.nan_to_num(np.abs(products.T, order="C"), copy=False, nan=np.inf)
-            near.append(self._near_misses(ids, sizes))
+            rows, scores, steps = self._near_misses(sizes)
+            near.append((ids[rows], scores, steps, products[rows, steps]))
             limits = self._levels[:holds, None] * TOUCHES - errors
             suspects = ~(sizes[:holds] < limits) & ~np.isin(ids, self.known[0])
             for step in np.flatnonzero(suspects.any(axis=1)).tolist():
                 rows = np.flatnonzero(suspects[step])
-                offenders, ties = self._judge(step, residuals[step], ids[rows], sizes[step, rows])
+                offenders, ties = self._judge(step, ids[rows], sizes[step, rows])
                 copies.append(ties)
                 if len(offenders):
                     holds, culprits = step, offenders
                     break
-        ids, scores, steps = map(np.concatenate, zip(*near, strict=True))
+        ids, scores, steps, plain = map(np.concatenate, zip(*near, strict=True))
         scores[np.isin(ids, np.concatenate(copies))] = 0
-        found = self._findings(holds, culprits, ids, scores, steps)
-        found["scores"] *= self._discounts(found["ids"], found["steps"], residuals)
-        return found
+        best = np.argsort(-scores, kind="stable")[: self._keep]
+        scores[best] *= self._discounts(ids[best], plain[best])
+        return self._findings(holds, culprits, ids[best], scores[best], steps[best])
 
-    def _near_misses(self, ids: Ids, sizes: Floats) -> tuple[Ids, Floats, Ids]:
-        """Each with how near it comes to winning, and the last step at which it does.
+    def _near_misses(self, sizes: Floats) -> tuple[Ids, Floats, Ids]:
+        """Their places, each with how near it comes to winning, and the last step at which it does.
 
         Echoes count for little, or a few strong loci would fill the working set.
         """
@@ -73,39 +79,35 @@ class FairScan:
         if len(rows) > self._keep:
             rows = rows[np.argpartition(-scores[rows], self._keep)[: self._keep]]
         steps = len(ratios) - 1 - (ratios[::-1, rows] >= 0.85 * scores[rows]).argmax(axis=0)
-        around = np.clip(rows[:, None] + np.arange(-_STRETCH, _STRETCH + 1), 0, len(ids) - 1)
+        around = np.clip(rows[:, None] + np.arange(-_STRETCH, _STRETCH + 1), 0, len(scores) - 1)
         behind = sizes[steps[:, None], around].max(axis=1) - _ECHO / self.source.space.n**0.5
         scores = scores[rows]
-        return (
-            ids[rows],
-            np.where(sizes[steps, rows] < behind, scores / (1 + scores), scores),
-            steps,
-        )
+        return rows, np.where(sizes[steps, rows] < behind, scores / (1 + scores), scores), steps
 
-    def _judge(self, step: int, residual: Residual, ids: Ids, sizes: Floats) -> tuple[Ids, Ids]:
+    def _judge(self, step: int, ids: Ids, sizes: Floats) -> tuple[Ids, Ids]:
         """An offender, if there is one; and the winner's later copies."""
         level, order, ties = self._levels[step], ids[np.argsort(-sizes, kind="stable")], [NO_IDS]
+        residual = Residual(unit := self._residual(step))
         for piece in (order[:4], *batches(order[4:], held_columns(self.source))):
             if len(piece):
-                shapes = Shapes(self.source.columns(piece))
-                plain = shapes.columns @ self._residuals[step]
+                plain = (columns := self.source.columns(piece)) @ unit
                 rows = np.flatnonzero(np.abs(plain) >= level * TOUCHES)
-                fair = residual.fair(shapes, rows, plain[rows], level * TOUCHES) / level
+                fair = residual.fair(Shapes(columns), rows, plain[rows], level * TOUCHES) / level
                 offends = (fair > CROSSES) | (fair >= TOUCHES) & (piece[rows] < self._winners[step])
                 ties.append(piece[rows[(fair >= TOUCHES) & ~offends]])
                 if offends.any():
                     return piece[rows[[np.where(offends, fair, 0).argmax()]]], np.concatenate(ties)
         return NO_IDS, np.concatenate(ties)
 
-    def _discounts(self, ids: Ids, steps: Ids, residuals: list[Residual]) -> Floats:
+    def _discounts(self, ids: Ids, plain: Floats) -> Floats:
         """Roughly fair over plain correlation, so that heavy tails don't fill the working set."""
-        discounts, typical = np.ones(len(ids)), residuals[(len(residuals) - 1) // 2]
-        rest = batches(np.arange(_TRIED, len(ids)), held_columns(self.source))
-        for rows in (np.arange(min(_TRIED, len(ids))), *rest):
+        discounts, plain = np.ones(len(ids)), np.clip(np.nan_to_num(plain, nan=1.0), -1, 1)
+        tried = min(max(_TRIED_ENTRIES // self.source.space.n, 2), _MOST_TRIED, len(ids))
+        rest = batches(np.arange(tried, len(ids)), held_columns(self.source))
+        for rows in (np.arange(tried), *rest):
             shapes = Shapes(self.source.columns(ids[rows]))
-            plain = np.vecdot(shapes.columns, self._residuals[steps[rows]])
-            fair = typical.fair(shapes, np.arange(len(rows)), plain, np.inf)
-            discounts[rows] = fair / np.maximum(np.abs(plain), 1e-300)
+            fair = self._typical.fair(shapes, np.arange(len(rows)), plain[rows], np.inf)
+            discounts[rows] = fair / np.maximum(np.abs(plain[rows]), 1e-300)
             if (discounts[rows] > 0.9).all():
                 break
         return discounts

@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from trexflow.errors import DamageError
-from trexflow.method.arrays import NO_IDS, Floats, Ids, split
+from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, split
 from trexflow.method.matrix.fair import Residual, Shapes
-from trexflow.method.solvers.factorisation import Factorisation
+from trexflow.method.matrix.panels import record_bytes
 from trexflow.method.solvers.greedy.fair_scan import FairScan
+from trexflow.method.solvers.greedy.regression import PackedRegression, Regression
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import END, LAST_LAMBDA, TIE, Event, PathKey
 from trexflow.method.solvers.state import REAL
@@ -20,6 +21,7 @@ from trexflow.method.solvers.working_set import Workspace
 
 REAL_PATH = PathKey("none", 0, 0)
 _STEPS_BETWEEN_SAVES = 8
+_NEIGHBOURS = 4  # on each side of a guessed variable, which may turn out to be better
 
 
 class RealPath:
@@ -27,12 +29,17 @@ class RealPath:
         self._work, self._monitor, self._variables = work, monitor, work.problem.variables
         self._shortlist, self._room = work.state.shortlists[REAL], work.room(REAL)
         self.path = work.state.path(REAL_PATH)
-        self._fit = Factorisation(work.problem.response.unit)
-        entered = [event for event in self.path.events if not event.is_final]
-        for event in entered:
-            if not self._fit.append(self._variables.columns(np.array([event.column]))[0], 1):
+        kind = PackedRegression if self._variables.raw.stays_packed else Regression
+        self._fit = kind(work.problem.response.unit)
+        self._fit.use(panel := work.panel(np.sort(self._entered)))
+        for row in panel.rows(self._entered).tolist():
+            if not self._fit.enter(row):
                 raise DamageError("a saved path doesn't fit this run's data. Start a new run.")
             monitor.stepped()
+
+    @property
+    def _entered(self) -> Ids:
+        return np.array([e.column for e in self.path.events if not e.is_final], np.int64)
 
     def levels(self, count: int) -> Floats:
         """c at each of the first steps that a variable wins."""
@@ -42,10 +49,7 @@ class RealPath:
         return self._fit.residual_lengths()
 
     def residuals(self, steps: range) -> Floats:
-        """Of unit length, or zero where y is explained in full."""
-        residuals = self._fit.residuals(steps)
-        lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
-        return residuals / np.where(lengths > LAST_LAMBDA, lengths, np.inf)
+        return self._fit.unit_residuals(steps)[:]
 
     def advance(self, deep_enough: Callable[[Floats], bool]) -> None:
         """Guess further steps, until their levels are deep enough, and prove them in one scan."""
@@ -54,6 +58,10 @@ class RealPath:
             self._scout()
             state.scouting_rounds = 1
         if path.proven == len(path.events):
+            self._guess(deep_enough)
+        if self._fit.needs_entered and state.scouting_rounds == 1 and not self._holds_everything:
+            self._scout_further()
+            state.scouting_rounds = 2
             self._guess(deep_enough)
         self._prove()
 
@@ -72,11 +80,22 @@ class RealPath:
         if variables.p <= self._room:
             self._shortlist.likely = variables.kept(variables.span)
             return
-        level = np.array([self._crowded_level()])
-        y = self._work.problem.response.unit[None]
-        scan = FairScan(variables, y, level, [], self._shortlist.ids, self._room)
-        found = self._work.sweep("Scouting variables", scan, variables.span, "y")
-        self._shortlist.promote(scan.promising(found), self._room)
+        self._shortlist.promote(self._strongest(self._work.problem.response.unit), self._room)
+
+    def _scout_further(self) -> None:
+        """Where a proof is dear, first look for variables that the guessed ones were hiding."""
+        path, entered = self.path, self._entered
+        strongest = self._strongest(self.residuals(range(len(entered), len(entered) + 1))[0])
+        self._shortlist.promote(strongest[: self._room // 4], self._room)
+        self._shortlist.promote(self._variables.around(entered, _NEIGHBOURS), self._room)
+        path.cut(path.proven)
+        self._fit.cut(min(path.proven, len(self._fit)))
+
+    def _strongest(self, residual: Floats) -> Ids:
+        variables, level = self._variables, np.array([self._crowded_level()])
+        scan = FairScan(variables, residual[None], level, [], self._shortlist.ids, self._room)
+        guess = list(map(str, self.path.events))
+        return scan.promising(self._work.sweep("Scouting variables", scan, variables.span, guess))
 
     def _floor(self) -> float:
         """A guess at a step below this level is unlikely to hold, so later ones aren't made."""
@@ -85,32 +104,38 @@ class RealPath:
         return min(self._crowded_level(), 0.9 * self.path.events[self.path.proven].lam)
 
     def _guess(self, deep_enough: Callable[[Floats], bool]) -> None:
-        path, ids = self.path, self._shortlist.ids
-        shapes = Shapes(self._variables.columns(ids))
-        barred = np.isin(ids, [event.column for event in path.events])
-        for _ in range(self._work.budget.knots(self._variables.space.n)):
-            path.append(event := self._step(ids, shapes, barred))
+        fit, ids = self._fit, self._shortlist.ids
+        if fit.needs_entered:
+            ids = np.union1d(ids, self._entered)
+        fit.use(self._work.panel(ids, np.inf))
+        self._extend(Shapes(fit.panel), np.isin(ids, self._entered), deep_enough)
+        fit.use(self._work.panel(np.sort(self._entered) if fit.needs_entered else NO_IDS))
+
+    def _extend(self, shapes: Shapes, barred: Array, deep_enough: Callable[[Floats], bool]) -> None:
+        path, floor = self.path, None
+        for _ in range(self._work.budget.knots(record_bytes(self._variables))):
+            path.append(event := self._step(shapes, barred))
             self._monitor.stepped()
             if not len(path.events) % _STEPS_BETWEEN_SAVES:
                 self._monitor.guessed()
-            if event.is_final or event.lam < self._floor():
+            floor = self._floor() if floor is None else floor
+            if event.is_final or event.lam < floor:
                 return
             if deep_enough(self.levels(len(path.events))):
                 return
 
-    def _step(self, ids: Ids, shapes: Shapes, barred: np.ndarray) -> Event:
+    def _step(self, shapes: Shapes, barred: Array) -> Event:
         length = float(np.linalg.norm(self._fit.r0))
         if len(self._fit) == self._variables.space.dimension or length <= LAST_LAMBDA:
             return Event(END, 0, np.inf)
-        unit = self._fit.r0 / length
-        residual, plain = Residual(unit), shapes.columns @ unit
+        residual, plain = Residual(self._fit.r0 / length), self._fit.with_residual() / length
         while True:
             row, level = _fairest(residual, shapes, np.where(barred, 0, plain))
             if level <= LAST_LAMBDA:
                 return Event(END, 0, LAST_LAMBDA)
             barred[row] = True
-            if self._fit.append(shapes.columns[row], 1):
-                return Event(int(ids[row]), 1 if plain[row] > 0 else -1, level)
+            if self._fit.enter(row):
+                return Event(int(self._fit.panel.ids[row]), 1 if plain[row] > 0 else -1, level)
 
     def _prove(self) -> None:
         path, start = self.path, self.path.proven
@@ -119,7 +144,7 @@ class RealPath:
             events = path.events[start:]
             scan = FairScan(
                 self._variables,
-                self.residuals(range(start, proven)),
+                self._fit.unit_residuals(range(start, proven)),
                 np.array([event.lam for event in events]),
                 [event.column for event in events],
                 self._shortlist.ids,

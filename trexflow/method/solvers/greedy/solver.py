@@ -63,10 +63,9 @@ class Greedy(Solver):
         return lazy.found, lazy.steps_known
 
     def advance(self, need: Need, calibrate: Calibrate) -> None:
-        num_dummies, max_t = need.path.key.num_dummies, self._work.settings.max_t
-        # Scans are dear, so look ahead; and the last of K experiments lags behind the mean.
-        ahead = min(2 * need.t + 4, max_t or np.inf)
-        wanted, expected = ahead + 3 * ahead**0.5 + 2, self._expected(self._levels, num_dummies)
+        num_dummies = need.path.key.num_dummies
+        wanted = self._with_lag(2 * need.t + 4)  # scans are dear, so look ahead
+        expected = self._expected(self._levels, num_dummies)
         if isinstance(need.dummies, MatrixDummies):
             scanned = ScannedArrivals(self._work, need.dummies)
             ended = len(self._proven) > len(self._levels)
@@ -78,10 +77,20 @@ class Greedy(Solver):
                 return
         wanted = max(wanted, expected + wanted / 2)
         fewest = 5 * len(self._levels) // 4
-        self._real.advance(
-            lambda levels: len(levels) >= fewest and self._expected(levels, num_dummies) >= wanted
-        )
+        # T grows until the dummies stand for about α of the path.
+        per_step = self._work.settings.fdr * num_dummies / self._work.problem.variables.p
+
+        def deep_enough(levels: Floats) -> bool:
+            needed = max(wanted, self._with_lag(1.3 * per_step * len(levels)))
+            return len(levels) >= fewest and self._expected(levels, num_dummies) >= needed
+
+        self._real.advance(deep_enough)
         self._take_stock()
+
+    def _with_lag(self, t: float) -> float:
+        """How many dummies must be expected for the last of K experiments to have T."""
+        t = min(t, self._work.settings.max_t or np.inf)
+        return t + 3 * t**0.5 + 2
 
     def _expected(self, levels: Floats, num_dummies: int) -> float:
         """Roughly how many dummies arrive: those of the widest cap, or L/p for each null step."""

@@ -22,7 +22,7 @@ class Guesser:
         self._bytes_kept = 0
         self._put_aside: set[PathKey] = set()
         self._held: set[Knot] = set()
-        self._most_knots = work.budget.knots(work.problem.space.n)
+        self._most_knots = work.budget.knots(8 * work.problem.space.n)
         # Knots for the next scan. An interrupted scan can go on only if none is added to it.
         self._waiting = self._most_knots if work.state.sweeps else 0
 

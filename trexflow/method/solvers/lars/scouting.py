@@ -69,7 +69,7 @@ def _knots(work: Workspace, guesser: Guesser, num_dummies: int) -> Floats:
         event, theta = solver.step()
         beyond = theta @ theta > radius**2
         theta = _crossing(thetas[-1], theta, radius) if beyond else theta
-        thetas = [*thetas[-work.budget.knots(space.n) :], theta]
+        thetas = [*thetas[-work.budget.knots(8 * space.n) :], theta]
         if beyond or event.is_final:
             return np.array(thetas[1:])
 

@@ -1,0 +1,98 @@
+"""Genotypes in linkage, written as a .bed with its y and covariates.
+
+Variants come in blocks of about 25, with a frequency from 5% to 50%. From one to the next, a
+twentieth of the alleles are drawn again, so that neighbours have an r² near 0.9.
+"""
+
+import numpy as np
+
+_LOW_BITS = np.uint64(0x5555555555555555)
+
+
+def _bits(rng, probability, shape):
+    """Words whose bits are each set with this probability, to the nearest 1/256."""
+    words = np.zeros(shape, np.uint64)
+    for digit in reversed(f"{round(256 * probability):08b}".rstrip("0")):
+        combine = np.bitwise_or if digit == "1" else np.bitwise_and
+        combine(words, rng.bit_generator.random_raw(shape), out=words)
+    return words
+
+
+def _block(rng, size, n):
+    """A row of words for each variant, in which a sample's two alleles lie side by side."""
+    shape = size, -(-n // 32)
+    alleles, redrawn = _bits(rng, rng.uniform(0.05, 0.5), shape), _bits(rng, 0.05, shape)
+    for j in range(1, size):
+        alleles[j] = alleles[j] & redrawn[j] | alleles[j - 1] & ~redrawn[j]
+    return alleles
+
+
+def _records(rng, alleles, n, missing):
+    first, second = alleles & _LOW_BITS, alleles >> np.uint64(1) & _LOW_BITS
+    codes = ~(first | second) & _LOW_BITS | (~(first & second) & _LOW_BITS) << np.uint64(1)
+    records = codes.view(np.uint8)[:, : n // 4].copy()
+    gaps = rng.integers(0, 4 * records.size, int(4 * missing * records.size))
+    places, shifts = gaps // 4, (2 * (gaps % 4)).astype(np.uint8)
+    records.ravel()[places] = records.ravel()[places] & ~(3 << shifts) | 1 << shifts
+    return records
+
+
+def _write_labels(folder, y, p):
+    (folder / "x.fam").write_text("".join(f"f{i} s{i} 0 0 1 {v:.6f}\n" for i, v in enumerate(y)))
+    (folder / "x.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(p)))
+
+
+def _mixed(*parts):
+    return sum((part - part.mean()) / part.std() * share**0.5 for part, share in parts)
+
+
+def write_biobank(folder, n, p, active, missing=0, covariates=0):
+    """Unrelated samples. The causes have normal effects, and a heritability of 0.3."""
+    rng = np.random.default_rng(1)
+    effects = dict(zip(rng.choice(p, active, False).tolist(), rng.normal(size=active), strict=True))
+    signal, start = np.zeros(n), 0
+    with (folder / "x.bed").open("wb") as file:
+        file.write(b"\x6c\x1b\x01")
+        while start < p:
+            alleles = _block(rng, min(int(rng.integers(15, 36)), p - start), n)
+            for j, row in enumerate(alleles, start):
+                if j in effects:
+                    counts = np.unpackbits(row.view(np.uint8), count=2 * n, bitorder="little")
+                    counts = counts[0::2] + counts[1::2]
+                    signal += effects[j] * counts / counts.std()
+            file.write(_records(rng, alleles, n, missing))
+            start += len(alleles)
+    y, given = _mixed((signal, 0.3), (rng.normal(size=n), 0.7)), rng.normal(size=(n, covariates))
+    _write_labels(folder, y + 0.1 * given.sum(axis=1), p)
+    if covariates:
+        with (folder / "covariates.txt").open("w") as file:
+            print("FID IID", *(f"c{c}" for c in range(covariates)), file=file)
+            for i, row in enumerate(given):
+                print(f"f{i} s{i}", *(f"{value:.5f}" for value in row), file=file)
+    return sorted(effects)
+
+
+def write_families(folder, n, p, active):
+    """Families of 200 that have drifted apart. The causes explain 30% of y, a background 20%."""
+    rng = np.random.default_rng(1)
+    effects = dict(zip(rng.choice(p, active, False).tolist(), rng.normal(size=active), strict=True))
+    signal, background, family = np.zeros(n), np.zeros(n), np.arange(2 * n) % n // 200
+    with (folder / "x.bed").open("wb") as file:
+        file.write(b"\x6c\x1b\x01")
+        for start in range(0, p, 25):
+            frequency = rng.uniform(0.05, 0.5)
+            frequencies = rng.beta(20 * frequency, 20 * (1 - frequency), family.max() + 1)[family]
+            alleles, counts = rng.random(2 * n) < frequencies, np.empty((25, n), np.uint8)
+            for j, row in enumerate(counts, start):
+                redrawn = rng.integers(0, 2 * n, n // 10)
+                alleles[redrawn] = rng.random(len(redrawn)) < frequencies[redrawn]
+                np.add(alleles[:n], alleles[n:], out=row, dtype=np.uint8)
+                if j in effects:
+                    signal += effects[j] * row / row.std()
+            background += rng.normal() * counts[12] / counts[12].std()
+            codes = 3 - counts - (counts >> 1)
+            file.write(
+                codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+            )
+    _write_labels(folder, _mixed((signal, 0.3), (background, 0.2), (rng.normal(size=n), 0.5)), p)
+    return sorted(effects)

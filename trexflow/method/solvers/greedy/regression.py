@@ -1,0 +1,103 @@
+"""The least-squares fit of y on the variables that have entered, in the order that they did."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from trexflow.method.arrays import Floats, Ids, Rows
+from trexflow.method.matrix.mixtures import Mixtures
+from trexflow.method.matrix.panels import Panel
+from trexflow.method.solvers.factorisation import Factorisation
+from trexflow.method.solvers.paths import LAST_LAMBDA
+
+_NEARLY_EXACT = 1e-6  # an RSS that leaves too few digits in a difference of products
+_STRETCH, _PEAKS = 12, 24
+
+
+class Regression(Factorisation):
+    needs_entered = False  # whether a panel must hold the variables that have entered
+
+    def use(self, panel: Panel) -> None:
+        self.panel = panel
+
+    def enter(self, row: int) -> bool:
+        return self.append(self.panel[np.array([row])][0], 1)
+
+    def with_residual(self) -> Floats:
+        """The panel's products with it."""
+        return self.panel.times(self.r0[None])[0]
+
+    def residual_lengths(self) -> Floats:
+        """After none of the variables is fitted, after the first, and so on."""
+        removed = np.append(self._weights.all[:, 0] ** 2, self.r0 @ self.r0)
+        return np.sqrt(np.cumsum(removed[::-1])[::-1])
+
+    def unit_residuals(self, counts: range) -> Floats | Mixtures:
+        """After each of these numbers of variables. Zero where y is explained in full."""
+        on_y, q = self._weights.all[:, 0], self._q.all
+        residuals = np.empty((len(counts), len(self._y)))
+        residuals[-1] = self.r0 + on_y[counts[-1] :] @ q[counts[-1] :]
+        for row in reversed(range(len(counts) - 1)):
+            residuals[row] = residuals[row + 1] + on_y[counts[row]] * q[counts[row]]
+        return residuals / _divisors(np.linalg.norm(residuals, axis=1))
+
+
+class PackedRegression(Regression):
+    """Q isn't stored: it is the panel's packed columns times R⁻¹."""
+
+    needs_entered = True
+
+    def __init__(self, y: Floats) -> None:
+        self._ids: list[int] = []
+        super().__init__(y)
+
+    def use(self, panel: Panel) -> None:
+        self.panel, self._with_y = panel, panel.times(self._y[None])[0]
+        self._products, self._last = Rows(len(panel.ids)), self._with_y
+
+    @property
+    def _rows(self) -> Ids:
+        return self.panel.rows(self._ids[: len(self)])
+
+    def enter(self, row: int) -> bool:
+        self._ids[len(self) :] = [int(self.panel.ids[row])]
+        return super().enter(row)
+
+    def with_residual(self) -> Floats:
+        if self.r0 @ self.r0 < _NEARLY_EXACT:
+            return super().with_residual()
+        new = self._rows[len(self._products.all) :]
+        if len(new) == 1 and not self.panel.knows(new[0]):
+            self.panel.learn([*new.tolist(), *_peaks(np.abs(self._last)).tolist()])
+        self._products.extend(self.panel.products(new))
+        self._last = self._with_y - self.coefficients()[0] @ self._products.all
+        return self._last
+
+    def unit_residuals(self, counts: range) -> Mixtures:
+        size = counts[-1]
+        steps = self._r_inverse[:size, :size].T * self._weights.all[:size, :1]
+        fits = np.cumsum(np.vstack([np.zeros(size), steps]), axis=0)[counts.start :]
+        weights = np.column_stack([np.ones(len(counts)), -fits])
+        weights /= _divisors(self.residual_lengths()[counts.start : counts.stop])
+        return Mixtures(self.panel, self._y[None], np.array(self._ids[:size], np.int64), weights)
+
+    def _along(self, vector: Floats) -> Floats:
+        size = len(self)
+        return self.panel.times(vector[None], self._rows)[0] @ self._r_inverse[:size, :size]
+
+    def _spanned(self, weights: Floats) -> Floats:
+        if not (size := len(self)):
+            return np.zeros((len(weights), len(self._y)))
+        return self.panel.combine(self._rows, weights @ self._r_inverse[:size, :size].T)
+
+    def _store(self, direction: Floats) -> None:
+        """R⁻¹ has it all."""
+
+
+def _divisors(lengths: Floats) -> Floats:
+    return np.where(lengths > LAST_LAMBDA, lengths, np.inf)[:, None]
+
+
+def _peaks(sizes: Floats) -> Ids:
+    """The likeliest to enter soon: the strongest of those that top their neighbours."""
+    around = sliding_window_view(np.pad(sizes, _STRETCH), 2 * _STRETCH + 1).max(axis=1)
+    return np.argsort(-sizes * (sizes == around))[:_PEAKS]
