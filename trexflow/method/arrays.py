@@ -29,6 +29,15 @@ def ids_of(span: range) -> Ids:
     return np.arange(span.start, span.stop, dtype=np.int64)
 
 
+def widened(values: Floats, width: int) -> Floats:
+    """With zeros after the last entry of each row."""
+    if values.shape[-1] == width:
+        return values
+    wider = np.zeros((*values.shape[:-1], width))
+    wider[..., : values.shape[-1]] = values
+    return wider
+
+
 class Rows:
     """A matrix that grows at the bottom."""
 
@@ -46,3 +55,7 @@ class Rows:
 
     def cut(self, length: int) -> None:
         self.all = self._buffer[:length]
+
+    def widen(self, width: int) -> None:
+        if width != self._buffer.shape[1]:
+            self._buffer = self.all = widened(self.all, width)

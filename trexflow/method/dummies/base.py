@@ -9,7 +9,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from trexflow.method import streams
-from trexflow.method.arrays import Array, Floats, Ids, ids_of, split
+from trexflow.method.arrays import Array, Floats, Ids, ids_of, split, widened
 from trexflow.method.matrix.encodings import multiply, rounding_error
 from trexflow.method.matrix.space import Space, norms
 
@@ -22,6 +22,8 @@ class Segment(Protocol):
     line: Floats  # the rows r0 and v
 
     def theta(self, lam: float) -> Floats: ...
+
+    def widen(self, width: int) -> None: ...
 
 
 class KnownDummies:
@@ -37,6 +39,9 @@ class KnownDummies:
     @property
     def nbytes(self) -> int:
         return self.columns.nbytes
+
+    def widen(self, width: int) -> None:
+        self.columns = widened(self.columns, width)
 
     def begin_segment(self, lam: float) -> None:
         """The path has turned, at this λ."""

@@ -23,8 +23,10 @@ class Lazy(Dummies):
     name = "lazy"
 
     def at_hand(self, k: int, num_dummies: int, shortlist: Ids) -> KnownDummies:
-        key = streams.stream_key(self.seed, "lazy", num_dummies, k)
-        return Revealer(key, num_dummies, self.space)
+        return Revealer(self.key(k, num_dummies), num_dummies, self.space, self.space.n)
+
+    def key(self, k: int, num_dummies: int) -> int:
+        return streams.stream_key(self.seed, "lazy", num_dummies, k)
 
     def strategy_for(self, num_dummies: int, overexplored: bool) -> Dummies:
         if overexplored or num_dummies < FEWEST_DUMMIES:
@@ -35,14 +37,19 @@ class Lazy(Dummies):
 class Revealer(KnownDummies):
     """One experiment's dummies. What it draws depends on the path so far, and on nothing else."""
 
-    def __init__(self, key: int, num_dummies: int, space: Space) -> None:
+    def __init__(self, key: int, num_dummies: int, space: Space, width: int) -> None:
         self._key, self._num_dummies, self._space = key, num_dummies, space
-        self._revealed, self._caps = Rows(space.n), Rows(space.n)
+        self._revealed, self._caps = Rows(width), Rows(width)
         super().__init__(NO_IDS, self._revealed.all)
 
     @property
     def nbytes(self) -> int:
         return self.columns.nbytes + self._caps.all.nbytes
+
+    def widen(self, width: int) -> None:
+        self._revealed.widen(width)
+        self._caps.widen(width)
+        self.columns = self._revealed.all
 
     def begin_segment(self, lam: float) -> None:
         self.floor = lam
@@ -62,31 +69,36 @@ class Revealer(KnownDummies):
         mass += RUNG / self._num_dummies
         theta_squared = 1 / (1 - betaincinv(shape, 0.5, mass))
         self.floor = float(np.sqrt(r0_squared / (theta_squared - v_squared)))
-        theta = segment.theta(self.floor)
 
         key = streams.stream_key(self._key, len(self._caps.all))
         masses = poisson_arrivals(key, self._num_dummies * mass) / self._num_dummies
         if len(masses):
-            axis = theta / np.sqrt(theta @ theta)
-            points = self._points_around(axis, betaincinv(shape, 0.5, masses), key)
-            self._revealed.extend(self._unexplored(points))
-        self._caps.extend(theta[None])
+            squared_sines, key = (
+                betaincinv(shape, 0.5, masses),
+                streams.stream_key(key, "directions"),
+            )
+            self._revealed.extend(self._new_points(segment, squared_sines, key))
+        self._caps.extend(segment.theta(self.floor)[None])
         self.columns = self._revealed.all
         self.revealed = len(self.columns)
         self.ids = np.arange(self.revealed)
         explored = max(self.revealed / self._num_dummies, mass)
         self.overexplored = bool(explored > MOST_EXPLORED)
 
-    def _points_around(self, axis: Floats, squared_sines: Floats, key: int) -> Floats:
-        """Unit vectors at the given angles to the axis, and otherwise uniform."""
-        key = streams.stream_key(key, "directions")
+    def _axis(self, segment: Segment) -> Floats:
+        theta = segment.theta(self.floor)
+        return theta / np.sqrt(theta @ theta)
+
+    def _new_points(self, segment: Segment, squared_sines: Floats, key: int) -> Floats:
+        """Unit vectors at these angles to the cap's axis and otherwise uniform, if unexplored."""
+        axis = self._axis(segment)
         points = streams.normals(key, np.arange(len(squared_sines)), len(axis)).astype(np.float64)
         self._space.project(points)
         along = points @ axis
         stretch = np.sqrt(squared_sines / (np.einsum("ij,ij->i", points, points) - along**2))
         points *= stretch[:, None]
         points += np.outer(np.sqrt(1 - squared_sines) - stretch * along, axis)
-        return points
+        return self._unexplored(points)
 
     def _unexplored(self, points: Floats) -> Floats:
         """Drop the points in earlier caps, where every dummy is already known."""

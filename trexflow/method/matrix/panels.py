@@ -50,7 +50,7 @@ class Panel:
 
     def gram(self, rows: Ids, others: Ids | None = None) -> Floats:
         size = max(self._most // 4, 4 * _PIECE_BYTES // self._record_bytes, 8)
-        pieces = split(range(len(rows)), size)
+        pieces = list(split(range(len(rows)), size)) or [range(0)]
         return np.concatenate([self._gram(rows[span.start : span.stop], others) for span in pieces])
 
     def times(self, vectors: Floats, rows: Ids | None = None) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trexflow.method.arrays import Floats, Rows
+from trexflow.method.arrays import Floats, Rows, widened
 from trexflow.method.matrix.space import DEPENDENT
 
 
@@ -67,6 +67,11 @@ class Factorisation:
         self._weights.cut(length)
         self.line: Floats = self._spanned(self._weights.all.T)  # the rows r0 and v
         self.line[0] = self._y - self.line[0]
+
+    def widen(self, width: int) -> None:
+        """Give every vector further coordinates, which are 0."""
+        self._y, self.line = widened(self._y, width), widened(self.line, width)
+        self._q.widen(width)
 
     def _along(self, vector: Floats) -> Floats:
         return self._q.all @ vector

@@ -1,15 +1,14 @@
 """What is known of each experiment's path: its events, and how many of them are proven."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-from trexflow.method.arrays import Floats
+from typing import Any, NamedTuple
 
 FIRST_DUMMY = 1 << 40  # dummy j is column FIRST_DUMMY + j, so that ties go to real variables
 END = -1  # in place of a column: the path is complete
 OVEREXPLORED = -2  # in place of a column: lazy dummies can't follow the path any further
 TIE = 1e-10  # events this close in λ, relatively, go in the order of their columns
 LAST_LAMBDA = 1e-9  # below this, no correlation is left
+Theta = Any  # a point of a path, in whichever form its solver has it
 
 
 class Event(NamedTuple):
@@ -37,7 +36,7 @@ class PathKey(NamedTuple):
 class Knot:
     """The point θ = r/λ at an event. Paths share their knots until a dummy enters."""
 
-    theta: Floats | None = None  # held only while a scan needs it
+    theta: Theta | None = None  # held only while a scan needs it
     cleared: bool = False  # no real variable outside the working set offends here or earlier
     following: dict[tuple[int, int], "Knot"] = field(default_factory=dict)
 

@@ -6,6 +6,7 @@ low-precision product. The remaining suspects are judged against every knot in f
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
 from trexflow.method.matrix.space import Space
+from trexflow.method.solvers.state import REAL
 
 # Every knot is this close to a line between two probes. Wider means fewer probes, more suspects.
 COVER_RADIUS = 0.25
@@ -37,7 +39,7 @@ class Source(Protocol):
 class Question:
     """The knots against which one group's columns are checked."""
 
-    knots: Ids  # rows of the scan's thetas
+    knots: Ids  # rows of the scan's knots
     previous: Ids  # the position in `knots` of the knot before each, or -1
     rivals: Ids  # a column wins a tie at the knot if its id is below this
     known: Ids  # the working set, which the guess has already taken into account
@@ -49,8 +51,8 @@ class Answer:
     promising: Ids  # offenders and near misses, the nearest first
 
 
-def cover(thetas: Floats) -> list[int]:
-    """Choose knots so that every other is within COVER_RADIUS of a line between two of them.
+def cover(thetas: Floats, radius: float = COVER_RADIUS) -> list[int]:
+    """Choose knots so that every other is within the radius of a line between two of them.
 
     The origin counts as chosen. A unit column's product with any knot then exceeds its largest
     product with a chosen one by at most the radius.
@@ -59,7 +61,7 @@ def cover(thetas: Floats) -> list[int]:
     gaps = squares.copy()  # squared distance to the nearest line so far
     chosen: list[int] = []
     products, lengths = [np.zeros(len(thetas))], [0.0]
-    while gaps.max() > COVER_RADIUS**2 or not chosen:
+    while gaps.max() > radius**2 or not chosen:
         new = int(gaps.argmax())
         with_new = thetas @ thetas[new]
         with_old, old = np.array(products), np.array(lengths)[:, None]
@@ -75,8 +77,45 @@ def cover(thetas: Floats) -> list[int]:
         products.append(with_new)
         lengths.append(squares[new])
         if len(chosen) ** 2 > 100 * thetas.shape[1]:  # searching on would cost more than it saves
-            return chosen + np.flatnonzero(gaps > COVER_RADIUS**2).tolist()
+            return chosen + np.flatnonzero(gaps > radius**2).tolist()
     return chosen
+
+
+class Knots(ABC):
+    """The knots of a scan. Each group is checked against some rows of them."""
+
+    radius = COVER_RADIUS
+    chunks_per_task = 1
+
+    @abstractmethod
+    def probes(self, rows: Ids) -> Floats:
+        """A cover of those knots."""
+
+    @abstractmethod
+    def products(
+        self, source: Source, ids: Ids, group: int, rows: Ids
+    ) -> Iterator[tuple[Ids, Floats]]:
+        """In batches: some of the ids, and their columns' products with those knots."""
+
+
+class PlainKnots(Knots):
+    def __init__(self, thetas: Floats) -> None:
+        self._thetas = thetas
+
+    def probes(self, rows: Ids) -> Floats:
+        knots = self._rows(rows)
+        return knots[cover(knots)]
+
+    def products(
+        self, source: Source, ids: Ids, group: int, rows: Ids
+    ) -> Iterator[tuple[Ids, Floats]]:
+        knots = self._rows(rows) if len(ids) else self._thetas
+        for batch in batches(ids, max(16, (1 << 17) // max(knots.shape))):
+            yield batch, source.columns(batch, group) @ knots.T
+
+    def _rows(self, rows: Ids) -> Floats:
+        everything = np.array_equal(rows, np.arange(len(self._thetas)))
+        return self._thetas if everything else self._thetas[rows]
 
 
 class ProbeScan(ABC):
@@ -85,6 +124,7 @@ class ProbeScan(ABC):
     source: Source
     probes: dict[int, Floats]
     known: list[Ids]  # each group's working set
+    chunks_per_task = 1
 
     def __call__(self, span: range) -> NamedArrays:
         return self.judge(self.source.suspects(span, self.probes))
@@ -98,31 +138,26 @@ class ProbeScan(ABC):
 
 class Scan(ProbeScan):
     def __init__(
-        self, source: Source, thetas: Floats, questions: dict[int, Question], keep: int
+        self, source: Source, knots: Knots, questions: dict[int, Question], keep: int
     ) -> None:
-        self.source, self._thetas, self.questions, self._keep = source, thetas, questions, keep
+        self.source, self._knots, self.questions, self._keep = source, knots, questions, keep
         self.known = [question.known for question in questions.values()]
+        self.chunks_per_task = knots.chunks_per_task if REAL in questions else 1
         self.probes = {}
-        for group in questions:
-            knots = self._knots(group)
-            probes = knots[cover(knots)] / (TOUCHES - COVER_RADIUS - 1e-6)
+        for group, question in questions.items():
+            probes = knots.probes(question.knots)
+            probes /= TOUCHES - knots.radius - 1e-6
             self.probes[group] = source.space.project(probes)
-
-    def _knots(self, group: int) -> Floats:
-        rows = self.questions[group].knots
-        everything = np.array_equal(rows, np.arange(len(self._thetas)))
-        return self._thetas if everything else self._thetas[rows]
 
     def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
         findings: NamedArrays = {}
         for group, suspects in suspects_by_group.items():
-            question, knots = self.questions[group], self._knots(group)
+            question = self.questions[group]
             suspects = suspects[~np.isin(suspects, question.known)]
-            worst, culprits = np.zeros(len(knots)), np.full(len(knots), -1)
+            worst, culprits = np.zeros(len(question.knots)), np.full(len(question.knots), -1)
             scores = [np.empty(0)]
-            for ids in batches(suspects, max(16, (1 << 17) // max(knots.shape))):
-                values = np.abs(self.source.columns(ids, group) @ knots.T)
-                scores.append(_judge(ids, values, question, worst, culprits))
+            for ids, values in self._knots.products(self.source, suspects, group, question.knots):
+                scores.append(_judge(ids, np.abs(values, out=values), question, worst, culprits))
             findings |= self._findings(group, suspects, np.concatenate(scores), worst, culprits)
         return findings
 

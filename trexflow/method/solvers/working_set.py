@@ -16,6 +16,7 @@ from trexflow.method.solvers.state import REAL, State
 
 class Sweep(Task, Protocol):
     known: list[Ids]  # each group's working set
+    chunks_per_task: int
 
     @property
     def source(self) -> Source: ...
@@ -33,17 +34,25 @@ class Workspace:
 
     def room(self, group: int) -> int:
         """The size of a group's working set."""
-        size, packed = record_bytes(self.problem.variables), self.problem.variables.raw.stays_packed
-        if group == REAL and self.settings.solver == "greedy":
-            # One path can afford more columns than K paths of LARS.
-            most = 8192 if packed else min(max((1 << 25) // size, 1024), 8192)
-            return self.budget.working_variables(size, most)
-        if group == REAL:
-            # It doubles with each proof, since the copies of a few strong variables can fill it.
-            held = self.state.shortlists[REAL]
-            wanted = 2 * len(held.ids) if len(held.pinned) else 0
-            return self.budget.working_variables(size, min(max(wanted, 1024), 4096))
-        return self.budget.working_dummies(8 * self.problem.space.n, self.settings.experiments)
+        if group != REAL:
+            return self.budget.working_dummies(8 * self.problem.space.n, self.settings.experiments)
+        if self.settings.solver == "greedy":  # one path can afford more columns than K of LARS
+            return min(
+                self.most_room(),
+                8192 if self._packed else max((1 << 22) // self.problem.space.n, 1024),
+            )
+        # It doubles with each proof, since the copies of a few strong variables can fill it.
+        held = self.state.shortlists[REAL]
+        return min(self.most_room(), max(2 * len(held.ids) if len(held.pinned) else 0, 1024))
+
+    def most_room(self) -> int:
+        """For real variables."""
+        most = 8192 if self._packed or self.settings.solver == "greedy" else 4096
+        return self.budget.working_variables(record_bytes(self.problem.variables), most)
+
+    @property
+    def _packed(self) -> bool:
+        return self.problem.variables.raw.stays_packed
 
     def panel(self, ids: Ids, room: float | None = None) -> Panel:
         room = self.budget.panel_bytes if room is None else room
@@ -53,7 +62,8 @@ class Workspace:
         """`guess` describes the knots, so that an interrupted scan is known when it comes again."""
         known = [ids.tolist() for ids in scan.known]
         key = hashlib.sha256(repr((activity, span, guess, known)).encode()).hexdigest()
-        return self.sweeper.sweep(activity, key, scan, span, scan.source.stride)
+        chunks = max(min(scan.chunks_per_task, len(span) // (4 * scan.source.stride)), 1)
+        return self.sweeper.sweep(activity, key, scan, span, chunks * scan.source.stride)
 
     def scan(self, activity: str, scan: Scan, span: range, guess: object) -> dict[int, Answer]:
         return scan.answers(self.sweep(activity, scan, span, guess))

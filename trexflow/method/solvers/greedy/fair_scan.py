@@ -21,6 +21,8 @@ _MOST_TRIED, _TRIED_ENTRIES = 8, 1 << 17  # a few of the most promising show whe
 class FairScan:
     """Finds how many steps hold, who breaks the next, and which variables are worth holding."""
 
+    chunks_per_task = 1
+
     def __init__(
         self,
         variables: Variables,

@@ -1,12 +1,22 @@
 """Extending paths on the working set alone. What comes out is a guess until a scan proves it."""
 
-from trexflow.method.arrays import Floats
+import numpy as np
+
+from trexflow.method.arrays import NO_IDS
 from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies
-from trexflow.method.solvers.lars.tlars import TLars, WorkingSet
+from trexflow.method.matrix import summaries
+from trexflow.method.solvers.lars.framed import FramedLars, dummies_in
+from trexflow.method.solvers.lars.framed_knots import FramedKnots
+from trexflow.method.solvers.lars.frames import Entrants, Frame
+from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
+from trexflow.method.solvers.lars.tlars import TLars
 from trexflow.method.solvers.monitor import Monitor
-from trexflow.method.solvers.paths import Knot, Path, PathKey
+from trexflow.method.solvers.paths import Knot, Path, PathKey, Theta
+from trexflow.method.solvers.scan import Knots, PlainKnots
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
+
+_FRAME_WIDTH = 1024  # typically
 
 
 class TooManyKnots(Exception):
@@ -16,23 +26,56 @@ class TooManyKnots(Exception):
 class Guesser:
     def __init__(self, work: Workspace, monitor: Monitor) -> None:
         self._problem, self._state, self._budget = work.problem, work.state, work.budget
-        self._lasso, self._monitor = work.settings.solver == "lasso", monitor
+        self._lasso, self.monitor = work.settings.solver == "lasso", monitor
+        self._work, self.framed = work, work.problem.space.n >= summaries.TALL
         self._working_set: WorkingSet | None = None
+        self._entrants: Entrants | None = None
         self._solvers: dict[PathKey, TLars] = {}
         self._bytes_kept = 0
         self._put_aside: set[PathKey] = set()
         self._held: set[Knot] = set()
-        self._most_knots = work.budget.knots(8 * work.problem.space.n)
         # Knots for the next scan. An interrupted scan can go on only if none is added to it.
-        self._waiting = self._most_knots if work.state.sweeps else 0
+        self._waiting = self.most_knots if work.state.sweeps else 0
 
-    def solver(self, dummies: KnownDummies) -> TLars:
-        """A solver at the start of a path."""
-        y = self._problem.response.unit
+    @property
+    def most_knots(self) -> int:
+        return self._budget.knots(8 * (_FRAME_WIDTH if self.framed else self._problem.space.n))
+
+    def solver(self, dummies: Dummies | None = None, k: int = 0, num_dummies: int = 0) -> TLars:
+        """At the start of a path."""
+        y, space, shortlists = (
+            self._problem.response.unit,
+            self._problem.space,
+            self._state.shortlists,
+        )
+        shortlist = shortlists[k].ids if dummies else NO_IDS
+        if self.framed:
+            if self._entrants is None:
+                self._entrants = Entrants(self._work.panel(shortlists[REAL].ids, np.inf), y)
+            frame = Frame(self._entrants)
+            return FramedLars(
+                frame, dummies_in(frame, dummies, k, num_dummies, shortlist), self._lasso
+            )
         if self._working_set is None:
-            ids = self._state.shortlists[REAL].ids
+            ids = shortlists[REAL].ids
             self._working_set = WorkingSet(ids, self._problem.variables.columns(ids), y)
-        return TLars(y, self._problem.space.dimension, self._working_set, dummies, self._lasso)
+        known = KnownDummies(NO_IDS, np.empty((0, space.n)))
+        known = dummies.at_hand(k, num_dummies, shortlist) if dummies else known
+        return PlainLars(y, space.dimension, self._working_set, known, self._lasso)
+
+    def knots(self, thetas: list[Theta]) -> Knots:
+        if self.framed:
+            return FramedKnots(thetas, self._problem.variables, self._problem.response.unit)
+        return PlainKnots(np.array(thetas))
+
+    def do_without_frames(self) -> None:
+        self.release()
+        for knot in self._held:
+            knot.theta = None
+        self.framed, self._held = False, set()
+        for path in self._state.paths.values():
+            path.cut(path.proven)
+        self._waiting = 0
 
     def extend(self, path: Path, dummies: Dummies, t: int) -> None:
         """Continue the path until T dummies are active."""
@@ -42,7 +85,7 @@ class Guesser:
             t += t // 2 + 2
         solver = self._take_out(path.key) or self._rebuild(path, dummies)
         while path.length_at(t) is None:
-            if self._waiting >= self._most_knots:
+            if self._waiting >= self.most_knots:
                 raise TooManyKnots
             event, theta = solver.step()
             knot = path.append(event)
@@ -50,10 +93,10 @@ class Guesser:
                 path.cleared_of_dummies = len(path.events)
             if knot.theta is None and (not knot.cleared or isinstance(dummies, MatrixDummies)):
                 self._waiting += 1
-            self._hold(knot, theta)
-            self._monitor.stepped()
+            self._hold(knot, solver.knot(theta))
+            self.monitor.stepped()
         self._keep(path.key, solver)
-        self._monitor.guessed()
+        self.monitor.guessed()
 
     def restore_knots(self, path: Path, dummies: Dummies) -> None:
         """Make sure that the unproven knots are at hand, as they aren't after an interruption."""
@@ -62,7 +105,7 @@ class Guesser:
 
     def release(self) -> None:
         """Free what a scan doesn't need, and what its findings will put out of date."""
-        self._working_set = None
+        self._working_set = self._entrants = None
         self._solvers, self._bytes_kept = {}, 0
         self._put_aside.clear()
 
@@ -75,16 +118,17 @@ class Guesser:
 
     def _rebuild(self, path: Path, dummies: Dummies) -> TLars:
         _, num_dummies, k = path.key
-        solver = self.solver(dummies.at_hand(k, num_dummies, self._state.shortlists[k].ids))
+        solver = self.solver(dummies, k, num_dummies)
+        solver.expect(path.events)
         first_needed = path.proven - 1
         for position, (event, knot) in enumerate(zip(path.events, path.knots, strict=True)):
             theta = solver.retrace(event)
-            self._monitor.stepped()
+            self.monitor.stepped()
             if position >= first_needed:
-                self._hold(knot, theta)
+                self._hold(knot, solver.knot(theta))
         return solver
 
-    def _hold(self, knot: Knot, theta: Floats) -> None:
+    def _hold(self, knot: Knot, theta: Theta) -> None:
         if knot.theta is None:
             knot.theta = theta
             self._held.add(knot)

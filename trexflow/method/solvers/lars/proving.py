@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.paths import FIRST_DUMMY, TIE, Knot, Path
 from trexflow.method.solvers.scan import Answer, Question, Scan, Source
 from trexflow.method.solvers.state import REAL
@@ -13,12 +14,12 @@ from trexflow.method.solvers.working_set import Workspace
 Lengths = dict[Path, int]  # a number of events for each path
 
 
-def check_variables(work: Workspace, paths: list[Path]) -> None:
+def check_variables(work: Workspace, guesser: Guesser, paths: list[Path]) -> None:
     variables = work.problem.variables
     cleared, answers = {path: len(path.events) for path in paths}, dict[int, Answer]()
     if len(work.state.shortlists[REAL].ids) < variables.p:
         starts = {path: path.cleared_of_variables for path in paths}
-        cleared, answers = _check(work, variables, variables.span, starts)
+        cleared, answers = _check(work, guesser, variables, variables.span, starts)
     for path, length in cleared.items():
         for knot in path.knots[:length]:
             knot.cleared = True
@@ -28,11 +29,13 @@ def check_variables(work: Workspace, paths: list[Path]) -> None:
     work.restock(answers)
 
 
-def check_dummies(work: Workspace, paths: list[Path], dummies: MatrixDummies) -> None:
+def check_dummies(
+    work: Workspace, guesser: Guesser, paths: list[Path], dummies: MatrixDummies
+) -> None:
     """One scan serves the paths of every L."""
     span = range(max(path.key.num_dummies for path in paths))
     cleared, answers = _check(
-        work, dummies, span, {path: path.cleared_of_dummies for path in paths}
+        work, guesser, dummies, span, {path: path.cleared_of_dummies for path in paths}
     )
     for path in work.state.paths.values():
         path.cleared_of_dummies = cleared.get(path, path.cleared_of_dummies)
@@ -41,7 +44,7 @@ def check_dummies(work: Workspace, paths: list[Path], dummies: MatrixDummies) ->
 
 
 def _check(
-    work: Workspace, source: Source, span: range, starts: Lengths
+    work: Workspace, guesser: Guesser, source: Source, span: range, starts: Lengths
 ) -> tuple[Lengths, dict[int, Answer]]:
     """Scan the knots from each path's start on. Returns how far each path holds."""
     real = source is work.problem.variables
@@ -59,7 +62,7 @@ def _check(
         )
         for group, knots in lists.items()
     }
-    thetas = np.array([knot.theta for knot in rows])
+    thetas = guesser.knots([knot.theta for knot in rows])
     scan = Scan(source, thetas, questions, work.room(next(iter(lists))) // 2)
     guess = [(path.key, start, list(map(str, path.events))) for path, start in starts.items()]
     answers = work.scan("Checking variables" if real else "Checking dummies", scan, span, guess)

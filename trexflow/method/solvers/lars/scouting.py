@@ -1,17 +1,21 @@
 """Filling the working set before the first guess, so that it is usually right."""
 
+from collections import deque
 from statistics import NormalDist
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Floats
-from trexflow.method.dummies.base import KnownDummies, MatrixDummies
+from trexflow.method.arrays import NO_IDS, Floats, Ids, widened
+from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.solvers.lars.guessing import Guesser
-from trexflow.method.solvers.scan import Question, Scan, Source
+from trexflow.method.solvers.paths import Theta
+from trexflow.method.solvers.scan import Answer, Question, Scan, Source
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 _ROUNDS = 2  # along y, then along the path that this gives
+_MOST_ROUNDS = 6  # with many samples
+_HELD_PER_ENTRY = 2.5
 _DEPTH = 25  # scouting goes as deep as a path on which this many dummies enter
 
 
@@ -19,14 +23,37 @@ def scout_variables(work: Workspace, guesser: Guesser, num_dummies: int) -> None
     state, variables = work.state, work.problem.variables
     if variables.p <= work.room(REAL) and not state.scouting_rounds:
         state.shortlists[REAL].likely = variables.kept(variables.span)
-        state.scouting_rounds = _ROUNDS
+        state.scouting_rounds = _MOST_ROUNDS
+    while guesser.framed and state.scouting_rounds < _MOST_ROUNDS and not state.paths:
+        settled = _scout_afresh(work, guesser, num_dummies)
+        state.scouting_rounds = _MOST_ROUNDS if settled else state.scouting_rounds + 1
     while state.scouting_rounds < _ROUNDS:
-        thetas = _knots(work, guesser, num_dummies)
+        thetas, _ = _path_without_dummies(work, guesser, num_dummies)
         guesser.release()
         # The second round leaves room for the columns of the path that it follows.
         keep = work.room(REAL) * (3 if state.scouting_rounds else 4) // 4
-        _scout(work, "Scouting variables", variables, variables.span, thetas, [REAL], keep)
+        known = {REAL: state.shortlists[REAL].ids}
+        work.restock(_scout(work, guesser, variables, variables.span, thetas, known, keep))
         state.scouting_rounds += 1
+
+
+def _scout_afresh(work: Workspace, guesser: Guesser, num_dummies: int) -> bool:
+    """Rank all the variables by the path without dummies. Returns whether that path held.
+
+    With many samples K wrong guesses are dear, and so is each column of their working set.
+    """
+    variables, shortlist = work.problem.variables, work.state.shortlists[REAL]
+    thetas, entered = _path_without_dummies(work, guesser, num_dummies)
+    guesser.release()
+    room = work.most_room()
+    answer = _scout(work, guesser, variables, variables.span, thetas, {REAL: entered}, room)[REAL]
+    culprits = answer.culprits[answer.culprits >= 0]
+    settled = bool(np.isin(culprits, shortlist.ids).all())
+    if settled or work.state.scouting_rounds + 1 == _MOST_ROUNDS:
+        room = min(room, max(int(_HELD_PER_ENTRY * len(entered)), work.room(REAL)))
+    shortlist.likely = NO_IDS
+    shortlist.promote(np.concatenate([entered, answer.promising]), max(room, len(entered) + 4))
+    return settled
 
 
 def scout_dummies(
@@ -35,43 +62,49 @@ def scout_dummies(
     """Scout the dummies that a greater L adds."""
     if span := range(work.state.scouted_dummies, num_dummies):
         keep = max(1, work.room(1) * len(span) // (num_dummies + span.start))
-        experiments = list(range(1, work.settings.experiments + 1))
-        thetas = _knots(work, guesser, num_dummies)
-        _scout(work, "Scouting dummies", dummies, span, thetas, experiments, keep)
+        experiments = range(1, work.settings.experiments + 1)
+        known = {k: work.state.shortlists[k].ids for k in experiments}
+        thetas, _ = _path_without_dummies(work, guesser, num_dummies)
+        work.restock(_scout(work, guesser, dummies, span, thetas, known, keep))
         work.state.scouted_dummies = num_dummies
 
 
 def _scout(
     work: Workspace,
-    activity: str,
+    guesser: Guesser,
     source: Source,
     span: range,
-    thetas: Floats,
-    groups: list[int],
+    thetas: list[Theta],
+    known: dict[int, Ids],
     keep: int,
-) -> None:
+) -> dict[int, Answer]:
     every_knot, no_ties = np.arange(len(thetas)), np.full(len(thetas), -1)
-    questions = {
-        group: Question(every_knot, no_ties, no_ties, work.state.shortlists[group].ids)
-        for group in groups
-    }
-    work.restock(work.scan(activity, Scan(source, thetas, questions, keep), span, len(thetas)))
+    questions = {group: Question(every_knot, no_ties, no_ties, ids) for group, ids in known.items()}
+    scan = Scan(source, guesser.knots(thetas), questions, keep)
+    activity = "Scouting variables" if REAL in known else "Scouting dummies"
+    return work.scan(activity, scan, span, len(thetas))
 
 
-def _knots(work: Workspace, guesser: Guesser, num_dummies: int) -> Floats:
-    """The knots of the path without dummies, as far as the experiments are likely to go."""
-    space = work.problem.space
-    z = NormalDist().inv_cdf(min(_DEPTH / num_dummies, 0.5) / 2)
-    radius = (-np.expm1(-(z**2) / space.dimension)) ** -0.5
-    solver = guesser.solver(KnownDummies(NO_IDS, np.empty((0, space.n))))
-    thetas = [np.zeros(space.n)]
+def _path_without_dummies(
+    work: Workspace, guesser: Guesser, num_dummies: int
+) -> tuple[list[Theta], Ids]:
+    """Its knots and variables, as far as the experiments are likely to go."""
+    space, solver, entered = work.problem.space, guesser.solver(), list[int]()
+    # T grows until the dummies stand for about α of the path.
+    per_step = 1.5 * work.settings.fdr * num_dummies / work.problem.variables.p * guesser.framed
+    thetas, last = deque[Theta](maxlen=guesser.most_knots), np.zeros(1)
     while True:
         event, theta = solver.step()
+        guesser.monitor.stepped()
+        depth = _DEPTH + min(per_step * len(entered), work.settings.max_t or np.inf)
+        z = NormalDist().inv_cdf(min(depth / num_dummies, 0.5) / 2)
+        radius = (-np.expm1(-(z**2) / space.dimension)) ** -0.5
         beyond = theta @ theta > radius**2
-        theta = _crossing(thetas[-1], theta, radius) if beyond else theta
-        thetas = [*thetas[-work.budget.knots(8 * space.n) :], theta]
+        last = _crossing(widened(last, len(theta)), theta, radius) if beyond else theta
+        thetas.append(solver.knot(last))
         if beyond or event.is_final:
-            return np.array(thetas[1:])
+            return list(thetas), np.unique(np.array(entered, np.int64))
+        entered.append(event.column)
 
 
 def _crossing(inside: Floats, outside: Floats, radius: float) -> Floats:

@@ -4,55 +4,57 @@ Efron, Hastie, Johnstone and Tibshirani, "Least angle regression" (2004); Machko
 Palomar, "The terminating-random experiments selector" (2025).
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from trexflow.errors import DamageError
-from trexflow.method.arrays import Floats, Ids, Rows
+from trexflow.method.arrays import Floats, Ids
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.solvers.factorisation import Factorisation
-from trexflow.method.solvers.paths import END, FIRST_DUMMY, LAST_LAMBDA, OVEREXPLORED, TIE, Event
+from trexflow.method.solvers.paths import (
+    END,
+    FIRST_DUMMY,
+    LAST_LAMBDA,
+    OVEREXPLORED,
+    TIE,
+    Event,
+    Theta,
+)
 
 _ROUNDING = 1e-13  # a smaller correlation with r0 is zero
-_GRAM_ERROR = 1e-6  # columns this close to the leader are compared again without the Gram matrix
 
 
-class WorkingSet:
-    """Standardised real variables, and their products with one another as far as needed."""
+class TLars(ABC):
+    """The events. A subclass knows the variables, in whatever coordinates y comes in."""
 
-    def __init__(self, ids: Ids, columns: Floats, y: Floats) -> None:
-        self.ids, self.columns = ids, columns
-        self.with_y = columns @ y
-        self._gram: dict[int, Floats] = {}
-
-    def column(self, variable: int) -> Floats:
-        return self.columns[np.searchsorted(self.ids, variable)]
-
-    def gram_row(self, variable: int) -> Floats:
-        if variable not in self._gram:
-            self._gram[variable] = self.columns @ self.column(variable)
-        return self._gram[variable]
-
-
-class TLars:
-    def __init__(
-        self, y: Floats, dimension: int, variables: WorkingSet, dummies: KnownDummies, lasso: bool
-    ) -> None:
-        self._dimension, self._lasso = dimension, lasso
-        self._variables, self._dummies = variables, dummies
+    def __init__(self, y: Floats, dimension: int, dummies: KnownDummies, lasso: bool) -> None:
+        self._dimension, self._dummies, self._lasso = dimension, dummies, lasso
         self.segment = Factorisation(y)
         self.lam = np.inf
         self._active: list[Event] = []
         self._barred: set[int] = set()  # the active columns, and those that depend on them
-        self._gram = Rows(len(variables.ids))  # the active columns times the working set
         dummies.begin_segment(self.lam)
 
     @property
+    @abstractmethod
     def nbytes(self) -> int:
-        return (
-            len(self._active) * self.segment.r0.nbytes
-            + self._gram.all.nbytes
-            + self._dummies.nbytes
-        )
+        """What putting it aside would free."""
+
+    @abstractmethod
+    def _variable_entries(self) -> list[Event]:
+        """The first variable of the working set to enter, and any that tie with it."""
+
+    @abstractmethod
+    def _variable(self, variable: int) -> Floats: ...
+
+    def expect(self, events: list[Event]) -> None:
+        """These are about to be retraced."""
+        return
+
+    def knot(self, theta: Floats) -> Theta:
+        """As a scan needs it."""
+        return theta
 
     def step(self) -> tuple[Event, Floats]:
         """Move to the next event, and return it with its knot."""
@@ -80,10 +82,9 @@ class TLars:
         end = Event(END, 0, LAST_LAMBDA)
         if len(self._active) == self._dimension or self.segment.r0 @ self.segment.r0 < 1e-24:
             return end
-        coefficients = self.segment.coefficients()
-        events = [end, *self._variable_entries(coefficients), *self._dummy_entries(0)]
+        events = [end, *self._variable_entries(), *self._dummy_entries(0)]
         if self._lasso:
-            events += self._exits(*coefficients)
+            events += self._exits(*self.segment.coefficients())
         while (top := max(event.lam for event in events)) < self._dummies.floor:
             if self._dummies.overexplored:
                 return Event(OVEREXPLORED, 0, self._dummies.floor)
@@ -92,28 +93,16 @@ class TLars:
             events += self._dummy_entries(known)
         return min(event for event in events if event.lam >= top * (1 - TIE))
 
-    def _variable_entries(self, coefficients: Floats) -> list[Event]:
-        variables = self._variables
-        self._update_gram()
-        fitted, b = coefficients @ self._gram.all
-        rough = self._entry_lambdas(variables.with_y - fitted, b)
-        events: list[Event] = []
-        top = 0.0
-        while len(rough) and (best := rough.max()) > top * (1 - _GRAM_ERROR):
-            rows = np.flatnonzero(rough >= best * (1 - _GRAM_ERROR))
-            rough[rows] = 0
-            events += self._entries(variables.ids[rows], variables.columns[rows])
-            top = max((event.lam for event in events), default=0.0)
-        return events
-
     def _dummy_entries(self, first: int) -> list[Event]:
         ids, columns = self._dummies.ids[first:], self._dummies.columns[first:]
         return self._entries(ids + FIRST_DUMMY, columns) if len(ids) else []
 
     def _entries(self, ids: Ids, columns: Floats) -> list[Event]:
-        """The first of these columns to enter, and any that tie with it."""
         a, b = self.segment.line @ columns.T
-        lams = self._entry_lambdas(a, b)
+        return self._first_entries(ids, a, self._entry_lambdas(a, b))
+
+    def _first_entries(self, ids: Ids, a: Floats, lams: Floats) -> list[Event]:
+        """The first of these columns to enter, and any that tie with it."""
         events: list[Event] = []
         while lams[row := lams.argmax()] > (events[0].lam * (1 - TIE) if events else 0):
             if int(ids[row]) not in self._barred:
@@ -144,8 +133,7 @@ class TLars:
         elif not event.is_final:
             position = [active.column for active in self._active].index(event.column)
             del self._active[position]
-            self.segment.cut(position)
-            self._gram.cut(min(position, len(self._gram.all)))
+            self._cut(position)
             for later in self._active[position:]:
                 self.segment.append(self._column(later.column), later.sign)
             self._barred = {active.column for active in self._active}
@@ -155,14 +143,9 @@ class TLars:
 
     def _column(self, column: int) -> Floats:
         if column < FIRST_DUMMY:
-            return self._variables.column(column)
+            return self._variable(column)
         row = np.searchsorted(self._dummies.ids, column - FIRST_DUMMY)
         return self._dummies.columns[row]
 
-    def _update_gram(self) -> None:
-        new = self._active[len(self._gram.all) :]
-        if len(new) == 1 and new[0].column < FIRST_DUMMY:
-            self._gram.extend(self._variables.gram_row(new[0].column)[None])
-        elif new:
-            columns = np.array([self._column(event.column) for event in new])
-            self._gram.extend(columns @ self._variables.columns.T)
+    def _cut(self, position: int) -> None:
+        self.segment.cut(position)

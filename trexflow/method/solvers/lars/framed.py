@@ -1,0 +1,102 @@
+"""T-LARS and its dummies in a frame, for problems with many samples. The events are the same."""
+
+import numpy as np
+
+from trexflow.method import streams
+from trexflow.method.arrays import NO_IDS, Floats, Ids, batches, widened
+from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies, Segment
+from trexflow.method.dummies.lazy import Lazy, Revealer
+from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.solvers.lars.frames import Frame, FramedKnot
+from trexflow.method.solvers.lars.tlars import TLars
+from trexflow.method.solvers.paths import FIRST_DUMMY, Event
+
+_SURE = 8.0  # standard deviations: a normal goes beyond them less than once in 10¹³ times
+_LEARNT_AT_ONCE = 24
+
+
+class FramedLars(TLars):
+    def __init__(self, frame: Frame, dummies: KnownDummies, lasso: bool) -> None:
+        self._frame, self._entrants = frame, frame.entrants
+        self._lambdas = np.abs(frame.entrants.with_y)
+        y = np.eye(1, frame.width)[0]
+        super().__init__(y, frame.basis.space.dimension, dummies, lasso)
+
+    @property
+    def nbytes(self) -> int:
+        return 0  # its knots keep most of it alive, so nothing is gained by putting it aside
+
+    def expect(self, events: list[Event]) -> None:
+        panel = self._entrants.panel
+        panel.learn(panel.rows([e.column for e in events if 0 <= e.column < FIRST_DUMMY]).tolist())
+
+    def knot(self, theta: Floats) -> FramedKnot:
+        return FramedKnot(self._frame.basis, theta)
+
+    def _variable_entries(self) -> list[Event]:
+        if not len(self._entrants.ids):
+            return []
+        a, b = self._frame.products(self.segment.line)
+        a[self._entrants.panel.rows([c for c in self._barred if c < FIRST_DUMMY])] = 0
+        self._lambdas = self._entry_lambdas(a, b)
+        return self._first_entries(self._entrants.ids, a, self._lambdas.copy())
+
+    def _variable(self, variable: int) -> Floats:
+        frame, panel = self._frame, self._entrants.panel
+        if not panel.knows(row := int(panel.rows([variable])[0])):
+            panel.learn([row, *np.argsort(-self._lambdas)[:_LEARNT_AT_ONCE].tolist()])
+        frame.reserve(1)
+        self.segment.widen(frame.width)
+        self._dummies.widen(frame.width)
+        return frame.variable(row)
+
+
+def dummies_in(
+    frame: Frame, dummies: Dummies | None, k: int, num_dummies: int, shortlist: Ids
+) -> KnownDummies:
+    """Those with which experiment k begins."""
+    if isinstance(dummies, Lazy):
+        return FramedRevealer(dummies.key(k, num_dummies), num_dummies, frame)
+    ids = NO_IDS if dummies is None else shortlist[shortlist < num_dummies]
+    frame.reserve(len(ids))
+    panel, columns = frame.entrants.panel, [np.empty((0, frame.width))]
+    for batch in batches(ids, held_columns(panel.variables)):
+        assert isinstance(dummies, MatrixDummies)
+        raw = dummies.draw(k, batch)
+        products = panel.times(dummies.space.project(raw.astype(np.float64)))
+        for normal, with_panel in zip(raw, products, strict=True):
+            seen = frame.sight(normal, with_panel)
+            columns.append(frame.admit(seen, with_panel)[None] / seen.square**0.5)
+    return KnownDummies(ids, np.concatenate(columns))
+
+
+class FramedRevealer(Revealer):
+    """Draws the n numbers only of a point that may lie outside the last cap."""
+
+    def __init__(self, key: int, num_dummies: int, frame: Frame) -> None:
+        super().__init__(key, num_dummies, frame.basis.space, frame.width)
+        self._frame = frame
+
+    def _new_points(self, segment: Segment, squared_sines: Floats, key: int) -> Floats:
+        frame, axis = self._frame, self._axis(segment)
+        doubtful = np.flatnonzero(~self._surely_explored(axis, squared_sines))
+        frame.reserve(len(doubtful))
+        segment.widen(frame.width)
+        self.widen(frame.width)
+        axis, points = widened(axis, frame.width), [np.empty((0, frame.width))]
+        for i in doubtful.tolist():
+            seen = frame.sight(streams.normals(key, np.array([i]), self._space.n)[0])
+            along = seen.coordinates @ axis
+            stretch = np.sqrt(squared_sines[i] / (seen.square - along**2))
+            on_axis = (np.sqrt(1 - squared_sines[i]) - stretch * along) * axis
+            if len(self._unexplored((stretch * seen.coordinates + on_axis)[None])):
+                points.append((stretch * frame.admit(seen) + on_axis)[None])
+        return np.concatenate(points)
+
+    def _surely_explored(self, axis: Floats, squared_sines: Floats) -> np.ndarray:
+        """A point's product with a cap is known from its angle, but for a small normal term."""
+        if not len(self._caps.all):
+            return np.zeros(len(squared_sines), bool)
+        along = self._caps.all[-1] @ axis
+        spread = np.linalg.norm(self._caps.all[-1] - along * axis) / self._space.dimension**0.5
+        return np.sqrt(1 - squared_sines) * abs(along) - _SURE * spread > 1 + 1e-9

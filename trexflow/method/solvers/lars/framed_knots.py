@@ -1,0 +1,79 @@
+"""Knots that are known by their coordinates in frames, as a scan asks about them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from trexflow.method.arrays import Floats, Ids, batches, widened
+from trexflow.method.matrix.correlations import held_columns
+from trexflow.method.matrix.panels import panel_of, record_bytes
+from trexflow.method.matrix.variables import Variables
+from trexflow.method.solvers.lars.frames import Basis, FramedKnot
+from trexflow.method.solvers.scan import COVER_RADIUS, Knots, Source, cover
+
+_RADIUS_BESIDE_DUMMIES = 0.1  # a suspect must be multiplied by every one, so it pays to have fewer
+_JUDGED_BYTES = 1 << 25
+
+
+class FramedKnots(Knots):
+    chunks_per_task = 8  # each task reads all the atoms
+
+    def __init__(self, knots: list[FramedKnot], variables: Variables, y: Floats) -> None:
+        self._variables, self._y = variables, y
+        self._bases = list(dict.fromkeys(knot.basis for knot in knots))
+        self._homes = np.array([self._bases.index(knot.basis) for knot in knots])
+        self._coordinates = [knot.coordinates for knot in knots]
+        self._entered = np.unique([j for basis in self._bases for j in basis.variables]).astype(int)
+        if any(basis.normals for basis in self._bases):
+            self.radius = _RADIUS_BESIDE_DUMMIES
+        else:
+            self.radius = COVER_RADIUS
+
+    def probes(self, rows: Ids) -> Floats:
+        panel = panel_of(self._variables, self._entered)
+        return np.concatenate(
+            [
+                basis.vectors(basis.of_atoms(knots[cover(knots, self.radius)]), panel, self._y)
+                for basis, _, knots in self._by_basis(rows)
+            ]
+        )
+
+    def products(
+        self, source: Source, ids: Ids, group: int, rows: Ids
+    ) -> Iterator[tuple[Ids, Floats]]:
+        real = isinstance(source, Variables)
+        size = _JUDGED_BYTES // record_bytes(self._variables) if real else 0
+        size = max(min(size, _JUDGED_BYTES // (8 * len(rows))), held_columns(self._variables))
+        for batch in batches(ids, size):
+            panel = panel_of(self._variables, np.union1d(self._entered, batch[: real * len(batch)]))
+            entered = panel.rows(self._entered)
+            if real:
+                suspects = panel.rows(batch)
+                with_entered = panel.gram(entered, suspects).T
+                with_y = panel.times(self._y[None], suspects)[0]
+            else:
+                columns = source.columns(batch, group)
+                with_entered, with_y = panel.times(columns, entered), columns @ self._y
+            values = np.empty((len(batch), len(rows)))
+            for basis, places, knots in self._by_basis(rows):
+                products = np.empty((len(batch), len(basis)))
+                products[:, 0] = with_y
+                in_order = self._entered.searchsorted(basis.variables)
+                products[:, basis.variable_atoms] = with_entered[:, in_order]
+                for some in batches(np.arange(len(basis.normals)), held_columns(self._variables)):
+                    normals = basis.space.project(basis.stacked(some))
+                    atoms = np.array(basis.normal_atoms)[some]
+                    products[:, atoms] = (
+                        panel.times(normals, suspects).T if real else columns @ normals.T
+                    )
+                within = products @ basis.weights[: len(basis), : len(basis)].T
+                values[:, places] = within @ knots.T
+            yield batch, values
+
+    def _by_basis(self, rows: Ids) -> Iterator[tuple[Basis, Ids, Floats]]:
+        """With the places of its knots among the rows, and their coordinates."""
+        for home in np.unique(self._homes[rows]).tolist():
+            basis, places = self._bases[home], np.flatnonzero(self._homes[rows] == home)
+            size = len(basis)
+            knots = [widened(self._coordinates[row][:size], size) for row in rows[places].tolist()]
+            yield basis, places, np.array(knots)

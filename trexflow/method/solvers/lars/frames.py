@@ -1,0 +1,183 @@
+"""Coordinates in which a LARS step doesn't depend on the number of samples.
+
+An experiment only ever meets y, the variables that enter, and the normal vectors that its dummies
+are made of. These are its *atoms*. A frame is an orthonormal basis of their span, found from their
+products alone, and the solver runs in its few hundred coordinates as it would in n.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method.arrays import Array, Floats, Ids, Rows, batches, widened
+from trexflow.method.matrix.mixtures import Mixtures
+from trexflow.method.matrix.panels import Panel
+from trexflow.method.matrix.space import Space
+
+# What is left of a new atom beside the others, as a share of its squared length. Above the first,
+# products give it well enough. Below the second, it is rounding.
+_CLEARLY_NEW, _NOTHING_NEW = 1e-8, 1e-18
+_CONVERTED_ENTRIES = 1 << 21
+
+
+class Imprecise(Exception):
+    """An atom is so nearly a combination of the others that only all n numbers will do."""
+
+
+class Entrants:
+    """The working set, and its products with each variable that has entered some path."""
+
+    def __init__(self, panel: Panel, y: Floats) -> None:
+        self.panel, self.ids, self.y = panel, panel.ids, y
+        self.with_y = panel.times(y[None])[0]
+        self.products = Rows(len(panel.ids))
+        self._slots: dict[int, int] = {}
+
+    def slot(self, row: int) -> int:
+        """Its place among the products."""
+        if row not in self._slots:
+            self._slots[row] = len(self._slots)
+            self.products.extend(self.panel.products(np.array([row])))
+        return self._slots[row]
+
+
+@dataclass(eq=False)
+class Basis:
+    """What a frame's coordinates stand for. Atom 0 is y; a normal counts as projected."""
+
+    space: Space
+    weights: Floats = field(default_factory=lambda: np.eye(64, 64) * (np.arange(64) == 0))
+    variables: list[int] = field(default_factory=list)
+    normals: list[Array] = field(default_factory=list)
+    variable_atoms: list[int] = field(default_factory=list)
+    normal_atoms: list[int] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return 1 + len(self.variables) + len(self.normals)
+
+    def of_atoms(self, coordinates: Floats) -> Floats:
+        """The same vectors as weights of the atoms."""
+        size = min(len(self), coordinates.shape[1])
+        return coordinates[:, :size] @ self.weights[:size, : len(self)]
+
+    def times_normals(self, vectors: Floats) -> Floats:
+        """For vectors of the space."""
+        if len(vectors) == 1:
+            return np.array([[vectors[0] @ normal for normal in self.normals]]).reshape(1, -1)
+        pieces = batches(np.arange(len(self.normals)), _CONVERTED_ENTRIES // self.space.n)
+        return np.hstack([vectors[:, :0], *(vectors @ self.stacked(i).T for i in pieces)])
+
+    def stacked(self, places: Ids) -> Floats:
+        return np.array([self.normals[i] for i in places], np.float64)
+
+    def vectors(self, weights: Floats, panel: Panel, y: Floats) -> Floats:
+        """In n numbers, from weights of the atoms."""
+        of_variables = weights[:, [0, *self.variable_atoms]]
+        total = Mixtures(panel, y[None], np.array(self.variables, np.int64), of_variables)[:]
+        of_normals = weights[:, self.normal_atoms]
+        for places in batches(np.arange(len(self.normals)), _CONVERTED_ENTRIES // self.space.n):
+            total += of_normals[:, places] @ self.stacked(places)
+        return self.space.project(total)
+
+
+class FramedKnot(NamedTuple):
+    basis: Basis
+    coordinates: Floats
+
+
+class Sighting(NamedTuple):
+    """A normal vector, as the frame would have it."""
+
+    normal: Array
+    projected: Floats
+    square: float
+    coordinates: Floats  # of its part within the frame
+
+
+class Frame:
+    def __init__(self, entrants: Entrants) -> None:
+        self.entrants, self._panel = entrants, entrants.panel
+        self.basis = Basis(entrants.panel.variables.space)
+        self.rows: list[int] = []  # of its variables in the panel
+        self._slots: list[int] = []
+        self._normal_products = Rows(len(entrants.ids))
+        self._coordinates: dict[int, Floats] = {}
+
+    @property
+    def width(self) -> int:
+        """The length of a vector of coordinates, of which the last few are spare."""
+        return len(self.basis.weights)
+
+    def reserve(self, atoms: int) -> None:
+        if (needed := len(self.basis) + atoms) > self.width:
+            self.basis.weights = np.pad(self.basis.weights, (0, needed + needed // 6 - self.width))
+
+    def products(self, coordinates: Floats) -> Floats:
+        """Of these vectors with the working set."""
+        basis, entrants = self.basis, self.entrants
+        weights = basis.of_atoms(coordinates)
+        of_slots = np.zeros((len(weights), max(self._slots, default=-1) + 1))
+        of_slots[:, self._slots] = weights[:, basis.variable_atoms]
+        products = of_slots @ entrants.products.all[: of_slots.shape[1]]
+        products += weights[:, basis.normal_atoms] @ self._normal_products.all
+        return products + weights[:, :1] * entrants.with_y
+
+    def variable(self, row: int) -> Floats:
+        """Its coordinates. It becomes an atom, unless it is a combination of those so far."""
+        if row not in self._coordinates:
+            basis, entrants = self.basis, self.entrants
+            slot = entrants.slot(row)
+            products = entrants.products.all[slot]
+            within = self._within(
+                entrants.with_y[row], products[self.rows], self._normal_products.all[:, row]
+            )
+            if (rest := products[row] - within @ within) > _CLEARLY_NEW:
+                self._add(within, rest, basis.variable_atoms)
+                basis.variables.append(int(entrants.ids[row]))
+                self.rows.append(row)
+                self._slots.append(slot)
+            else:
+                left = self._panel[np.array([row])] - self.vectors(within[None])
+                if np.vecdot(left, left) > _NOTHING_NEW:
+                    raise Imprecise
+            self._coordinates[row] = within[: len(basis)].copy()
+        return widened(self._coordinates[row], self.width)
+
+    def sight(self, normal: Array, with_panel: Floats | None = None) -> Sighting:
+        projected = self.basis.space.project(normal[None].astype(np.float64))
+        rows = np.array(self.rows, np.int64)
+        within = self._within(
+            projected[0] @ self.entrants.y,
+            self._panel.times(projected, rows)[0] if with_panel is None else with_panel[rows],
+            self.basis.times_normals(projected)[0],
+        )
+        return Sighting(normal, projected[0], float(projected[0] @ projected[0]), within)
+
+    def admit(self, seen: Sighting, with_panel: Floats | None = None) -> Floats:
+        """Make the normal that was sighted last an atom, and return its coordinates."""
+        within = seen.coordinates.copy()
+        if (rest := seen.square - float(within @ within)) <= _CLEARLY_NEW * seen.square:
+            raise Imprecise
+        if with_panel is None:
+            with_panel = self._panel.times(seen.projected[None])[0]
+        self._add(within, rest, self.basis.normal_atoms)
+        self.basis.normals.append(seen.normal)
+        self._normal_products.extend(with_panel[None])
+        return within
+
+    def vectors(self, coordinates: Floats) -> Floats:
+        return self.basis.vectors(self.basis.of_atoms(coordinates), self._panel, self.entrants.y)
+
+    def _within(self, with_y: float, with_variables: Floats, with_normals: Floats) -> Floats:
+        basis, size = self.basis, len(self.basis)
+        products = np.full(size, with_y)
+        products[basis.variable_atoms], products[basis.normal_atoms] = with_variables, with_normals
+        return widened(basis.weights[:size, :size] @ products, self.width)
+
+    def _add(self, within: Floats, rest: float, atoms: list[int]) -> None:
+        """Give the rest of a vector the next coordinate, for which there must be room."""
+        weights, size = self.basis.weights, len(self.basis)
+        weights[size, :size] = within[:size] @ weights[:size, :size] / -(rest**0.5)
+        weights[size, size], within[size] = rest**-0.5, rest**0.5
+        atoms.append(size)
