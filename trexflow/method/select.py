@@ -8,6 +8,7 @@ import numpy as np
 from trexflow.errors import InputError
 from trexflow.method.arrays import Array, split
 from trexflow.method.budget import Budget
+from trexflow.method.matrix.compacting import compact
 from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem, Response
 from trexflow.method.matrix.records import ArrayMatrix, Matrix
@@ -55,18 +56,24 @@ def select(
     settings = validate(Selector, selector)
 
     keys = {"pcs": pcs, "relatedness": relatedness, "relatedness_rank": relatedness_rank}
-    problem = pose(ArrayMatrix(X.T), y[:, 0], covariates, validate(Structure, keys), budget)
+    structure, (records, encoding) = validate(Structure, keys), compact(X, budget)
+    problem = pose(ArrayMatrix(records), y[:, 0], covariates, structure, budget, encoding)
     if given is not None:
         _check_given(given, settings, problem.variables.p)
     return solve(problem, settings, budget, given=given)
 
 
 def pose(
-    matrix: Matrix, y: Array, covariates: Array | None, structure: Structure, budget: Budget
+    matrix: Matrix,
+    y: Array,
+    covariates: Array | None,
+    structure: Structure,
+    budget: Budget,
+    encoding: str = "dense",
 ) -> Problem:
     """Prepare a problem with nothing stored."""
     n, components = len(y), None
-    raw = RawVariables(matrix, n, Space(n, covariates))
+    raw = RawVariables(matrix, n, Space(n, covariates), encoding=encoding)
     if structure.needs_components:
         components = Decomposition(raw, Cleaning(), False, budget.scan_threads).run(structure)
         raw = replace(raw, space=Space(n, components.with_pcs(covariates, structure.pcs)))
@@ -89,7 +96,7 @@ def solve(
 
 def prepare(raw: RawVariables, budget: Budget) -> Variables:
     """Summarise the variables, keeping the summaries in memory."""
-    spans = split(range(len(raw.matrix)), raw.matrix.stride)
+    spans = split(range(len(raw.matrix)), min(raw.matrix.stride, (1 << 22) // raw.space.n + 64))
     with blas_threads(1):
         pieces = list(
             Threads(budget.scan_threads).map(lambda s: raw.summarise(s, Cleaning()), spans)

@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Floats, batches, split
+from trexflow.method.arrays import Array, Floats, batches, split, widened
 
 # Single-precision sums run over at most this many samples, which bounds their rounding error.
 SLAB = 1024
+_DECODED_ENTRIES = 1 << 16
+_LONG_RECORD = 4096
 _RECODED_BYTES = 1 << 20
 _CODES = np.arange(256)[:, None] >> [0, 2, 4, 6] & 3  # of the four samples in each byte
 _MASKS = np.array([0b11, 0b1100, 0b110000, 0b11000000], np.uint8)[:, None, None]
@@ -89,8 +91,11 @@ class Genotypes:
     def encode(counts: Array) -> Array:
         """Pack counts of 0, 1 and 2; any negative number means missing."""
         codes = np.zeros((len(counts), -(-counts.shape[1] // 4) * 4), np.uint8)
-        codes[:, : counts.shape[1]] = np.array([1, 3, 2, 0], np.uint8)[np.maximum(counts, -1) + 1]
-        return codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+        small, wanted = counts.astype(np.int8, copy=False), codes[:, : counts.shape[1]]
+        np.subtract(3, small + (small >> 1), out=wanted, casting="unsafe")
+        wanted[counts < 0] = 1
+        words = codes.view("<u4")  # the product gathers each byte's low bits in the highest
+        return (words * np.uint32(0x01041040) >> 24).astype(np.uint8)
 
     def decode(self, records: Array, n: int) -> Array:
         values = self._VALUES.take(records, axis=0, mode="wrap")
@@ -98,9 +103,13 @@ class Genotypes:
 
     def looked_up(self, records: Array, values: Floats, n: int) -> Floats:
         """Each record decoded by its own row of values, for the codes 2, missing, 1 and 0."""
-        decoded = np.empty((*records.shape, 4))
-        for record, table, out in zip(records, values[:, _CODES], decoded, strict=True):
-            table.take(record, axis=0, out=out, mode="wrap")
+        decoded, tables = np.empty((*records.shape, 4)), values[:, _CODES]
+        if records.shape[1] < _LONG_RECORD:  # one call for all, so that threads needn't queue
+            places = records + 256 * np.arange(len(records))[:, None]
+            tables.reshape(-1, 4).take(places, axis=0, out=decoded, mode="wrap")
+        else:
+            for record, table, out in zip(records, tables, decoded, strict=True):
+                table.take(record, axis=0, out=out, mode="wrap")
         return decoded.reshape(len(records), 4 * records.shape[1])[:, :n]
 
     @staticmethod
@@ -136,6 +145,31 @@ class Genotypes:
 def centred_values(means: Floats) -> Floats:
     """For each variant, what its codes for 2, a gap, 1 and 0 stand for once it is centred."""
     return (np.array([2, 0, 1, 0]) - means[:, None]) * [1, 0, 1, 1]
+
+
+class ExactGenotypes(Genotypes):
+    """With products in float64."""
+
+    def factors(self, vectors: Floats, like: Array) -> Array:
+        return vectors.T
+
+    def products(self, records: Array, fills: Floats, vectors: Array, /) -> Array:
+        n, count = vectors.shape
+        if count == 1 and records.shape[1] < _LONG_RECORD:
+            return _by_bytes(records, fills, vectors[:, 0])[:, None]
+        values = np.column_stack([np.full(len(fills), 2), fills, np.ones(len(fills)), 0 * fills])
+        size = _DECODED_ENTRIES // n
+        tiles = zip(batches(records, size), batches(values, size), strict=True)
+        return np.concatenate([vectors[:0], *(self.looked_up(*t, n) @ vectors for t in tiles)])
+
+
+def _by_bytes(records: Array, fills: Floats, vector: Floats) -> Floats:
+    """From a table of what each byte adds in each place; the imaginary part is that of its gaps."""
+    width = records.shape[1]
+    table = widened(vector, 4 * width).reshape(width, 4) @ np.array([2, 1j, 1, 0])[_CODES].T
+    places, tiles = 256 * np.arange(width), batches(records, _DECODED_ENTRIES // width)
+    sums = np.concatenate([[], *(table.take(t + places, mode="wrap").sum(axis=1) for t in tiles)])
+    return sums.real + fills * sums.imag
 
 
 def planes_of(vectors: Floats, width: int) -> Array:

@@ -49,7 +49,7 @@ class Panel:
         return np.array([self._products[row] for row in rows.tolist()]).reshape(-1, len(self.ids))
 
     def gram(self, rows: Ids, others: Ids | None = None) -> Floats:
-        size = max(self._most // 4, 4 * _PIECE_BYTES // self._record_bytes, 8)
+        size = max(self._most // 4, 8 * _PIECE_BYTES // self._record_bytes, 8)
         pieces = list(split(range(len(rows)), size)) or [range(0)]
         return np.concatenate([self._gram(rows[span.start : span.stop], others) for span in pieces])
 
@@ -62,7 +62,10 @@ class Panel:
         return _total(self._map(lambda records, _, places: weights[:, places] @ records, rows))
 
     def _gram(self, rows: Ids, others: Ids | None) -> Floats:
-        return self.times(self._records(rows), others)
+        columns = self._records(rows)
+        if np.array_equal(rows, np.arange(len(self.ids)) if others is None else others):
+            return columns @ columns.T  # BLAS then works out only half
+        return self.times(columns, others)
 
     def _read(self, rows: Rows) -> Array:
         return self.variables.columns(self.ids[rows])

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -42,6 +42,16 @@ class Threads:
             yield from in_order(lambda piece: executor.submit(task, piece), pieces, self.count)
         finally:
             executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(task: Callable[[], Outcome], threads: int) -> Iterator[Callable[[], Outcome]]:
+    """Gives a way to the task's outcome. With a thread to spare, it runs beside the block."""
+    if threads == 1:
+        yield task
+    else:
+        with ThreadPoolExecutor(1) as executor:
+            yield executor.submit(task).result
 
 
 @cache

@@ -12,6 +12,7 @@ from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, split
 from trexflow.method.matrix.encodings import (
     ENCODINGS,
     Encoding,
+    ExactGenotypes,
     Genotypes,
 )
 from trexflow.method.matrix.records import Matrix
@@ -92,7 +93,8 @@ class RawVariables:
                 from trexflow.method.matrix.compiled import CompiledGenotypes
 
                 return CompiledGenotypes(dtype)
-        return ENCODINGS[self.encoding]
+        exact = self.encoding == "genotypes" and dtype is np.float64
+        return ExactGenotypes() if exact else ENCODINGS[self.encoding]
 
     @cached_property
     def stays_packed(self) -> bool:

@@ -5,6 +5,7 @@ Gibbs sampler refills the leads' slots, and as many empty ones, one at a time. E
 normal prior, whose variance is a ridge on the Gram matrix.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,11 +50,11 @@ def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: 
         for slot, draw in enumerate(draws):
             occupant = int(chain.slots[slot])
             if occupant not in outlooks:
-                chances = chain.chances(slot)
                 others = chain.slots[(chain.slots != _EMPTY) & (chain.slots != occupant)]
+                chances = chain.chances(slot, others)
                 closest = np.zeros(len(leads))
                 np.maximum.at(closest, homes[others], closeness[others])
-                holding = chances * (closeness > closest[homes])
+                holding = chances * (closeness > closest.take(homes))
                 outlooks[occupant] = chances.cumsum(), np.array([holding, chances])
             cumulative, shares = outlooks[occupant]
             if sweep >= WARM_UP:
@@ -69,7 +70,8 @@ class _Chain:
     """A ridge fit that is updated a slot at a time. An empty slot has rows of zeros."""
 
     def __init__(self, model: Model, leads: Ids) -> None:
-        self._model = model
+        self._model, self._log_odds = model, model.log_odds + math.log(model.ridge) / 2
+        self._emptied: tuple[int, Floats, Floats] | None = None  # the fit without this slot
         self.slots = np.full(len(leads) + empty_slots(len(leads)), _EMPTY)
         self.slots[: len(leads)] = leads
         self._refit()
@@ -91,24 +93,27 @@ class _Chain:
     def _without(self, slot: int) -> tuple[Floats, Floats]:
         if self.slots[slot] == _EMPTY:
             return self._with_y, self._squares
-        along = self._inverse[slot] @ self._rows / self._inverse[slot, slot] ** 0.5
-        return self._with_y + along[-1] * along, self._squares + along[:-1] ** 2
+        if self._emptied is None or self._emptied[0] != slot:
+            along = self._inverse[slot] / self._inverse[slot, slot] ** 0.5 @ self._rows
+            self._emptied = slot, self._with_y + along[-1] * along, self._squares + along[:-1] ** 2
+        return self._emptied[1:]
 
-    def chances(self, slot: int) -> Floats:
+    def chances(self, slot: int, others: Ids) -> Floats:
         """Of each variable in this slot, given the others. What is left over is that of none."""
         model, (with_y, squares) = self._model, self._without(slot)
         squares = np.maximum(squares, model.ridge)
-        left = np.maximum(1 - with_y[:-1] ** 2 / (squares * with_y[-1]), 1e-300)
-        logs = model.log_odds - (model.freedom * np.log(left) + np.log(squares / model.ridge)) / 2
-        others = self.slots[(self.slots != _EMPTY) & (self.slots != self.slots[slot])]
+        logs = np.log(np.maximum(1 - with_y[:-1] ** 2 / (squares * with_y[-1]), 1e-300))
+        logs *= -model.freedom / 2
+        logs += self._log_odds - np.log(squares) / 2
         logs[others] = -np.inf
         top = max(float(logs.max()), 0.0)
         chances = np.exp(np.maximum(logs - top, -700))
-        return chances / (chances.sum() + np.exp(-top))
+        chances /= chances.sum() + math.exp(-top)
+        return chances
 
     def refill(self, slot: int, variable: int) -> None:
         model, inverse = self._model, self._inverse
-        self._with_y, self._squares = self._without(slot)
+        (self._with_y, self._squares), self._emptied = self._without(slot), None
         if self.slots[slot] != _EMPTY:
             inverse -= inverse[slot, :, None] * (inverse[slot] / inverse[slot, slot])
             inverse[slot] = inverse[:, slot] = self._rows[slot] = 0

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trexflow.method.arrays import Ids
+from trexflow.method.matrix.pools import meanwhile
 from trexflow.method.matrix.pruning import pruned_for
 from trexflow.method.signals.diagnosis import diagnose
-from trexflow.method.signals.fits import EXACT_FIT, Candidates, Fit
+from trexflow.method.signals.fits import EXACT_FIT, Candidates, Fit, Remembered
 from trexflow.method.signals.leads import Bar, first_leads, search
 from trexflow.method.signals.odds import odds_ratios
 from trexflow.method.signals.sets import Set, sets_of
@@ -50,7 +51,9 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
     numbers = np.array(
         [fit.coefficients * units, errors * units, 2 * stdtr(fit.freedom, -t_values)]
     )
-    sets = sets_of(fit, work.settings.seed, partial(work.sweeper.progress, "Weighing sets"))
+    with meanwhile(partial(diagnose, work, selected, fit), work.budget.scan_threads) as diagnosed:
+        sets = sets_of(fit, work.settings.seed, partial(work.sweeper.progress, "Weighing sets"))
+        diagnostics = diagnosed()
     pruned = pruned_for(problem.variables, [j for each in sets for j in each.members])
     odds = odds_ratios(problem.unwhitened or problem, np.array(fit.leads))
     signals = [
@@ -60,7 +63,7 @@ def find_signals(work: Workspace, selected: Ids) -> tuple[list[Found], dict[str,
         )
     ]
     order = np.argsort(-fair.round(10), kind="stable")
-    return [signals[i] for i in order], diagnose(work, selected, fit)
+    return [signals[i] for i in order], diagnostics
 
 
 def _members(found: Set, pruned: dict[int, list[int]]) -> list[tuple[int, float, int | None]]:
@@ -81,9 +84,10 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
     bar = Bar(work.settings.fdr, variables.p, problem.space.dimension)
     leads = first_leads(Candidates(problem, work.panel(selected)), bar)
     met: set[int] = set()  # all that have been leads, whose products one reading can give
+    fair: Remembered = {}
     while leads:
         ids = np.union1d(surveyed["ids"] if surveyed else _likely_swaps(work, selected), leads)
-        candidates = Candidates(problem, work.panel(ids))
+        candidates = Candidates(problem, work.panel(ids), fair)
         candidates.learn([*leads, *met])
         fit, visits = search(
             candidates,

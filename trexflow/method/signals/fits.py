@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.method.arrays import Floats, Ids, batches, split
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.fair import Residual, Shapes
 from trexflow.method.matrix.panels import Panel
@@ -13,14 +13,18 @@ from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.space import DEPENDENT
 
 EXACT_FIT = 1e-12  # a smaller RSS, for a y of unit length, is rounding
+_CACHED_ENTRIES = 1 << 14
 Leads = tuple[int, ...]  # ascending
+Remembered = dict[tuple[Leads, int, int], float]  # fair correlations, by place and variable
 
 
 class Candidates:
     """Some variables, and their products with y and with each that has been a lead."""
 
-    def __init__(self, problem: Problem, panel: Panel) -> None:
+    def __init__(self, problem: Problem, panel: Panel, fair: Remembered | None = None) -> None:
+        """A search among more candidates mostly goes the same way, so it can inherit `fair`."""
         self.problem, self.panel, self.ids = problem, panel, panel.ids
+        self.fair = {} if fair is None else fair
         self.with_y = panel.times(problem.response.unit[None])[0]
         self._peaks = np.full(len(self.ids), np.nan)
 
@@ -58,9 +62,15 @@ class Fit:
         self.rss_without = self.rss + self.own_fits**2
 
     @cached_property
+    def _along(self) -> Floats:
+        """Each candidate's product with each lead's own part."""
+        return self.own_parts @ self.products
+
+    @cached_property
     def _left(self) -> tuple[Floats, Floats]:
         """What the leads leave of each candidate: its product with y, and its squared length."""
-        explained = np.einsum("ij,ij->j", self.inverse @ self.products, self.products)
+        roots = np.sqrt(np.diag(self.inverse))
+        explained = np.einsum("i,ij,ij->j", roots, self._along, self.products)
         with_y = self.candidates.with_y - self.coefficients @ self.products
         return with_y, np.maximum(1 - explained, 0)
 
@@ -72,12 +82,14 @@ class Fit:
     @cached_property
     def rss_in_place(self) -> Floats:
         """With each candidate (a column) in each lead's place (a row)."""
-        (with_y, squares), along = self._left, self.own_parts @ self.products
-        squares = along**2 + squares
-        squares[squares < DEPENDENT**2] = np.inf
-        along *= self.own_fits[:, None]
-        along += with_y
-        return np.maximum(self.rss_without[:, None] - along**2 / squares, EXACT_FIT)
+        (with_y, left), rss = self._left, np.empty(self.products.shape)
+        for span in split(range(len(rss)), _CACHED_ENTRIES // len(left)):
+            places = slice(span.start, span.stop)
+            squares = self._along[places] ** 2 + left
+            squares[squares < DEPENDENT**2] = np.inf
+            gains = (self._along[places] * self.own_fits[places, None] + with_y) ** 2 / squares
+            np.maximum(self.rss_without[places, None] - gains, EXACT_FIT, out=rss[places])
+        return rss
 
     @cached_property
     def residual(self) -> Floats:
@@ -91,12 +103,16 @@ class Fit:
 
     def own_fair_correlations(self, places: Ids) -> Floats:
         """Of these leads with y, once the other leads are projected out of both."""
-        fair = []
-        for piece in batches(places, held_columns(self.candidates.problem.variables)):
-            parts = self.candidates.combine(self.leads, self.own_parts[piece])
-            for place, part in zip(piece, parts, strict=True):
-                fair.append(_fair(part[None], self.residual + self.own_fits[place] * part, 0)[0])
-        return np.array(fair)
+        known, leads = self.candidates.fair, self.leads
+        new = np.array(
+            [place for place in places.tolist() if (leads, place, leads[place]) not in known]
+        )
+        for piece in batches(new, held_columns(self.candidates.problem.variables)):
+            parts = self.candidates.combine(leads, self.own_parts[piece])
+            for place, part in zip(piece.tolist(), parts, strict=True):
+                y = self.residual + self.own_fits[place] * part
+                known[leads, place, leads[place]] = _fair(part[None], y, 0)[0]
+        return np.array([known[leads, place, leads[place]] for place in places.tolist()])
 
     def least_fair_correlations(self) -> Floats:
         """Lower bounds on those, by Bennett's inequality, at no cost in n for each lead."""
@@ -109,6 +125,13 @@ class Fit:
 
     def fair_correlations_in_place(self, place: int, rows: Ids, floor: float) -> Floats:
         """Of these candidates with y, once all leads but one are projected out of both."""
+        known = self.candidates.fair
+        keys = [(self.leads, place, j) for j in self.candidates.ids[rows].tolist()]
+        if not all(key in known for key in keys):
+            known.update(zip(keys, self._fair_in_place(place, rows, floor).tolist(), strict=True))
+        return np.array([known[key] for key in keys])
+
+    def _fair_in_place(self, place: int, rows: Ids, floor: float) -> Floats:
         weights = self.inverse @ self.products[:, rows]
         weights -= np.outer(self.own_parts[place], self.own_parts[place] @ self.products[:, rows])
         fitted = self.candidates.combine(self.leads, np.vstack([weights.T, self.own_parts[place]]))

@@ -95,7 +95,7 @@ def _best_swap(fit: Fit, needed: float, seen: set[Leads]) -> tuple[Leads, float]
 def _that_reach_the_bar(fit: Fit, better: np.ndarray, needed: float) -> Iterator[tuple[int, int]]:
     """(place, candidate) for the best swap whose fair correlation will do, and a few others."""
     rss, best = fit.rss_in_place, np.inf
-    lowest = np.where(better, rss, np.inf).min(axis=1)
+    lowest = np.where(better.any(axis=1), rss.min(axis=1), np.inf)
     for place in np.argsort(lowest)[: np.isfinite(lowest).sum()].tolist():
         rows = np.flatnonzero(better[place] & (rss[place] <= best))
         rows = rows[np.argsort(rss[place, rows])]

@@ -39,7 +39,7 @@ class Workspace:
         if self.settings.solver == "greedy":  # one path can afford more columns than K of LARS
             return min(
                 self.most_room(),
-                8192 if self._packed else max((1 << 22) // self.problem.space.n, 1024),
+                8192 if self._packed else max((1 << 21) // self.problem.space.n, 1024),
             )
         # It doubles with each proof, since the copies of a few strong variables can fill it.
         held = self.state.shortlists[REAL]

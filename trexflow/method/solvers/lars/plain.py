@@ -8,6 +8,7 @@ from trexflow.method.solvers.lars.tlars import TLars
 from trexflow.method.solvers.paths import FIRST_DUMMY, Event
 
 _GRAM_ERROR = 1e-6  # columns this close to the leader are compared again without the Gram matrix
+_LEARNT_AT_ONCE = 8
 
 
 class WorkingSet:
@@ -16,15 +17,10 @@ class WorkingSet:
     def __init__(self, ids: Ids, columns: Floats, y: Floats) -> None:
         self.ids, self.columns = ids, columns
         self.with_y = columns @ y
-        self._gram: dict[int, Floats] = {}
+        self.products: dict[int, Floats] = {}
 
     def column(self, variable: int) -> Floats:
         return self.columns[np.searchsorted(self.ids, variable)]
-
-    def gram_row(self, variable: int) -> Floats:
-        if variable not in self._gram:
-            self._gram[variable] = self.columns @ self.column(variable)
-        return self._gram[variable]
 
 
 class PlainLars(TLars):
@@ -34,6 +30,8 @@ class PlainLars(TLars):
         super().__init__(y, dimension, dummies, lasso)
         self._variables = variables
         self._gram = Rows(len(variables.ids))  # the active columns times the working set
+        self._dummy_products: dict[int, Floats] = {}
+        self._lambdas = np.abs(variables.with_y)
 
     @property
     def nbytes(self) -> int:
@@ -48,6 +46,7 @@ class PlainLars(TLars):
         self._update_gram()
         fitted, b = self.segment.coefficients() @ self._gram.all
         rough = self._entry_lambdas(variables.with_y - fitted, b)
+        self._lambdas = rough.copy()
         events: list[Event] = []
         top = 0.0
         while len(rough) and (best := rough.max()) > top * (1 - _GRAM_ERROR):
@@ -62,9 +61,27 @@ class PlainLars(TLars):
         self._gram.cut(min(position, len(self._gram.all)))
 
     def _update_gram(self) -> None:
-        new = self._active[len(self._gram.all) :]
-        if len(new) == 1 and new[0].column < FIRST_DUMMY:
-            self._gram.extend(self._variables.gram_row(new[0].column)[None])
-        elif new:
-            columns = np.array([self._column(event.column) for event in new])
-            self._gram.extend(columns @ self._variables.columns.T)
+        columns = [event.column for event in self._active[len(self._gram.all) :]]
+        real, dummies = self._variables.products, self._dummy_products
+        if new := [j for j in columns if j < FIRST_DUMMY and j not in real]:
+            likely = self._variables.ids[_largest(self._lambdas)].tolist()
+            self._learn(real, [*new, *likely])
+        if new := [j for j in columns if j >= FIRST_DUMMY and j not in dummies]:
+            lambdas = self._entry_lambdas(*self.segment.line @ self._dummies.columns.T)
+            self._learn(
+                dummies, [*new, *(self._dummies.ids[_largest(lambdas)] + FIRST_DUMMY).tolist()]
+            )
+        if columns:
+            self._gram.extend(
+                np.array([real[j] if j < FIRST_DUMMY else dummies.pop(j) for j in columns])
+            )
+
+    def _learn(self, products: dict[int, Floats], columns: list[int]) -> None:
+        """A few cost no more than one, since the time goes into reading the working set."""
+        new = [j for j in dict.fromkeys(columns) if j not in products]
+        rows = np.array([self._column(j) for j in new]) @ self._variables.columns.T
+        products.update(zip(new, rows, strict=True))
+
+
+def _largest(lambdas: Floats) -> Ids:
+    return np.argsort(-lambdas)[:_LEARNT_AT_ONCE]

@@ -13,8 +13,8 @@ from trexflow.method.solvers.scan import Answer, Question, Scan, Source
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
-_ROUNDS = 2  # along y, then along the path that this gives
-_MOST_ROUNDS = 6  # with many samples
+_MOST_ROUNDS = 6  # along y, then along the path that the last round gives
+_VARIABLES_PER_STEP = 50  # so many are scanned in the time of one step
 _HELD_PER_ENTRY = 2.5
 _DEPTH = 25  # scouting goes as deep as a path on which this many dummies enter
 
@@ -24,27 +24,26 @@ def scout_variables(work: Workspace, guesser: Guesser, num_dummies: int) -> None
     if variables.p <= work.room(REAL) and not state.scouting_rounds:
         state.shortlists[REAL].likely = variables.kept(variables.span)
         state.scouting_rounds = _MOST_ROUNDS
-    while guesser.framed and state.scouting_rounds < _MOST_ROUNDS and not state.paths:
-        settled = _scout_afresh(work, guesser, num_dummies)
-        state.scouting_rounds = _MOST_ROUNDS if settled else state.scouting_rounds + 1
-    while state.scouting_rounds < _ROUNDS:
-        thetas, _ = _path_without_dummies(work, guesser, num_dummies)
+    while state.scouting_rounds < _MOST_ROUNDS and not state.paths:
+        thetas, entered = _path_without_dummies(work, guesser, num_dummies)
         guesser.release()
-        # The second round leaves room for the columns of the path that it follows.
-        keep = work.room(REAL) * (3 if state.scouting_rounds else 4) // 4
-        known = {REAL: state.shortlists[REAL].ids}
-        work.restock(_scout(work, guesser, variables, variables.span, thetas, known, keep))
-        state.scouting_rounds += 1
+        guessing = work.settings.experiments * len(entered) * _VARIABLES_PER_STEP
+        if guesser.framed or guessing > variables.p:
+            settled = _scout_afresh(work, guesser, thetas, entered)
+        else:
+            settled = state.scouting_rounds > 0
+            # The second round leaves room for the columns of the path that it follows.
+            keep, known = work.room(REAL) * (4 - settled) // 4, {REAL: state.shortlists[REAL].ids}
+            work.restock(_scout(work, guesser, variables, variables.span, thetas, known, keep))
+        state.scouting_rounds = _MOST_ROUNDS if settled else state.scouting_rounds + 1
 
 
-def _scout_afresh(work: Workspace, guesser: Guesser, num_dummies: int) -> bool:
+def _scout_afresh(work: Workspace, guesser: Guesser, thetas: list[Theta], entered: Ids) -> bool:
     """Rank all the variables by the path without dummies. Returns whether that path held.
 
-    With many samples K wrong guesses are dear, and so is each column of their working set.
+    It is for where K wrong guesses cost more than a scan, as may a large working set.
     """
     variables, shortlist = work.problem.variables, work.state.shortlists[REAL]
-    thetas, entered = _path_without_dummies(work, guesser, num_dummies)
-    guesser.release()
     room = work.most_room()
     answer = _scout(work, guesser, variables, variables.span, thetas, {REAL: entered}, room)[REAL]
     culprits = answer.culprits[answer.culprits >= 0]
@@ -91,7 +90,7 @@ def _path_without_dummies(
     """Its knots and variables, as far as the experiments are likely to go."""
     space, solver, entered = work.problem.space, guesser.solver(), list[int]()
     # T grows until the dummies stand for about α of the path.
-    per_step = 1.5 * work.settings.fdr * num_dummies / work.problem.variables.p * guesser.framed
+    per_step = 1.5 * work.settings.fdr * num_dummies / work.problem.variables.p
     thetas, last = deque[Theta](maxlen=guesser.most_knots), np.zeros(1)
     while True:
         event, theta = solver.step()
