@@ -13,6 +13,7 @@ import numpy as np
 from trexflow.method.arrays import Array, Floats, Ids, batches
 
 GAMMA = 0x9E3779B97F4A7C15
+MIXERS = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 NORMALS_PER_WORD = 4
 _LEVELS = 1 << 16
 # Smaller tiles make threads queue for the interpreter; larger ones leave the processor's cache.
@@ -28,9 +29,9 @@ def mix(states: Array) -> Array:
     """SplitMix64's output function, in place."""
     shifted = states >> np.uint64(30)
     states ^= shifted
-    states *= np.uint64(0xBF58476D1CE4E5B9)
+    states *= np.uint64(MIXERS[0])
     states ^= np.right_shift(states, np.uint64(27), out=shifted)
-    states *= np.uint64(0x94D049BB133111EB)
+    states *= np.uint64(MIXERS[1])
     states ^= np.right_shift(states, np.uint64(31), out=shifted)
     return states
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import ClassVar, Protocol
@@ -10,10 +11,9 @@ import numpy as np
 
 from trexflow.method import streams
 from trexflow.method.arrays import Array, Floats, Ids, ids_of, split, widened
-from trexflow.method.matrix.encodings import multiply, rounding_error
+from trexflow.method.matrix import summaries
+from trexflow.method.matrix.encodings import in_small_products, rounding_error
 from trexflow.method.matrix.space import Space, norms
-
-_HELD_PRODUCTS = 1 << 20
 
 
 class Segment(Protocol):
@@ -74,6 +74,14 @@ class MatrixDummies(Dummies):
     def draw(self, k: int, ids: Ids) -> Array:
         """Columns of experiment k's matrix, before standardising."""
 
+    def _normals(self, key: int, ids: Ids) -> Array:
+        if self.p * self.space.n >= summaries.WORTH_COMPILING:
+            with suppress(ImportError):  # numba has no wheels for some platforms
+                from trexflow.method.dummies.compiled import normals
+
+                return normals(key, ids, self.space.n)
+        return streams.normals(key, ids, self.space.n)
+
     def columns(self, ids: Ids, group: int) -> Floats:
         return self.space.standardise(self.draw(group, ids))
 
@@ -84,8 +92,9 @@ class MatrixDummies(Dummies):
     @property
     def stride(self) -> int:
         """Columns for one scan task, which should take well under a second."""
+        entries = 1 << 21 if self.draws_per_experiment else 1 << 26
         return max(
-            1, min((1 << (21 if self.draws_per_experiment else 24)) // self.space.n, 1 << 15)
+            1, min(entries // self.space.n, max(self.p // 4, (1 << 21) // self.space.n), 1 << 18)
         )
 
     def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]:
@@ -111,27 +120,26 @@ class Screen:
 
     def suspects(self, span: range, draw: Callable[[Ids], Array]) -> list[Ids]:
         """The suspects of each view."""
-        masks = []
-        for piece in split(span, _HELD_PRODUCTS // self._edges[-1]):
-            products, squares = [], []
-            for tile in split(piece, streams.TILE_ENTRIES // self._n):
-                raw = draw(ids_of(tile))
-                vectors = self._single if raw.dtype == np.float32 else self._vectors
-                products.append(np.abs(multiply(raw, vectors).T, order="C"))
-                squares.append(np.vecdot(raw, raw))
-            masks.append(self._may_reach(np.hstack(products), np.concatenate(squares)))
-        return [span.start + np.flatnonzero(mask) for mask in np.hstack(masks)]
+        found, views = [], list(pairwise(self._edges))
+        for tile in split(span, max(streams.TILE_ENTRIES // self._n // 24 * 24, 4)):
+            raw = draw(ids := ids_of(tile))
+            vectors = self._single if raw.dtype == np.float32 else self._vectors
+            sizes = np.abs(in_small_products(raw, vectors).T, order="C")
+            limits = self._limits(sizes, np.vecdot(raw, raw))
+            near = np.flatnonzero(~(sizes[self._edges[0] :].max(axis=0) < limits.min(axis=0)))
+            found.append((ids[near], sizes[:, near], limits[:, near]))
+        ids, sizes, limits = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+        largest = np.array([sizes[start:stop].max(axis=0) for start, stop in views])
+        return [ids[mask] for mask in ~(largest < limits)]
 
-    def _may_reach(self, products: Array, squares: Array) -> Array:
-        """Compare with a lower bound on each column's scale, which allows for all rounding."""
+    def _limits(self, products: Array, squares: Array) -> Array:
+        """A lower bound on each column's scale in each view, less all that rounding can do."""
         error = rounding_error(squares, self._n)
         slack = (self._n + 8) * float(np.finfo(squares.dtype).eps)
         left = squares * (1 - slack - 3 * error * (1 + self._rank) ** 0.5) - products[0] ** 2
         if self._rank:
             explained = products[1 : self._edges[0]].reshape(self._views, self._rank, -1) ** 2
             left = left - explained.sum(axis=1)
-        limits = np.sqrt(np.maximum(left, 0)) - error * self._longest * np.sqrt(squares)
-        largest = np.array(
-            [products[start:stop].max(axis=0) for start, stop in pairwise(self._edges)]
+        return np.atleast_2d(
+            np.sqrt(np.maximum(left, 0)) - error * self._longest * np.sqrt(squares)
         )
-        return ~(largest < limits)

@@ -9,4 +9,4 @@ class Independent(MatrixDummies):
     name = "iid"
 
     def draw(self, k: int, ids: Ids) -> Array:
-        return streams.normals(streams.stream_key(self.seed, "iid", k), ids, self.space.n)
+        return self._normals(streams.stream_key(self.seed, "iid", k), ids)

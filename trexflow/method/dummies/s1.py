@@ -39,7 +39,7 @@ class ShuffledRows(MatrixDummies):
         return found
 
     def _reference(self, ids: Ids) -> Array:
-        return streams.normals(reference_key(self.seed), ids, self.space.n)
+        return self._normals(reference_key(self.seed), ids)
 
     def _column_map(self, k: int) -> tuple[int, int]:
         if k == 1:

@@ -62,7 +62,7 @@ class Dense:
 
     def products(self, records: Array, fills: Floats, vectors: Array, /) -> Array:
         with np.errstate(all="ignore"):  # what overflows is left to the exact check
-            products = _in_small_products(records, vectors)
+            products = in_small_products(records, vectors)
             gappy = np.flatnonzero(np.isnan(products[:, 0]))
             if len(gappy):
                 values = records[gappy]
@@ -71,10 +71,10 @@ class Dense:
         return products
 
 
-def _in_small_products(records: Array, vectors: Floats) -> Array:
+def in_small_products(records: Array, vectors: Array) -> Array:
     """With few vectors, BLAS streams small matrices twice as fast: it doesn't copy them first."""
     whole = len(records) - len(records) % _SMALL_ROWS
-    if vectors.shape[1] > _SMALL_ROWS or not records.flags.c_contiguous:
+    if vectors.shape[1] > 2 * _SMALL_ROWS or not records.flags.c_contiguous:
         return multiply(records, vectors)
     stacked = multiply(records[:whole].reshape(-1, _SMALL_ROWS, len(vectors)), vectors)
     return np.concatenate(

@@ -1,10 +1,9 @@
-"""Compiled loops over packed genotypes. They release the interpreter, so threads can share them.
+"""Compiled loops over packed genotypes.
 
 Values are picked by two-way choices, which the compiler can vectorise. Vectors come in slabs: the
 first sample of each byte, then the second, and so on.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,19 +11,12 @@ import numpy as np
 from numba.extending import intrinsic
 
 from trexflow.method.arrays import Array
+from trexflow.method.jit import compiled
 
 _LOW = np.uint64(0x5555555555555555)
 _ONE = np.uint64(1)
 _CACHED_BYTES = 1 << 19
 _CACHED_RECORDS = 64
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is nowhere to keep the machine code
-        return numba.njit(**options)(function)
 
 
 def _population_count(_context: Any, _word: Any) -> Any:
@@ -34,14 +26,14 @@ def _population_count(_context: Any, _word: Any) -> Any:
 _count: Any = intrinsic(_population_count)  # type: ignore[no-untyped-call]
 
 
-@_compiled
+@compiled
 def _value(byte: Any, low: int, two: Any, gap: Any, one: Any, zero: Any) -> Any:
     is_high = byte & np.uint8(2 * low) != 0
     if_low, otherwise = zero if is_high else gap, one if is_high else two
     return if_low if byte & np.uint8(low) != 0 else otherwise
 
 
-@_compiled
+@compiled
 def unpack(records: Array, fills: Array, first_record: int, first_byte: int, out: Array) -> None:
     """One slab of some records."""
     zero, one, two = out.dtype.type(0), out.dtype.type(1), out.dtype.type(2)
@@ -55,7 +47,7 @@ def unpack(records: Array, fills: Array, first_record: int, first_byte: int, out
             plane[len(record) :] = 0
 
 
-@_compiled
+@compiled
 def multiply(records: Array, fills: Array, slabs: Array, out: Array) -> None:
     """Add each record's product with one vector to `out`."""
     zero, one, two = slabs.dtype.type(0), slabs.dtype.type(1), slabs.dtype.type(2)
@@ -75,7 +67,7 @@ def multiply(records: Array, fills: Array, slabs: Array, out: Array) -> None:
                 out[j] += total
 
 
-@_compiled
+@compiled
 def add_up(records: Array, values: Array, slabs: Array) -> None:
     """Add the records to one vector. Each has its own values for 2, a gap, 1 and 0."""
     width = slabs.shape[2]
@@ -90,7 +82,7 @@ def add_up(records: Array, values: Array, slabs: Array) -> None:
                         plane[b] += _value(record[b], 1 << 2 * i, two, gap, one, zero)
 
 
-@_compiled
+@compiled
 def _aligned(rows: int, words: int) -> Array:
     """Pairs of planes that begin on a cache line."""
     buffer = np.zeros(rows * 2 * words + 8, np.uint64)
@@ -98,7 +90,7 @@ def _aligned(rows: int, words: int) -> Array:
     return buffer[start : start + rows * 2 * words].reshape(rows, 2, words)
 
 
-@_compiled
+@compiled
 def _to_planes(
     record: Array, samples: Array, scratch: Array, values: Array, gaps: Array, counts: Array
 ) -> None:
@@ -121,7 +113,7 @@ def _to_planes(
     counts[0], counts[1], counts[2] = twos, absent, zeros
 
 
-@_compiled
+@compiled
 def planes(records: Array, samples: Array, counts: Array) -> Array:
     """The records less 1, as signs with 0 for a gap; then their gaps, as signs that are 1 there.
 
@@ -133,7 +125,7 @@ def planes(records: Array, samples: Array, counts: Array) -> Array:
     return out
 
 
-@_compiled
+@compiled
 def _agreement(
     not_negative: Any, positive: Any, their_not_negative: Any, their_positive: Any
 ) -> Any:
@@ -144,7 +136,7 @@ def _agreement(
     )
 
 
-@_compiled
+@compiled
 def _agreements(ours: Array, theirs: Array, out: Array) -> None:
     """Two by two, so that each word that is loaded serves twice."""
     for j in range(0, len(theirs), 2):
@@ -162,7 +154,7 @@ def _agreements(ours: Array, theirs: Array, out: Array) -> None:
             out[i, j], out[i, m], out[k, j], out[k, m] = ac, ad, bc, bd
 
 
-@_compiled
+@compiled
 def agreements(
     records: Array, samples: Array, theirs: Array, counts: Array, out: Array, of_gaps: Array
 ) -> None:

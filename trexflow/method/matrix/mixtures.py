@@ -7,8 +7,9 @@ import numpy as np
 
 from trexflow.method.arrays import Array, Floats, Ids, batches
 from trexflow.method.matrix.panels import PackedPanel, Panel
+from trexflow.method.matrix.products import Products, StoredProducts
 from trexflow.method.matrix.summaries import MISSING
-from trexflow.method.matrix.variables import Products, Variables
+from trexflow.method.matrix.variables import Variables
 
 _PARTNERS_PER_VECTOR = 8  # so many take as long as one vector of numbers; with gaps, a quarter
 _HELD_ENTRIES = 1 << 22
@@ -44,11 +45,11 @@ def products_with(variables: Variables, vectors: Floats | Mixtures) -> Products:
     return variables.times(variables.space.project(vectors[np.arange(len(vectors))]))
 
 
-class _CountedProducts(Products):
+class _CountedProducts(StoredProducts):
     def __init__(self, mixtures: Mixtures, panel: PackedPanel) -> None:
         variables, first = panel.variables, len(mixtures.given)
         vectors = np.vstack([variables.to_raw(mixtures.given), variables.removed])
-        super().__init__(variables, vectors)
+        super().__init__(variables.raw, variables.summaries, variables.shrinkage, vectors)
         self._partners = panel.partners(mixtures.rows)
         self._of_partners = (mixtures.weights[:, first:] / panel.lengths[mixtures.rows]).T
         of_removed = -panel.parts[:, mixtures.rows] @ self._of_partners
@@ -61,7 +62,7 @@ class _CountedProducts(Products):
         self._error *= growth
         self._error += 1e-13 * float((longest @ np.abs(self._of_partners)).max())
         self._underflow *= growth
-        self._tile = max(24, min(1024, (1 << 18) // max(self._of_partners.shape)))
+        self._size = max(24, min(1024, (1 << 18) // max(self._of_partners.shape)))
 
     def _multiply(self, records: Array, means: Floats) -> Array:
         of_vectors = super()._multiply(records, means) @ self._of_vectors

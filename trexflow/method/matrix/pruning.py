@@ -9,6 +9,7 @@ from trexflow.method.matrix.variables import Variables
 
 _ROUNDING = 1e-10
 _HELD_ENTRIES = 1 << 21
+_BINS = 1 << 18
 
 
 class Pruner:
@@ -80,16 +81,16 @@ def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
     if not len(selected):
         return {}
     signatures = variables.summaries.take(selected)[:, SIGNATURE]
-    ordered = np.sort(signatures)
+    taken = np.zeros(_BINS + 2, bool)  # signatures run from 0 to 1
+    taken[(np.maximum(signatures[:, None] + [-1e-7, 1e-7], 0) * _BINS).astype(np.intp)] = True
     owners = {int(j): int(j) for j in selected}
     for span in split(variables.span, 1 << 17):
         summaries = read(variables.summaries, span)
         # Identical columns have the same product with any vector, so few need comparing.
-        near = np.searchsorted(ordered, summaries[:, SIGNATURE] - 1e-7)
-        alike = (
-            np.abs(ordered[np.minimum(near, len(ordered) - 1)] - summaries[:, SIGNATURE]) <= 1e-7
-        )
-        rows = np.flatnonzero(alike & (summaries[:, FATE] == KEPT))
+        with np.errstate(invalid="ignore"):  # one that isn't kept may have any signature
+            bins = (summaries[:, SIGNATURE] * _BINS).astype(np.intp)
+        rows = np.flatnonzero(taken.take(bins, mode="clip"))
+        rows = rows[summaries[rows, FATE] == KEPT]
         for leader, signature in zip(selected.tolist(), signatures, strict=True):
             maybe = span.start + rows[np.abs(summaries[rows, SIGNATURE] - signature) <= 1e-7]
             for ids in batches(maybe[maybe != leader], _HELD_ENTRIES // variables.space.n):
@@ -98,7 +99,8 @@ def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
                 )
                 owners |= dict.fromkeys(ids[closeness >= 1 - 1e-12].tolist(), leader)
         # A pruned variable always comes after the one that it joined.
-        for row in np.flatnonzero(np.isin(summaries[:, FATE], list(owners))).tolist():
+        pruned = np.flatnonzero(summaries[:, FATE] >= 0)
+        for row in pruned[np.isin(summaries[pruned, FATE], list(owners))].tolist():
             owners[span.start + row] = owners[int(summaries[row, FATE])]
     members: dict[int, list[int]] = {int(j): [] for j in selected}
     for member, leader in sorted(owners.items()):

@@ -63,4 +63,6 @@ class MatrixWithout:
 
 
 def read(matrix: Matrix, span: range) -> Array:
-    return np.concatenate([records for _, records in matrix.chunks(span)])
+    """It may be the matrix's own memory, so it isn't to be changed."""
+    pieces = [records for _, records in matrix.chunks(span)]
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)

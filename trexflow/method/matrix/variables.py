@@ -12,17 +12,16 @@ from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.method.matrix.encodings import (
     Genotypes,
     centred_values,
-    rounding_error,
-    working_type,
 )
+from trexflow.method.matrix.products import Products, StoredProducts
 from trexflow.method.matrix.records import Matrix, read
+from trexflow.method.matrix.rounded import Rounded, RoundedProducts
 from trexflow.method.matrix.space import norms
 from trexflow.method.matrix.summaries import (
     EXACT_ENTRIES,
     FATE,
     KEPT,
     MEAN,
-    RAW_NORM,
     SCALE,
     RawVariables,
 )
@@ -31,8 +30,11 @@ from trexflow.method.matrix.summaries import (
 class Variables:
     """The variables of a run. An id is a position in the user's input, gaps and all."""
 
-    def __init__(self, raw: RawVariables, summaries: Matrix, p: int) -> None:
+    def __init__(
+        self, raw: RawVariables, summaries: Matrix, p: int, rounded: Rounded | None = None
+    ) -> None:
         self.raw, self.summaries, self.space = raw, summaries, raw.space
+        self.rounded = rounded
         self.p = p  # those that are kept
         self.span = range(len(raw.matrix))
 
@@ -93,6 +95,8 @@ class Variables:
 
     def kept_at(self, places: Ids, with_pruned: bool = False) -> Ids:
         """The variables at these ascending places among the kept."""
+        if self.p == len(self.span):
+            return places
         ids, passed = [NO_IDS], 0
         for span in split(self.span, 1 << 18):
             fates = read(self.summaries, span)[:, FATE]
@@ -125,61 +129,18 @@ class Variables:
         edges = np.cumsum([0, *map(len, probes.values())])
         found = {group: [NO_IDS] for group in probes}
         vectors = np.concatenate(list(probes.values()))
-        for ids, products, summaries, errors in self.times(vectors).raw(span):
-            sizes, limits = np.abs(products.T, order="C"), summaries[:, SCALE] - errors
-            kept = summaries[:, FATE] == KEPT
+        for tile in self.times(vectors).tiles(span):
+            sizes = np.abs(tile.products.T, order="C")
             for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
-                hits.append(ids[~(sizes[start:stop].max(axis=0) < limits) & kept])
+                hits.append(tile.ids[tile.reaching(sizes[start:stop].max(axis=0))])
         return {group: np.concatenate(hits) for group, hits in found.items()}
 
-    def times(self, vectors: Floats) -> "Products":
-        """For vectors of the space."""
-        return Products(self, self.to_raw(vectors))
+    def times(self, vectors: Floats, roughly: bool = True) -> Products:
+        """For vectors of the space. Rough products may be wrong by a hundredth of their length."""
+        if roughly and self.rounded:
+            return RoundedProducts(self.rounded, self.shrinkage, self.to_raw(vectors))
+        return StoredProducts(self.raw, self.summaries, self.shrinkage, self.to_raw(vectors))
 
-    def least_scales(self, span: range, scales: Floats) -> Floats:
-        """Lower bounds on the lengths that `columns` divides by, given the stored ones."""
-        return scales
-
-
-class Products:
-    """The variables times some vectors, in the stored precision, with bounds on the error."""
-
-    def __init__(self, variables: Variables, vectors: Floats) -> None:
-        self._variables, self._raw = variables, variables.raw
-        self._encoding, like = self._raw.fastest_encoding(), self._raw.matrix.take(NO_IDS)
-        self._factors = self._encoding.factors(self._raw.spread(vectors), like)
-        n, longest = self._raw.stored_samples, float(norms(vectors).max())
-        self._error = rounding_error(like, n) * longest
-        self._underflow = n * float(np.finfo(working_type(like)).tiny) * (1 + longest)
-        self._tile = max(
-            24, min(8192, (1 << 19) // len(vectors), max((1 << 22) // like.shape[1], 256))
-        )
-
-    def __call__(self, span: range) -> Iterator[tuple[Ids, Floats, Floats]]:
-        """In tiles: kept variables, their standardised products, and how wrong those may be."""
-        for ids, products, summaries, errors in self.raw(span):
-            kept = summaries[:, FATE] == KEPT
-            rows = slice(None) if kept.all() else kept
-            scales = summaries[rows, SCALE]
-            with np.errstate(all="ignore"):  # what isn't finite is left to the exact check
-                products, errors = products[rows] / scales[:, None], errors[rows] / scales
-            yield ids[rows], products, errors
-
-    def raw(self, span: range) -> Iterator[tuple[Ids, Array, Floats, Floats]]:
-        """In tiles: ids, the products of their records, their summaries, and the errors."""
-        for first, records in self._raw.matrix.chunks(span):
-            chunk = range(first, first + len(records))
-            summaries = read(self._variables.summaries, chunk)
-            summaries[:, SCALE] = self._variables.least_scales(chunk, summaries[:, SCALE])
-            errors = self._error * summaries[:, RAW_NORM] + self._underflow
-            kept = summaries[:, FATE] == KEPT
-            for tile in split(range(len(records)), self._tile):
-                rows: slice | Ids = slice(tile.start, tile.stop)
-                positions = np.arange(tile.start, tile.stop)
-                if kept[rows].mean() < 0.5:
-                    rows = positions = positions[kept[rows]]
-                products = self._multiply(records[rows], summaries[rows, MEAN])
-                yield first + positions, products, summaries[rows], errors[rows]
-
-    def _multiply(self, records: Array, means: Floats) -> Array:
-        return self._encoding.products(records, means, self._factors)
+    def shrinkage(self, span: range) -> Floats | float:
+        """Lower bounds on the lengths that `columns` divides by, over the stored scales."""
+        return 1.0

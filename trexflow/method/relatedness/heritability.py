@@ -129,7 +129,8 @@ class _Strongest:
     """The variables that have the greatest products with a vector."""
 
     def __init__(self, variables: Variables, vector: Floats, count: int) -> None:
-        self._products, self.vector, self._count = variables.times(vector[None]), vector, count
+        self._products = variables.times(vector[None], roughly=False)
+        self.vector, self._count = vector, count
 
     def __call__(self, span: range) -> NamedArrays:
         found: NamedArrays = {"ids": NO_IDS, "sizes": np.empty(0)}

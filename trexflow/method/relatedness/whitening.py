@@ -37,7 +37,7 @@ class Whitening:
 class WhitenedVariables(Variables):
     def __init__(self, plain: Variables, whitening: Whitening, space: Space, least: Array) -> None:
         """`least` is a lower bound on the length of each unit column once it is whitened."""
-        super().__init__(plain.raw, plain.summaries, plain.p)
+        super().__init__(plain.raw, plain.summaries, plain.p, plain.rounded)
         self.space, self._plain, self._whitening, self._least = space, plain, whitening, least
 
     @cached_property
@@ -61,8 +61,8 @@ class WhitenedVariables(Variables):
         lengths = self.space.residuals(self._whitening(self._plain.columns(ids)))[1]
         return lengths * self._plain.scales(ids)
 
-    def least_scales(self, span: range, scales: Floats) -> Floats:
-        return scales * self._least[span.start : span.stop] / _LEVELS
+    def shrinkage(self, span: range) -> Floats:
+        return self._least[span.start : span.stop] / _LEVELS
 
 
 def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem:
@@ -94,7 +94,7 @@ def _lost(plain: Variables, whitening: Whitening, space: Space) -> Floats:
 
 class _Shrinkage:
     def __init__(self, variables: Variables, vectors: Floats) -> None:
-        self._products = variables.times(vectors)
+        self._products = variables.times(vectors, roughly=False)
 
     def __call__(self, span: range) -> NamedArrays:
         least = np.zeros(len(span), np.uint8)

@@ -13,6 +13,8 @@ from trexflow.method.settings import Selector
 from trexflow.method.solvers.scan import Answer, Scan, Source
 from trexflow.method.solvers.state import REAL, State
 
+_MOST_PACKED = 8192
+
 
 class Sweep(Task, Protocol):
     known: list[Ids]  # each group's working set
@@ -34,21 +36,22 @@ class Workspace:
 
     def room(self, group: int) -> int:
         """The size of a group's working set."""
+        n = self.problem.space.n
         if group != REAL:
-            return self.budget.working_dummies(8 * self.problem.space.n, self.settings.experiments)
+            return self.budget.working_dummies(8 * n, self.settings.experiments)
         if self.settings.solver == "greedy":  # one path can afford more columns than K of LARS
-            return min(
-                self.most_room(),
-                8192 if self._packed else max((1 << 21) // self.problem.space.n, 1024),
-            )
+            wanted = min(max((1 << 21) // n, 1024), _MOST_PACKED)
+            return self._affordable(_MOST_PACKED if self._packed else wanted)
         # It doubles with each proof, since the copies of a few strong variables can fill it.
         held = self.state.shortlists[REAL]
         return min(self.most_room(), max(2 * len(held.ids) if len(held.pinned) else 0, 1024))
 
     def most_room(self) -> int:
-        """For real variables."""
-        most = 8192 if self._packed or self.settings.solver == "greedy" else 4096
-        return self.budget.working_variables(record_bytes(self.problem.variables), most)
+        """For the real variables of LARS."""
+        return self._affordable(_MOST_PACKED if self._packed else 4096)
+
+    def _affordable(self, wanted: int) -> int:
+        return self.budget.working_variables(record_bytes(self.problem.variables), wanted)
 
     @property
     def _packed(self) -> bool:

@@ -19,7 +19,7 @@ from trexflow.store.files import durable
 
 FORMAT = 1
 SUFFIX = ".feather"
-_intact: dict[Path, tuple[int, ...]] = {}  # files that this process has checked, as they were then
+_intact: set[tuple[str | int, ...]] = set()  # the files that this process has checked, as they were
 
 
 def write(
@@ -34,7 +34,7 @@ def write(
             writer.write_batch(batch)
         path = folder / f"{stem}-{durable.file_checksum(temporary)}{SUFFIX}"
         durable.rename(temporary, path)
-    _intact[path] = _stamp(path)
+    _intact.add(_stamp(path))
     return path
 
 
@@ -44,6 +44,19 @@ def checksum_in_name(path: Path) -> str:
 
 def check(path: Path) -> None:
     durable.check_file(path, checksum_in_name(path))
+
+
+def start_of_values(path: Path) -> int:
+    """Where the numbers of a file of one matrix begin, by its framing alone. Nothing is checked.
+
+    The magic word is followed by the schema and by the batch's header, each after its length.
+    """
+    with path.open("rb", buffering=0) as file:
+        position = 8
+        for _ in range(2):
+            file.seek(position + 4)
+            position += 8 + int.from_bytes(file.read(4), "little")
+    return position
 
 
 class File:
@@ -56,12 +69,12 @@ class File:
         except (FileNotFoundError, ValueError):  # an empty file can't be mapped
             check(path)
             raise
-        unchecked = _intact.get(path) != stamp
+        unchecked = stamp not in _intact
         if (read_ahead or unchecked) and hasattr(mmap, "MADV_SEQUENTIAL"):
             mapped.madvise(mmap.MADV_SEQUENTIAL)
         if unchecked and durable.checksum(mapped) != checksum_in_name(path):
             raise DamageError(f"{path} is damaged: its checksum differs from the recorded one")
-        _intact[path] = stamp
+        _intact.add(stamp)
         self._batch = pa.ipc.open_file(pa.py_buffer(mapped)).get_batch(0)
         self.notes = json.loads(self._batch.schema.metadata[b"trexflow"])
         if self.notes["format"] > FORMAT:
@@ -83,9 +96,17 @@ class File:
         return self._batch[rows].to_pydict()
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def _stamp(path: Path) -> tuple[str | int, ...]:
+    """It stays the same when a draft's folder is renamed."""
     status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return (
+        path.name,
+        status.st_dev,
+        status.st_ino,
+        status.st_size,
+        status.st_mtime_ns,
+        status.st_ctime_ns,
+    )
 
 
 def _to_arrow(column: Any) -> Any:

@@ -65,26 +65,29 @@ def _with_advice() -> Iterator[None]:
 class StoredMatrix:
     """The records of a series of files, each of which is mapped only while it is in use."""
 
-    def __init__(self, folder: Folder, series: str) -> None:
-        self._folder, self._series = folder, series
+    def __init__(self, folder: Folder, series: str, column: str = "values") -> None:
+        self._folder, self._series, self._column = folder, series, column
         self._length: int = folder.facts["p"]
         self.stride: int = folder.facts["records_per_file"]
 
     def __len__(self) -> int:
         return self._length
 
+    def paths(self) -> list[Path]:
+        return [self._folder.path / name for name in self._folder.series[self._series]]
+
     def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
         for number in range(span.start // self.stride, -(-span.stop // self.stride)):
             first = number * self.stride
             start = max(span.start, first)
             file = self._folder.open(self._series, number, read_ahead=True)
-            yield start, file.array("values")[start - first : span.stop - first]
+            yield start, file.array(self._column)[start - first : span.stop - first]
 
     def take(self, ids: Ids) -> Array:
         numbers, rows = np.divmod(ids, self.stride)
         taken = None
         for number in np.unique(numbers).tolist() or [0]:
-            records = self._folder.open(self._series, number).array("values")
+            records = self._folder.open(self._series, number).array(self._column)
             if taken is None:
                 taken = np.empty((len(ids), records.shape[1]), records.dtype)
             for places in batches(np.flatnonzero(numbers == number), _COPIED // records.strides[0]):

@@ -27,7 +27,8 @@ from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.components import ComponentSearch
 from trexflow.workflow.data.filters import Preparation
 from trexflow.workflow.data.inputs import Input, dataset_key, hashing, open_x
-from trexflow.workflow.data.problem import Analysed
+from trexflow.workflow.data.problem import Analysed, Prepared
+from trexflow.workflow.data.rounding import build_rounded, rounding_key
 from trexflow.workflow.data.samples import SampleJoin, Samples
 from trexflow.workflow.messages import Reporter, counted
 
@@ -110,12 +111,19 @@ class Importer:
             preparation.recipe(),
             lambda draft: preparation.build(draft, self._budget, self._reporter.progress),
         )
-        return {
+        digests = {
             "dataset": digest,
             "samples": samples,
             "components": components,
             "prepared": prepared,
         }
+        variables = Prepared.open(catalogue, digests).variables
+        if rounding := rounding_key(variables, digests):
+            make(
+                rounding,
+                lambda d: build_rounded(variables, d, self._budget, self._reporter.progress),
+            )
+        return digests
 
     @contextmanager
     def _built(self, key: str, build: Builder, keeper: Keeper) -> Iterator[Receipt]:

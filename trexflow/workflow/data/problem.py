@@ -15,6 +15,7 @@ from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPL
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Folder, StoredMatrix
 from trexflow.store.ledger.rows import Row
+from trexflow.workflow.data.rounding import rounding_key, with_rounded
 from trexflow.workflow.data.samples import Samples
 
 SUMMARIES, VECTORS = "summaries", "vectors"
@@ -79,6 +80,15 @@ class Prepared(Analysed):
             catalogue.open(COMPONENTS, digests["components"]) if digests["components"] else None,
             catalogue.open(PREPARED, digests["prepared"]),
         )
+
+    def with_rounded_copy(self, catalogue: Catalogue, digests: Row) -> "Prepared":
+        """Let scans read it, if there is one. An audit does without, so that it trusts less."""
+        key = rounding_key(self.variables, digests)
+        if receipt := key and catalogue.finished(key):
+            self.variables = with_rounded(
+                self.variables, catalogue.open(receipt.shelf, receipt.digest)
+            )
+        return self
 
     def relatedness(self, data: Structure) -> Components | None:
         return read_components(self.components) if self.components and data.relatedness else None

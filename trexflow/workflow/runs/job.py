@@ -107,7 +107,9 @@ class Job(Reporter):
                 self.store.catalogue, self.config.data, self.inputs(), self.budget, self
             )
             self.run = self.run | importer.complete(self.run, RunKeeper(self), needs_y)
-        prepared = Prepared.open(self.store.catalogue, self.run)
+        prepared = Prepared.open(self.store.catalogue, self.run).with_rounded_copy(
+            self.store.catalogue, self.run
+        )
         if self.run["n"] is None:
             n, p = prepared.raw.space.n, prepared.variables.p
             with self.attempt.transaction() as transaction:
@@ -151,7 +153,8 @@ class Holder(Keeper):
 
 class RunKeeper(Holder):
     def _record(self, transaction: Transaction, receipt: Receipt) -> None:
-        transaction.update(schema.runs, {COLUMN_OF_SHELF[receipt.shelf]: receipt.digest})
+        if receipt.shelf in COLUMN_OF_SHELF:
+            transaction.update(schema.runs, {COLUMN_OF_SHELF[receipt.shelf]: receipt.digest})
         transaction.insert(schema.exclusions, receipt.details.get("exclusions", []))
 
 

@@ -44,7 +44,8 @@ class Selection:
                 raise InputError("a study can't prune or filter simulated data. Remove those keys.")
             problem, true = _simulated(self.data.simulate, self.data, self.budget)
             return score(solve(problem, self.selector, self.budget), true)
-        prepared = Prepared.open(Catalogue(self.store), self.digests)
+        catalogue = Catalogue(self.store)
+        prepared = Prepared.open(catalogue, self.digests).with_rounded_copy(catalogue, self.digests)
         result = solve(prepared.problem(self.data), self.selector, self.budget)
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:

@@ -49,14 +49,14 @@ class FairScan:
     def __call__(self, span: range) -> NamedArrays:
         holds, culprits, copies = len(self._winners), NO_IDS, [NO_IDS]
         near = [(NO_IDS, np.empty(0), NO_IDS, np.empty(0))]
-        for ids, products, errors in self._products(span):
+        for ids, products, errors in self._products(span, _NEAR_MISS * self._levels):
             if not len(ids):
                 continue
             sizes = np.nan_to_num(np.abs(products.T, order="C"), copy=False, nan=np.inf)
-            rows, scores, steps = self._near_misses(sizes)
+            rows, scores, steps = self._near_misses(ids, sizes)
             near.append((ids[rows], scores, steps, products[rows, steps]))
-            limits = self._levels[:holds, None] * TOUCHES - errors
-            suspects = ~(sizes[:holds] < limits) & ~np.isin(ids, self.known[0])
+            suspects = ~(sizes[:holds] < self._levels[:holds, None] * TOUCHES - errors)
+            suspects &= self.known[0].searchsorted(ids) == self.known[0].searchsorted(ids, "right")
             for step in np.flatnonzero(suspects.any(axis=1)).tolist():
                 rows = np.flatnonzero(suspects[step])
                 offenders, ties = self._judge(step, ids[rows], sizes[step, rows])
@@ -70,7 +70,7 @@ class FairScan:
         scores[best] *= self._discounts(ids[best], plain[best])
         return self._findings(holds, culprits, ids[best], scores[best], steps[best])
 
-    def _near_misses(self, sizes: Floats) -> tuple[Ids, Floats, Ids]:
+    def _near_misses(self, ids: Ids, sizes: Floats) -> tuple[Ids, Floats, Ids]:
         """Their places, each with how near it comes to winning, and the last step at which it does.
 
         Echoes count for little, or a few strong loci would fill the working set.
@@ -82,7 +82,10 @@ class FairScan:
             rows = rows[np.argpartition(-scores[rows], self._keep)[: self._keep]]
         steps = len(ratios) - 1 - (ratios[::-1, rows] >= 0.85 * scores[rows]).argmax(axis=0)
         around = np.clip(rows[:, None] + np.arange(-_STRETCH, _STRETCH + 1), 0, len(scores) - 1)
-        behind = sizes[steps[:, None], around].max(axis=1) - _ECHO / self.source.space.n**0.5
+        beside = np.abs(ids[around] - ids[rows, None]) <= _STRETCH
+        behind = (sizes[steps[:, None], around] * beside).max(
+            axis=1
+        ) - _ECHO / self.source.space.n**0.5
         scores = scores[rows]
         return rows, np.where(sizes[steps, rows] < behind, scores / (1 + scores), scores), steps
 
