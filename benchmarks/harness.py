@@ -7,11 +7,15 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
+
+TREXFLOW = sys.executable, "-m", "trexflow"
 
 
 @dataclass
@@ -19,38 +23,48 @@ class Timed:
     seconds: float
     peak_mb: float
     output: dict
+    silence: float = 0  # the longest time without a line on stderr
+    plan: dict | None = None
 
     @property
     def found(self):
         """What was selected, since an empty answer is cheap."""
-        selected, true = self.output["selected"], self.output["true_variables"]
+        selected, true = self.output["selected"], self.output.get("true_variables")
+        signals = self.output.get("signals")
+        if true is None:
+            return f"{len(selected)} selected" + (f"; {len(signals)} signals" if signals else "")
         hits = sum(variable["index"] in true for variable in selected)
         found = f"{hits} true, {len(selected) - hits} false"
-        if signals := self.output.get("signals"):
+        if signals:
             hits = sum(any(m["index"] in true for m in signal["members"]) for signal in signals)
             found += f"; signals: {hits} true, {len(signals) - hits} false"
         size = self.output["num_dummies"] // self.output["p"]
         return f"{found}; L = {size}p, T = {self.output['t_stop']}"
 
 
-def timed(*command):
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
+def timed(*command, **options):
+    moments = [time.perf_counter()]
+    with tempfile.TemporaryFile() as file:
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=file, stderr=subprocess.PIPE, **options
+        )
+        moments += [time.perf_counter() for _ in process.stderr]
+        _, status, usage = os.wait4(process.pid, 0)
+        moments.append(time.perf_counter())
+        file.seek(0)
+        output = file.read()
     if status:
         raise SystemExit(f"failed: {' '.join(map(str, command))}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Timed(seconds, peak, json.loads(output) if output.startswith(b"{") else {})
+    silence = max(later - earlier for earlier, later in pairwise(moments))
+    document = json.loads(output) if output.startswith(b"{") else {}
+    return Timed(moments[-1] - moments[0], peak, document, silence)
 
 
 def median_of(runs):
     runs = sorted(runs, key=lambda run: run.seconds)
     middle = runs[len(runs) // 2]
-    return Timed(middle.seconds, max(run.peak_mb for run in runs), middle.output)
+    return replace(middle, peak_mb=max(run.peak_mb for run in runs))
 
 
 def elsewhere(function, *arguments):
@@ -96,63 +110,10 @@ def _write_npy(folder, n, p, active, snr, dtype):
     return true.tolist()
 
 
-def _write_bed(folder, n, p, active, snr, missing):
-    import numpy as np
+def _cohort(folder, name, *arguments):
+    import cohorts
 
-    rng = np.random.default_rng(1)
-    true = np.sort(rng.choice(p, active, replace=False))
-    signal = np.zeros(n)
-    with (folder / "x.bed").open("wb") as file:
-        file.write(b"\x6c\x1b\x01")
-        for start in range(0, p, 500):
-            frequency = rng.uniform(0.05, 0.5, (min(500, p - start), 1))
-            draws = rng.integers(0, 1 << 16, (len(frequency), n), np.uint16)
-            counts = (draws < (frequency**2 * 65536).astype(np.uint16)).view(np.uint8)
-            counts += draws < ((1 - (1 - frequency) ** 2) * 65536).astype(np.uint16)
-            for j in true[(true >= start) & (true < start + 500)] - start:
-                signal += (counts[j] - counts[j].mean()) / counts[j].std()
-            codes = 3 - counts - (counts >> 1)
-            codes.ravel()[rng.integers(0, codes.size, int(missing * codes.size))] = 1
-            file.write(
-                codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
-            )
-    y = signal + rng.standard_normal(n) * signal.std() / snr**0.5
-    (folder / "x.fam").write_text("".join(f"f{i} s{i} 0 0 1 {y[i]:.6f}\n" for i in range(n)))
-    (folder / "x.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(p)))
-    return true.tolist()
-
-
-def _write_cohort(folder, n, p, active):
-    """Families of 200 that have drifted apart, with variants in linkage: blocks of 25, in which
-    neighbours have an r² near 0.9. The causes explain 30% of y, and a background 20%.
-    """
-    import numpy as np
-
-    rng = np.random.default_rng(1)
-    effects = dict(zip(rng.choice(p, active, False).tolist(), rng.normal(size=active), strict=True))
-    signal, background, family = np.zeros(n), np.zeros(n), np.arange(2 * n) % n // 200
-    with (folder / "x.bed").open("wb") as file:
-        file.write(b"\x6c\x1b\x01")
-        for start in range(0, p, 25):
-            frequency = rng.uniform(0.05, 0.5)
-            frequencies = rng.beta(20 * frequency, 20 * (1 - frequency), family.max() + 1)[family]
-            alleles, counts = rng.random(2 * n) < frequencies, np.empty((25, n), np.uint8)
-            for j, row in enumerate(counts, start):
-                redrawn = rng.integers(0, 2 * n, n // 10)
-                alleles[redrawn] = rng.random(len(redrawn)) < frequencies[redrawn]
-                np.add(alleles[:n], alleles[n:], out=row, dtype=np.uint8)
-                if j in effects:
-                    signal += effects[j] * row / row.std()
-            background += rng.normal() * counts[12] / counts[12].std()
-            codes = 3 - counts - (counts >> 1)
-            file.write(
-                codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
-            )
-    parts = ((signal, 0.3), (background, 0.2), (rng.normal(size=n), 0.5))
-    y = sum((part - part.mean()) / part.std() * share**0.5 for part, share in parts)
-    (folder / "x.fam").write_text("".join(f"f{i} s{i} 0 0 1 {y[i]:.6f}\n" for i in range(n)))
-    (folder / "x.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(p)))
-    return sorted(effects)
+    return getattr(cohorts, name)(folder, *arguments)
 
 
 def _write_csv(folder, n, p):
@@ -188,17 +149,9 @@ class Problem:
     def command(self, name, *changes, **selector):
         changes += tuple(f"selector.{key}={value}" for key, value in selector.items())
         overrides = [f"--set={change}" for change in changes]
-        result = timed(
-            sys.executable,
-            "-m",
-            "trexflow",
-            name,
-            self.config,
-            "--store",
-            self.store,
-            "--json",
-            *overrides,
-        )
+        arguments = [self.config, "--store", self.store, "--json", *overrides]
+        plan = timed(*TREXFLOW, "plan", *arguments).output if name == "run" else None
+        result = replace(timed(*TREXFLOW, name, *arguments), plan=plan)
         if self.true is not None:
             result.output["true_variables"] = self.true
         return result
@@ -212,6 +165,11 @@ class Problem:
 
     def run(self, **selector):
         return median_of([self.command("run", **selector) for _ in range(self._repeats)])
+
+    def afresh(self, *changes, **selector):
+        """A run that begins with its import."""
+        shutil.rmtree(self.store, ignore_errors=True)
+        return self.command("run", *changes, **selector)
 
     def stored_files(self):
         return sorted(self.store.glob("datasets/*/values-*"))
@@ -231,14 +189,40 @@ class Workshop:
         files = {"x": "x.npy", "y": "y.npy"}
         return Problem(*self._place, files, _write_npy, n, p, active, snr, dtype)
 
-    def bed(self, n, p, active, snr, missing):
-        return Problem(*self._place, {"x": "x.bed"}, _write_bed, n, p, active, snr, missing)
+    def biobank(self, n, p, active, missing=0, covariates=0):
+        data = {"x": "x.bed"} | ({"covariates": "covariates.txt"} if covariates else {})
+        return Problem(
+            *self._place, data, _cohort, "write_biobank", n, p, active, missing, covariates
+        )
 
-    def cohort(self, n, p, active):
-        return Problem(*self._place, {"x": "x.bed"}, _write_cohort, n, p, active)
+    def families(self, n, p, active):
+        return Problem(*self._place, {"x": "x.bed"}, _cohort, "write_families", n, p, active)
+
+    def existing(self, path):
+        return Problem(*self._place, {"x": str(Path(path).resolve())})
 
     def csv(self, n, p):
         return Problem(*self._place, {"x": "x.csv", "y": {"column": "y"}}, _write_csv, n, p)
 
     def simulated(self, n, p):
         return Problem(*self._place, {"simulate": {"n": n, "p": p, "snr": 5}})
+
+
+HEADER = "| case | ratio | seconds | `plan` | peak RSS, MB | found |\n" + "| --- " * 6 + "|"
+silences = [0.0]
+
+
+def row(case, ratio="", result=None, found=None):
+    """A line of the table."""
+    seconds = peak = planned = ""
+    if result:
+        seconds, peak = f"{result.seconds:.{1 + (result.seconds < 1)}f}", f"{result.peak_mb:.0f}"
+        if result.plan:
+            planned = f"{result.plan['seconds']:.0f} to {result.plan['most_seconds']:.0f}"
+            silences.append(result.silence)
+    found = result.found if found is None else found
+    print(f"| {case} | {ratio} | {seconds} | {planned} | {peak} | {found} |", flush=True)
+
+
+def times(result, yardstick, name=""):
+    return f"{result.seconds / yardstick:.1f} times {yardstick:.1f} s{name and ' of ' + name}"

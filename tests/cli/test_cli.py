@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -276,7 +277,7 @@ def test_bad_data(damage, message):
 def test_plan_writes_nothing_and_suggests_lazy_dummies_for_wide_data():
     wide = as_json("plan", config(data={"simulate": {"n": 300, "p": "5e6"}}, selector={}))
     assert (wide["n"], wide["p"], wide["imported"]) == (300, 5_000_000, False)
-    assert 6e9 < wide["disk_bytes"] < 6.5e9
+    assert 7.5e9 < wide["disk_bytes"] < 8.1e9  # with the rounded copy
     assert wide["memory_bytes"] <= 1e9
     assert "lazy" in wide["suggestions"][0]
     assert "lazy" not in trexflow("plan", config(data=npy_data())).stdout
@@ -332,6 +333,13 @@ def test_following_the_paths_is_not_silent(monkeypatch):
     for solver in ("lar", "greedy"):
         path = config(data=npy_data(), selector=QUICK | {"solver": solver})
         assert "Steps on the paths: 3\n" in trexflow("run", path).stderr
+
+
+def test_a_step_that_reports_no_progress_is_not_silent(monkeypatch):
+    monkeypatch.setattr("trexflow.cli.terminal._LONGEST_SILENCE", 0.05)
+    blocks = Npy.blocks
+    monkeypatch.setattr(Npy, "blocks", lambda *given: time.sleep(0.5) or blocks(*given))
+    assert "Still working" in trexflow("import", config(data=npy_data())).stderr
 
 
 def test_a_budget_below_what_a_run_needs_is_warned_of_with_the_figure():

@@ -21,7 +21,10 @@ from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.select import solve
 from trexflow.method.settings import Selector, Structure
+from trexflow.method.solvers.engine import Engine
+from trexflow.method.solvers.lars.frames import Frame
 from trexflow.method.solvers.lars.guessing import Guesser
+from trexflow.method.solvers.state import State
 
 SMALL = Budget(memory=3_000_000, threads=2)  # a working set of a few dozen columns
 
@@ -141,7 +144,8 @@ def test_the_mixed_model_gives_the_same_result(tall, solver):
     tall()
     problem = replace(genotype_problem(counts, y, 2)[0], relatedness=components)
     assert expected.diagnostics["heritability_beside_leads"] > 0
-    assert_same_result(solve(problem, settings, Budget(memory=600_000)), expected)
+    for memory in (600_000, 60_000):  # with and without room for the shrunk parts
+        assert_same_result(solve(problem, settings, Budget(memory=memory)), expected)
 
 
 @pytest.mark.parametrize("dummies", ["lazy", "s1"])
@@ -165,3 +169,18 @@ def test_frames_give_way_only_where_they_lack_the_digits(tall, noise, framed):
     given_up = tall()
     assert experiments_of(problem, SMALL, **selector) == expected
     assert (not given_up) == framed
+
+
+def test_a_path_is_retraced_without_looking_at_its_rejected_dummies_again(tall, monkeypatch):
+    tall()
+    problem, _ = genotype_problem(*linked(3))
+    settings = Selector(dummies="lazy", dummy_factor=25, experiments=2, max_t=12, fdr=0.5)
+    state, sightings, sight = State(), [], Frame.sight
+    monkeypatch.setattr(Frame, "sight", lambda *given: (sightings.append(1), sight(*given))[1])
+    expected = Engine(problem, settings, ROOMY, state=state).run()[1]
+    first = len(sightings)
+    for path in state.paths.values():
+        path.cut(len(path.events) - 1)
+    revealed = sum(path.events[-1].revealed for path in state.paths.values())
+    assert Engine(problem, settings, ROOMY, state=state).run()[1] == expected
+    assert revealed <= len(sightings) - first <= revealed + 12 < first / 2

@@ -61,7 +61,8 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="trexflow")
-def main() -> None:
+@click.pass_context
+def main(ctx: click.Context) -> None:
     """Find the variables that matter, with the false discovery rate (FDR) held at a target.
 
     \b
@@ -70,3 +71,5 @@ def main() -> None:
 
     CONFIG is a YAML file. RUN is a run's id, the start of one, or "last".
     """
+    if ctx.invoked_subcommand != "rm":  # which may be waiting for an answer
+        ctx.with_resource(ctx.obj.never_silent())

@@ -152,9 +152,10 @@ def runs(documents: list[Document]) -> None:
 
 def plan(estimate: Document) -> None:
     about = "" if estimate["shape_is_exact"] else "about "
-    time = f"about {duration_text(estimate['seconds'])}"
-    if estimate["most_seconds"] > 1.5 * estimate["seconds"]:
-        time += f", or up to {duration_text(estimate['most_seconds'])} if L has to grow"
+    least, most = estimate["seconds"], estimate["most_seconds"]
+    time = f"about {duration_text(least)}"
+    if most > 1.5 * least:
+        time += f" to {duration_text(most)}, depending on {estimate['time_depends_on']}"
     lines = {
         "data": (
             f"{about}{estimate['n']:,} samples by {estimate['p']:,} "

@@ -15,9 +15,9 @@ from typing import Any
 import click
 
 from trexflow.errors import InputError, TrexflowError
-from trexflow.workflow.messages import Reporter
+from trexflow.workflow.messages import Reporter, duration_text
 
-_LOG_SECONDS = 10.0
+_LOG_SECONDS, _LONGEST_SILENCE = 10.0, 20.0
 _QUIET_SECONDS = 0.5  # a shorter task shows no progress
 
 
@@ -48,6 +48,9 @@ class Terminal(Reporter):
 
     def note(self, message: str) -> None:
         self.clear()
+        self._say(message)
+
+    def _say(self, message: str) -> None:
         self._last_line = time.monotonic()
         with suppress(OSError):  # a closed terminal, or a log on a full disk, shouldn't end a run
             click.echo(printable(message), err=True)
@@ -84,6 +87,24 @@ class Terminal(Reporter):
             self._bar.close()
             self._last_line = time.monotonic()
             self._bar = None
+
+    @contextmanager
+    def never_silent(self) -> Iterator[None]:
+        """Some steps, such as a library's, have no progress to report."""
+        ended, start = threading.Event(), time.monotonic()
+
+        def watch() -> None:
+            while not ended.wait(_LONGEST_SILENCE / 10):
+                if (bar := self._bar) is not None:
+                    bar.refresh()
+                elif time.monotonic() > self._last_line + _LONGEST_SILENCE:
+                    self._say(f"Still working, after {duration_text(time.monotonic() - start)}.")
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
     def say_how_to_resume(self) -> None:
         if self.run_id:

@@ -57,6 +57,19 @@ class Sheet(NamedTuple):
     columns: list[list[str]]
 
 
+class Bookmarks:
+    """Where records begin, in a file that has no index. These forget; an import's don't."""
+
+    spacing = 1 << 24  # bytes of the file between two, which take about a second to read
+
+    def before(self, record: int) -> tuple[int, Any]:
+        """The nearest marked record up to this one, and its place; or 0 and None."""
+        return 0, None
+
+    def add(self, record: int, place: Any) -> None:
+        """The place is anything that JSON can hold."""
+
+
 class Reader(ABC):
     uses_options: ClassVar[bool] = False
     genotypes = False  # missing values are then filled in by default
@@ -73,6 +86,7 @@ class Reader(ABC):
         self.across: Labels = {}  # labels of the values in a record
         self.notes: list[str] = []  # what was assumed about the file
         self.ignored: list[str] = []  # columns that annotate the variables
+        self.bookmarks = Bookmarks()
 
     @classmethod
     def files(cls, path: Path) -> list[Path]:

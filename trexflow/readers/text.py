@@ -1,14 +1,14 @@
 """Lines of text, however they were compressed, encoded and ended."""
 
 import codecs
-import gzip
 import io
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from trexflow.errors import InputError
+from trexflow.readers.unzipping import unzipped
 
 LONGEST_LINE = 200_000_000  # characters: ten million variables at full precision
 _MARKS = (
@@ -36,16 +36,25 @@ class TextFile:
     def __init__(self, path: Path, notes: list[str]) -> None:
         self.path, self._notes = path, notes
         self.share_read = 0.0  # of the bytes on disk
+        self.characters_read = 0
 
-    def lines(self) -> Iterator[tuple[int, str]]:
+    def place(self) -> list[int]:
+        """Where the next line begins, and the number of the last."""
+        return [self._file.tell(), self._number]
+
+    def lines(self, place: list[int] | None = None) -> Iterator[tuple[int, str]]:
         """(line number, line without its ending), blank lines left out."""
         number = 0
         with self.path.open("rb") as raw:
             size = max(self.path.stat().st_size, 1)
             try:
-                file = self._decoded(raw)
+                file = self._file = self._decoded(raw)
+                if place:
+                    file.seek(place[0])
+                    number = place[1]
                 while line := file.readline(LONGEST_LINE + 1):
-                    number += 1
+                    self._number = number = number + 1
+                    self.characters_read += len(line)
                     self.share_read = raw.tell() / size
                     if len(line) > LONGEST_LINE:
                         raise InputError(
@@ -55,16 +64,14 @@ class TextFile:
                     line = line if line.isascii() else self._repair(line, number)
                     if line.strip("\x1a \t\n\xa0"):
                         yield number, line.rstrip("\n")
-            except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+            except (EOFError, zlib.error, UnicodeError) as error:
                 raise InputError(
                     f"{self.path} is damaged or cut short after line {number} ({error}). "
                     "Copy or save it again."
                 ) from None
 
     def _decoded(self, raw: BinaryIO) -> io.TextIOWrapper:
-        zipped = raw.read(2) == b"\x1f\x8b"
-        raw.seek(0)
-        stream = cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if zipped else raw
+        stream = unzipped(raw)
         encoding = encoding_of(stream.read(4096))
         stream.seek(0)
         if encoding is None:

@@ -11,7 +11,7 @@ from trexflow.method.arrays import NO_IDS
 from trexflow.method.budget import Budget
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.dummies.lazy import Lazy, Revealer
-from trexflow.method.solvers.lars.tlars import TLars, WorkingSet
+from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
 from trexflow.method.solvers.paths import FIRST_DUMMY
 
 N, P, L, PATHS = 30, 200, 3000, 2000
@@ -25,7 +25,7 @@ def follow(all_dummies):
     y, ids = PROBLEM.response.unit, np.arange(P)
     variables, paths = WorkingSet(ids, PROBLEM.variables.columns(ids), y), []
     for dummies in all_dummies:
-        solver = TLars(y, PROBLEM.space.dimension, variables, dummies, lasso=False)
+        solver = PlainLars(y, PROBLEM.space.dimension, variables, dummies, lasso=False)
         pauses, candidates = [], 0
         while len(pauses) < 5:
             event, _ = solver.step()

@@ -73,11 +73,7 @@ class Revealer(KnownDummies):
         key = streams.stream_key(self._key, len(self._caps.all))
         masses = poisson_arrivals(key, self._num_dummies * mass) / self._num_dummies
         if len(masses):
-            squared_sines, key = (
-                betaincinv(shape, 0.5, masses),
-                streams.stream_key(key, "directions"),
-            )
-            self._revealed.extend(self._new_points(segment, squared_sines, key))
+            self._revealed.extend(self._new_points(segment, betaincinv(shape, 0.5, masses)))
         self._caps.extend(segment.theta(self.floor)[None])
         self.columns = self._revealed.all
         self.revealed = len(self.columns)
@@ -85,13 +81,16 @@ class Revealer(KnownDummies):
         explored = max(self.revealed / self._num_dummies, mass)
         self.overexplored = bool(explored > MOST_EXPLORED)
 
+    def _directions_key(self, cap: int) -> int:
+        return streams.stream_key(streams.stream_key(self._key, cap), "directions")
+
     def _axis(self, segment: Segment) -> Floats:
         theta = segment.theta(self.floor)
         return theta / np.sqrt(theta @ theta)
 
-    def _new_points(self, segment: Segment, squared_sines: Floats, key: int) -> Floats:
+    def _new_points(self, segment: Segment, squared_sines: Floats) -> Floats:
         """Unit vectors at these angles to the cap's axis and otherwise uniform, if unexplored."""
-        axis = self._axis(segment)
+        axis, key = self._axis(segment), self._directions_key(len(self._caps.all))
         points = streams.normals(key, np.arange(len(squared_sines)), len(axis)).astype(np.float64)
         self._space.project(points)
         along = points @ axis

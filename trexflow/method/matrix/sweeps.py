@@ -21,6 +21,10 @@ class Sweeper:
     def __init__(self, pool: Pool, progress: Progress, unfinished: dict[str, NamedArrays]) -> None:
         self._pool, self.progress, self._unfinished = pool, progress, unfinished
 
+    @property
+    def is_resuming(self) -> bool:
+        return bool(self._unfinished)
+
     def sweep(self, activity: str, key: str, task: Task, span: range, stride: int) -> NamedArrays:
         """Merge the task's outcomes over the span. Equal keys must mean equal work."""
         total = dict(self._unfinished.get(key, {}))

@@ -35,6 +35,8 @@ class Variables:
     ) -> None:
         self.raw, self.summaries, self.space = raw, summaries, raw.space
         self.rounded = rounded
+        # Each record's products with the last few of `removed`, to half precision, if known.
+        self.shrunk_parts: Array | None = None
         self.p = p  # those that are kept
         self.span = range(len(raw.matrix))
 

@@ -65,8 +65,11 @@ class WhitenedVariables(Variables):
         return self._least[span.start : span.stop] / _LEVELS
 
 
-def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem:
-    """`memory` keeps what is learnt on the way, so that a resumed run needn't learn it again."""
+def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays, room: int = 0) -> Problem:
+    """`memory` keeps what is learnt on the way, so that a resumed run needn't learn it again.
+
+    `room` is the bytes that this process may hold to speed up its own scans.
+    """
     plain, components = problem.variables, problem.relatedness
     if components is None:
         return problem
@@ -76,13 +79,15 @@ def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays) -> Problem
         return problem
     whitening = Whitening(components, h)
     space = Space(plain.space.n, whitening(plain.space.basis))
+    shrunk_parts = None
     if "least" not in memory:
-        task = _Shrinkage(plain, _lost(plain, whitening, space))
+        task = _Shrinkage(plain, _lost(plain, whitening, space), room * (not sweeper.is_resuming))
         found = sweeper.sweep("Weighting variables", "whitening", task, plain.span, plain.stride)
-        memory["least"] = found["least"]
+        memory["least"], shrunk_parts = found["least"], task.parts
     (y,), (length,) = space.residuals(whitening(problem.response.unit[None]))
     response = Response(y / length, problem.response.length * length, problem.response.values)
     variables = WhitenedVariables(plain, whitening, space, memory["least"])
+    variables.shrunk_parts = shrunk_parts
     return Problem(variables, response, unwhitened=problem)
 
 
@@ -93,13 +98,18 @@ def _lost(plain: Variables, whitening: Whitening, space: Space) -> Floats:
 
 
 class _Shrinkage:
-    def __init__(self, variables: Variables, vectors: Floats) -> None:
-        self._products = variables.times(vectors, roughly=False)
+    def __init__(self, variables: Variables, vectors: Floats, room: int) -> None:
+        self._products, self._variables = variables.times(vectors, roughly=False), variables
+        shape = len(variables.span), len(vectors)
+        worth_keeping = variables.raw.stays_packed and 2 * shape[0] * shape[1] <= room
+        self.parts = np.zeros(shape, np.float16) if worth_keeping else None
 
     def __call__(self, span: range) -> NamedArrays:
         least = np.zeros(len(span), np.uint8)
         for ids, products, errors in self._products(span):
             lost = np.sqrt(np.vecdot(products, products)) + errors * products.shape[1] ** 0.5
+            if self.parts is not None:
+                self.parts[ids] = products * self._variables.scales(ids)[:, None]
             least[ids - span.start] = _LEVELS * np.sqrt(np.where(lost < 1, 1 - lost**2, 0))
         return {"least": least}
 

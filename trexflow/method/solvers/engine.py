@@ -61,10 +61,11 @@ class Engine:
             state or State(),
             monitor or Monitor(),
         )
+        room = 0 if pool else budget.panel_bytes  # a worker elsewhere could not fill or share it
         pool = pool or Threads(budget.scan_threads)
         sweeper = Sweeper(pool, self._monitor.progress, self._state.sweeps)
         with blas_threads(1):
-            self._problem = problem = whitened(problem, sweeper, self._state.mixed_model)
+            self._problem = problem = whitened(problem, sweeper, self._state.mixed_model, room)
         self.work = Workspace(problem, settings, budget, self._state, sweeper)
         p, space = problem.variables.p, problem.space
         self._dummies = (

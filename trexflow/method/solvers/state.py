@@ -42,6 +42,7 @@ class State:
     sweeps: dict[str, NamedArrays] = field(default_factory=dict)  # passes that are under way
     correlations: NamedArrays = field(default_factory=dict)  # what a dependence rule has learnt
     arrivals: NamedArrays = field(default_factory=dict)  # of explicit dummies on a greedy path
+    revealed: NamedArrays = field(default_factory=dict)  # where lazy dummies of LARS were found
     survey: NamedArrays = field(default_factory=dict)  # the candidates for signals
     mixed_model: NamedArrays = field(default_factory=dict)  # h, and the variables' shrinkage
     origin: Knot = field(default_factory=Knot)

@@ -41,17 +41,22 @@ class Workspace:
             return self.budget.working_dummies(8 * n, self.settings.experiments)
         if self.settings.solver == "greedy":  # one path can afford more columns than K of LARS
             wanted = min(max((1 << 21) // n, 1024), _MOST_PACKED)
-            return self._affordable(_MOST_PACKED if self._packed else wanted)
+            return self._affordable(self._most_packed if self._packed else wanted)
         # It doubles with each proof, since the copies of a few strong variables can fill it.
         held = self.state.shortlists[REAL]
         return min(self.most_room(), max(2 * len(held.ids) if len(held.pinned) else 0, 1024))
 
     def most_room(self) -> int:
         """For the real variables of LARS."""
-        return self._affordable(_MOST_PACKED if self._packed else 4096)
+        return self._affordable(self._most_packed if self._packed else 4096)
 
     def _affordable(self, wanted: int) -> int:
         return self.budget.working_variables(record_bytes(self.problem.variables), wanted)
+
+    @property
+    def _most_packed(self) -> int:
+        """Each is multiplied by every covariate and component."""
+        return _MOST_PACKED // (2 if len(self.problem.variables.removed) > 50 else 1)
 
     @property
     def _packed(self) -> bool:

@@ -1,22 +1,26 @@
 """VCF and BCF: the count of alleles other than the reference, or its dosage (DS) if present."""
 
-import gzip
+import os
+import tempfile
+import zlib
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from trexflow.errors import InputError, import_extra
+from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import Genotypes
 from trexflow.readers.base import Block, Options, Reader
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
+from trexflow.readers.genotypes.vcf_pieces import pieces, read_header
 from trexflow.readers.text import estimate_lines
+from trexflow.readers.unzipping import BGZF_HEADER, is_bgzf, unzipped
 
 _UNPACKED_ENTRIES = 1 << 22
-_BGZF_START = b"\x1f\x8b\x08\x04"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
@@ -40,18 +44,18 @@ class Vcf(Reader):
     def _check_ending(self) -> None:
         """A file that is cut at the end of a compressed block would otherwise read as whole."""
         with self.path.open("rb") as raw:
-            start = raw.read(14)
+            start = raw.read(BGZF_HEADER)
             raw.seek(max(self.path.stat().st_size - len(_BGZF_END), 0))
-            if start.startswith(_BGZF_START) and start.endswith(b"BC") and raw.read() != _BGZF_END:
+            if is_bgzf(start) and raw.read() != _BGZF_END:
                 raise InputError(
                     f"{self.path} is truncated: its end marker is missing. Copy it again."
                 )
 
-    def _open(self) -> Any:
+    def _open(self, descriptor: int | None = None) -> Any:
         cyvcf2 = import_extra("cyvcf2", "genetics", "Reading VCF and BCF files")
         cyvcf2.cyvcf2.set_htslib_log_level(0)  # its faults are reported below, once
         try:
-            return cyvcf2.VCF(str(self.path))
+            return cyvcf2.VCF(str(self.path) if descriptor is None else descriptor)
         except Exception as error:  # cyvcf2 raises plain Exception
             raise InputError(
                 f"{self.path} has no readable VCF header ({error}). Check it with bcftools view."
@@ -68,21 +72,38 @@ class Vcf(Reader):
             yield Block(values, variant_labels(variants))
 
     def _records(self, start: int) -> Iterator[tuple[Variant, Array]]:
-        file, number, last = self._open(), 0, "the header"
-        try:
-            for record in file:
-                if number >= start:
-                    counted = ",".join(record.ALT) or "."
-                    label = variant(record.ID, record.CHROM, record.POS, counted, record.REF)
-                    yield label, self._values(record)
-                number, last = number + 1, f"{record.CHROM}:{record.POS}"
-        except Exception as error:
-            raise InputError(
-                f"{self.path}: variant {number + 1}, after {last}, can't be read ({error}). The "
-                "file is truncated or malformed there. Check it with bcftools view."
-            ) from None
-        finally:
-            file.close()
+        number, mark = self.bookmarks.before(start)
+        offset, last = mark or (0, "the header")
+        with self.path.open("rb") as raw:
+            try:
+                header = read_header(stream := unzipped(raw))
+                stream.seek(offset or stream.tell())
+                for piece in pieces(stream, header, self.bookmarks.spacing):
+                    if offset:
+                        self.bookmarks.add(number, [offset, last])
+                    for record in self._parsed(header, piece):
+                        if number >= start:
+                            counted = ",".join(record.ALT) or "."
+                            label = variant(
+                                record.ID, record.CHROM, record.POS, counted, record.REF
+                            )
+                            yield label, self._values(record)
+                        number, last = number + 1, f"{record.CHROM}:{record.POS}"
+                    offset = stream.tell()
+            except (OSError, TrexflowError):
+                raise
+            except Exception as error:
+                raise InputError(
+                    f"{self.path}: variant {number + 1}, after {last}, can't be read ({error}). "
+                    "The file is truncated or malformed there. Check it with bcftools view."
+                ) from None
+
+    def _parsed(self, header: bytes, piece: bytes) -> Iterator[Any]:
+        with tempfile.TemporaryFile() as scratch:
+            scratch.writelines([header, piece])
+            scratch.seek(0)
+            with closing(self._open(os.dup(scratch.fileno()))) as file:
+                yield from file
 
     def _values(self, record: Any) -> Array:
         if "DS" not in record.FORMAT:
@@ -113,8 +134,8 @@ class Vcf(Reader):
     def estimate_count(self) -> int:
         if ".bcf" not in self.path.suffixes:
             return max(estimate_lines(self.path) - self._header_lines + 1, 1)
-        with self.path.open("rb") as raw:
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-            expansion = len(stream.read(8_000_000)) / raw.tell()
+        expansion = 1.0
+        with self.path.open("rb") as raw, suppress(EOFError, zlib.error):  # left to the import
+            expansion = len(unzipped(raw).read(8_000_000)) / raw.tell()
         bytes_per_call = 2 if self.encoding == "genotypes" else 6
         return round(self.path.stat().st_size * expansion / (bytes_per_call * self.width + 60))

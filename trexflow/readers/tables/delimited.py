@@ -89,8 +89,8 @@ class Table(Reader):
         if self._layout.has_header:
             refuse_text_columns(self.path, {i: names[i] for i in self._roles.stray_text})
 
-    def _filled_rows(self) -> Iterator[Row]:
-        return (row for row in self._rows() if len(row[1]) == 1 or filled(row[1]))
+    def _filled_rows(self, rows: Iterator[Row] | None = None) -> Iterator[Row]:
+        return (row for row in rows or self._rows() if len(row[1]) == 1 or filled(row[1]))
 
     def _fit(self, number: int, cells: list[str]) -> list[str]:
         width = len(self._layout.names)
@@ -103,8 +103,11 @@ class Table(Reader):
             )
         return cells[:width] if len(cells) > width else cells
 
-    def _data_rows(self) -> Iterator[Row]:
-        for number, cells in islice(self._filled_rows(), self._layout.first_data_row, None):
+    def _data_rows(
+        self, rows: Iterator[Row] | None = None, past_top: bool = False
+    ) -> Iterator[Row]:
+        first = 0 if past_top else self._layout.first_data_row
+        for number, cells in islice(self._filled_rows(rows), first, None):
             yield number, self._fit(number, cells)
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
@@ -114,7 +117,7 @@ class Table(Reader):
         described = self._roles.labels | {
             TEXT + layout.names[i]: i for i in self._roles.text if self.by_sample
         }
-        rows = islice(self._data_rows() if self.by_sample else self._variable_rows(), start, None)
+        rows = self._records(start)
         size = min(size, 100_000)  # their labels take memory too
         while first := next(rows, None):
             values = np.empty((size, self.width))
@@ -131,11 +134,19 @@ class Table(Reader):
             yield Block(values[: len(labels["line"])], labels)
         numbers.finish()
 
-    def _variable_rows(self) -> Iterator[Row]:
+    def _records(self, start: int) -> Iterator[Row]:
+        return islice(self._numeric(self._data_rows()), start, None)
+
+    def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, less those of text that the config mentions, which describe the samples."""
-        for number, cells in self._data_rows():
-            name = cells[self._roles.labels["name"]].strip() if "name" in self._roles.labels else ""
-            if is_named(name, self.options) and mostly_text(cells[i] for i in self._roles.data):
+        column = None if self.by_sample else self._roles.labels.get("name")
+        for number, cells in rows:
+            name = "" if column is None else cells[column].strip()
+            if (
+                name
+                and is_named(name, self.options)
+                and mostly_text(cells[i] for i in self._roles.data)
+            ):
                 self.across[TEXT + name] = [cells[i].strip() for i in self._roles.data]
             else:
                 yield number, cells
@@ -186,6 +197,22 @@ class TextTable(Table):
     def _rows(self) -> Iterator[Row]:
         lines = islice(TextFile(self.path, self.notes).lines(), self._has_hint, None)
         return split_lines(lines, self._separator, self.path)
+
+    def _records(self, start: int) -> Iterator[Row]:
+        record, mark = self.bookmarks.before(start)
+        place, texts, notes = mark or (None, {}, [])
+        self.across.update(texts)
+        self.notes += [note for note in notes if note not in self.notes]
+        file, marked = TextFile(self.path, self.notes), 0
+        lines = islice(file.lines(place), self._has_hint and not place, None)
+        rows = split_lines(lines, self._separator, self.path)
+        for row in self._numeric(self._data_rows(rows, past_top=bool(place))):
+            if (record := record + 1) > start:
+                yield row
+            if file.characters_read >= marked + self.bookmarks.spacing:
+                texts = {name: row for name, row in self.across.items() if name.startswith(TEXT)}
+                self.bookmarks.add(record, [file.place(), texts, self.notes])
+                marked = file.characters_read
 
     def _fit(self, number: int, cells: list[str]) -> list[str]:
         if self._separator == "\t" and len(cells) != len(self._layout.names):

@@ -10,6 +10,7 @@ from trexflow.method.matrix.pools import Threads
 from trexflow.method.matrix.sweeps import Progress
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store.files import feather
+from trexflow.store.files.bookmarks import SavedBookmarks
 from trexflow.store.files.datasets import SAMPLES, VALUES, VARIABLES
 from trexflow.store.files.folders import Draft
 from trexflow.store.files.joining import chain_files, contiguous, direct, regroup, transposed
@@ -34,6 +35,8 @@ def common_form(readers: list[Reader]) -> tuple[str, np.dtype[Any]]:
 
 def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress: Progress) -> str:
     """Write the readers' variables one after another, and return the dataset's digest."""
+    for number, reader in enumerate(readers):
+        reader.bookmarks = SavedBookmarks(draft, f"bookmark{number}")
     members = [
         transposed(reader, draft, f"band{number}", FILE_BYTES, progress)
         if reader.by_sample

@@ -163,7 +163,7 @@ class Importer:
 
     def _import(self, draft: Draft) -> Built:
         files = self._x_files()
-        with hashing(files) as digests:
+        with hashing(files, draft) as digests:
             readers = open_x(self._data)
             digest = import_matrix(readers, draft, self._budget, self._reporter.progress)
             notes = [note for reader in readers for note in reader.notes]
@@ -177,7 +177,7 @@ class Importer:
         files = [file for file in self._inputs if file.path in sources]
         for file in files:
             file.require_unchanged()
-        with hashing(files) as digests:
+        with hashing(files, draft) as digests:
             join = SampleJoin(dataset, self._data)
             digest = join.samples(needs_y).seal(draft)
             details = {"notes": join.notes, "exclusions": join.exclusions}

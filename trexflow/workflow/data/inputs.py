@@ -12,8 +12,13 @@ from trexflow.errors import InputError
 from trexflow.readers.base import Options, Reader
 from trexflow.readers.formats import reader_for, require_file
 from trexflow.readers.simulated import Simulated
+from trexflow.store.files import feather
 from trexflow.store.files.catalogue import DATASETS, recipe_key
+from trexflow.store.files.folders import Draft
 from trexflow.workflow.config.keys import Data
+
+WORTH_SAVING = 10**9  # bytes: the digest of a larger file is kept for a resumed import
+_DIGESTS = "sha256"
 
 
 class Input(NamedTuple):
@@ -75,15 +80,21 @@ def dataset_key(data: Data, inputs: list[Input]) -> str:
 
 
 @contextmanager
-def hashing(inputs: list[Input]) -> Iterator[Callable[[], dict[str, str]]]:
+def hashing(inputs: list[Input], draft: Draft) -> Iterator[Callable[[], dict[str, str]]]:
     """Take the files' SHA-256 in the background. Yields a function that waits for them."""
     abandoned = threading.Event()
+    saved = dict(feather.File(path).notes["sha256"] for path in draft.recover(_DIGESTS))
 
-    def sha256(path: str) -> str:
+    def sha256(path: str, size: int) -> str:
+        if path in saved:
+            return str(saved[path])
         digest, buffer = hashlib.sha256(), memoryview(bytearray(1 << 20))
         with open(path, "rb", buffering=0) as file:
             while not abandoned.is_set() and (count := file.readinto(buffer)):
                 digest.update(buffer[:count])
+        if size >= WORTH_SAVING and not abandoned.is_set():
+            draft.write(_DIGESTS, len(saved), {"size": [size]}, sha256=[path, digest.hexdigest()])
+            saved[path] = digest.hexdigest()
         return digest.hexdigest()
 
     def finish() -> dict[str, str]:
@@ -92,7 +103,9 @@ def hashing(inputs: list[Input]) -> Iterator[Callable[[], dict[str, str]]]:
         return digests.result()
 
     with ThreadPoolExecutor(1) as executor:
-        digests = executor.submit(lambda: {file.path: sha256(file.path) for file in inputs})
+        digests = executor.submit(
+            lambda: {file.path: sha256(file.path, file.size) for file in inputs}
+        )
         try:
             yield finish
         finally:

@@ -8,25 +8,21 @@ from trexflow.errors import TrexflowError
 from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
 from trexflow.method.calibration.dependence import RULES
 from trexflow.method.dummies.lazy import FEWEST_DUMMIES
+from trexflow.method.matrix.rounded import worth_rounding
 from trexflow.method.matrix.summaries import SUMMARY_FIELDS
 from trexflow.method.relatedness.components import count_for
 from trexflow.readers.base import is_named
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.dataset_writer import common_form, record_bytes
+from trexflow.store.files.datasets import VALUES
 from trexflow.workflow.config.keys import Config, Data
 from trexflow.workflow.data.columns import check_named_columns, check_sample_files
 from trexflow.workflow.data.inputs import Input, dataset_key, open_x
 from trexflow.workflow.data.samples import no_response
 from trexflow.workflow.messages import duration_text, size_text
+from trexflow.workflow.runs.timing import FEW_EFFECTS, IMPORT, Timing
 
-# Seconds of one core for each entry of a matrix, over a whole run, fitted to the benchmark.
-_IMPORT = {"dense": 1e-8, "genotypes": 5e-10, "text": 1.5e-7}
-_PREPARE, _SCANS = 6e-9, 5e-9
-_DUMMIES = {"s1": 1e-8, "iid": 5e-9, "s2": 1e-8, "lazy": 0.0}  # iid and s2: for each experiment
-_PRODUCT = 3e-11  # for each component too
-_PATHS = 5e-5  # for each sample and experiment
-_START_UP = 0.8
 _RECORDS_BYTES = 2 * MB  # the ledger's rows and the state files
 _WORTH_SAVING = 2.5  # seconds
 
@@ -40,9 +36,10 @@ class Plan:
     disk_bytes: int
     free_disk_bytes: int
     memory_bytes: int
-    seconds: float  # if the first L will do
-    most_seconds: float  # if L must grow to its limit
+    seconds: float  # if few variables matter, and the first L will do
+    most_seconds: float  # if many do, and L must grow to its limit
     suggestions: list[str]
+    time_depends_on: str
 
 
 @dataclass(frozen=True)
@@ -51,6 +48,7 @@ class _Shape:
     p: int
     exact: bool
     id_columns: int
+    itemsize: int  # 0 for packed genotypes
     new_bytes: int = 0
     import_seconds: float = 0.0
 
@@ -62,8 +60,10 @@ def make_plan(
     key = dataset_key(config.data, inputs)
     receipt = None if afresh else catalogue.finished(key)
     if receipt:
-        facts = catalogue.open(receipt.shelf, receipt.digest).facts
-        shape = _Shape(facts["n"], facts["p"], True, facts["id_columns"])
+        folder = catalogue.open(receipt.shelf, receipt.digest)
+        facts, dense = folder.facts, folder.facts["encoding"] == "dense"
+        itemsize = dense * folder.open(VALUES).array("values").itemsize
+        shape = _Shape(facts["n"], facts["p"], True, facts["id_columns"], itemsize)
     else:
         shape = _shape_of(config.data, needs_y)
     check_named_columns(config.data)
@@ -74,24 +74,23 @@ def make_plan(
 
     components = count_for(config.data, n)
 
-    def seconds(dummies: str, factor: int) -> float:
-        if dummies == "lazy" and factor * p < FEWEST_DUMMIES:
-            dummies = "iid"
-        each = _DUMMIES.get(dummies, _DUMMIES["s2"])
-        each *= selector.experiments / (20 if dummies == "s1" else 1)
-        work = n * p * (_SCANS + each * factor + _PREPARE * (not receipt))
-        paths = _PATHS * n * selector.experiments
-        work += components * (4 * n * min(p, 100_000) + n * p * config.data.relatedness) * _PRODUCT
-        return _START_UP + shape.import_seconds + paths + work / budget.scan_threads
-
-    factors = selector.dummy_factors
-    least, most = (seconds(selector.dummies, factor) for factor in (factors[0], factors[-1]))
+    timing, factors = (
+        Timing(config, n, p, shape.itemsize, shape.import_seconds),
+        selector.dummy_factors,
+    )
+    least = timing.seconds(selector.dummies, factors[0], FEW_EFFECTS)
+    most, with_lazy = (
+        timing.seconds(dummies, factors[-1], timing.many_effects)
+        for dummies in (selector.dummies, "lazy")
+    )
+    depends_on = f"how many variables matter, taken to be {FEW_EFFECTS} to {timing.many_effects}"
+    if len(factors) > 1 and selector.dummies != "lazy":
+        depends_on += ", and on whether L has to grow"
     suggestions = []
-    with_lazy = seconds("lazy", factors[-1])
     if p >= FEWEST_DUMMIES and most > 2 * with_lazy and most - with_lazy > _WORTH_SAVING:
         suggestions.append(
-            f"selector.dummies: lazy would take about {duration_text(with_lazy)} instead of "
-            f"{'up to ' * (most > least)}{duration_text(most)}, with the same FDR control."
+            f"selector.dummies: lazy would take up to {duration_text(with_lazy)} instead of "
+            f"{duration_text(most)}, with the same FDR control."
         )
     wanted = budget.scan_threads * min(SCAN_THREAD_BYTES, 24 * n * p) + 8 * n * (
         6000 + 6 * components
@@ -110,6 +109,7 @@ def make_plan(
         seconds=round(least, 1),
         most_seconds=round(most, 1),
         suggestions=suggestions,
+        time_depends_on=depends_on,
     )
 
 
@@ -127,13 +127,15 @@ def _shape_of(data: Data, needs_y: bool) -> _Shape:
             p -= sum(is_named(name, reader.options) for name in reader.across.get("name", names))
         spooled += reader.by_sample * n * variables * reader.dtype.itemsize
         kind = "text" if reader.count is None else encoding
-        seconds += n * variables * _IMPORT[kind]
+        seconds += n * variables * IMPORT[kind]
     first = readers[0]
     if needs_y and data.y is None and not first.genotypes and not data.simulate:
         raise no_response(first.path)
     exact = all(reader.count is not None or reader.path.stat().st_size < MB for reader in readers)
     stored = p * record_bytes(n, encoding, dtype) + spooled
-    return _Shape(n, p, exact, first.id_columns, stored, seconds)
+    itemsize = dtype.itemsize * (encoding == "dense")
+    stored += (n + 16) * p * worth_rounding(n, p, itemsize)
+    return _Shape(n, p, exact, first.id_columns, itemsize, stored, seconds)
 
 
 def require_room(needed: int, folder: Path) -> None:

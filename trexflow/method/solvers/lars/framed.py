@@ -3,7 +3,7 @@
 import numpy as np
 
 from trexflow.method import streams
-from trexflow.method.arrays import NO_IDS, Floats, Ids, batches, widened
+from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, NamedArrays, batches, widened
 from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies, Segment
 from trexflow.method.dummies.lazy import Lazy, Revealer
 from trexflow.method.matrix.correlations import held_columns
@@ -29,6 +29,8 @@ class FramedLars(TLars):
     def expect(self, events: list[Event]) -> None:
         panel = self._entrants.panel
         panel.learn(panel.rows([e.column for e in events if 0 <= e.column < FIRST_DUMMY]).tolist())
+        if events and isinstance(self._dummies, FramedRevealer):
+            self._dummies.expect(events[-1].revealed)
 
     def knot(self, theta: Floats) -> FramedKnot:
         return FramedKnot(self._frame.basis, theta)
@@ -52,11 +54,16 @@ class FramedLars(TLars):
 
 
 def dummies_in(
-    frame: Frame, dummies: Dummies | None, k: int, num_dummies: int, shortlist: Ids
+    frame: Frame,
+    dummies: Dummies | None,
+    k: int,
+    num_dummies: int,
+    shortlist: Ids,
+    notes: NamedArrays,
 ) -> KnownDummies:
     """Those with which experiment k begins."""
     if isinstance(dummies, Lazy):
-        return FramedRevealer(dummies.key(k, num_dummies), num_dummies, frame)
+        return FramedRevealer(dummies.key(k, num_dummies), num_dummies, frame, notes)
     ids = NO_IDS if dummies is None else shortlist[shortlist < num_dummies]
     frame.reserve(len(ids))
     panel, columns = frame.entrants.panel, [np.empty((0, frame.width))]
@@ -71,26 +78,55 @@ def dummies_in(
 
 
 class FramedRevealer(Revealer):
-    """Draws the n numbers only of a point that may lie outside the last cap."""
+    """Draws the n numbers only of a point that may lie outside the last cap.
 
-    def __init__(self, key: int, num_dummies: int, frame: Frame) -> None:
+    It notes the cap and the place of each point that it reveals, so that a path is retraced
+    without looking at the others again.
+    """
+
+    def __init__(self, key: int, num_dummies: int, frame: Frame, notes: NamedArrays) -> None:
         super().__init__(key, num_dummies, frame.basis.space, frame.width)
-        self._frame = frame
+        self._frame, self._notes, self._name = frame, notes, f"{key:x}"
+        self._origins: list[tuple[int, int]] = []
+        self._foreseen: dict[tuple[int, int], tuple[Array, Floats]] = {}
+        self._last_known_cap = -1
 
-    def _new_points(self, segment: Segment, squared_sines: Floats, key: int) -> Floats:
-        frame, axis = self._frame, self._axis(segment)
-        doubtful = np.flatnonzero(~self._surely_explored(axis, squared_sines))
+    def expect(self, revealed: int) -> None:
+        """So many were revealed before, and will be again."""
+        origins = self._notes.get(self._name, NO_IDS).reshape(-1, 2)[:revealed]
+        if len(origins) < revealed:  # saved by a solver that made no notes
+            return
+        panel = self._frame.entrants.panel
+        for batch in batches(origins, held_columns(panel.variables)):
+            normals = [self._normal(cap, i) for cap, i in batch.tolist()]
+            products = panel.times(self._space.project(np.array(normals, np.float64)))
+            for (cap, i), normal, row in zip(batch.tolist(), normals, products, strict=True):
+                self._foreseen[cap, i], self._last_known_cap = (normal, row), cap
+
+    def _normal(self, cap: int, i: int) -> Array:
+        return streams.normals(self._directions_key(cap), np.array([i]), self._space.n)[0]
+
+    def _new_points(self, segment: Segment, squared_sines: Floats) -> Floats:
+        frame, axis, cap = self._frame, self._axis(segment), len(self._caps.all)
+        if cap <= self._last_known_cap:
+            doubtful = [i for known_cap, i in self._foreseen if known_cap == cap]
+        else:
+            doubtful = np.flatnonzero(~self._surely_explored(axis, squared_sines)).tolist()
         frame.reserve(len(doubtful))
         segment.widen(frame.width)
         self.widen(frame.width)
         axis, points = widened(axis, frame.width), [np.empty((0, frame.width))]
-        for i in doubtful.tolist():
-            seen = frame.sight(streams.normals(key, np.array([i]), self._space.n)[0])
+        for i in doubtful:
+            normal, with_panel = self._foreseen.pop((cap, i), None) or (self._normal(cap, i), None)
+            seen = frame.sight(normal, with_panel)
             along = seen.coordinates @ axis
             stretch = np.sqrt(squared_sines[i] / (seen.square - along**2))
             on_axis = (np.sqrt(1 - squared_sines[i]) - stretch * along) * axis
             if len(self._unexplored((stretch * seen.coordinates + on_axis)[None])):
-                points.append((stretch * frame.admit(seen) + on_axis)[None])
+                points.append((stretch * frame.admit(seen, with_panel) + on_axis)[None])
+                self._origins.append((cap, i))
+        if len(points) > 1 and cap > self._last_known_cap:
+            self._notes[self._name] = np.array(self._origins).ravel()
         return np.concatenate(points)
 
     def _surely_explored(self, axis: Floats, squared_sines: Floats) -> np.ndarray:

@@ -54,8 +54,11 @@ class Guesser:
                 self._entrants = Entrants(self._work.panel(shortlists[REAL].ids, np.inf), y)
             frame = Frame(self._entrants)
             return FramedLars(
-                frame, dummies_in(frame, dummies, k, num_dummies, shortlist), self._lasso
+                frame,
+                dummies_in(frame, dummies, k, num_dummies, shortlist, self._state.revealed),
+                self._lasso,
             )
+        self._state.revealed.clear()  # this solver keeps no such notes up to date
         if self._working_set is None:
             ids = shortlists[REAL].ids
             self._working_set = WorkingSet(ids, self._problem.variables.columns(ids), y)

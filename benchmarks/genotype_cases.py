@@ -1,0 +1,127 @@
+"""The benchmark's cases on genotypes in linkage. Their yardsticks are plink2, susieR and 1.0.0."""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+from harness import TREXFLOW, elsewhere, median_of, row, timed, times
+
+ADVISED = {"solver": "greedy", "dummies": "lazy", "fdr": 0.1, "dummy_factor": "auto"}
+FIRST_RELEASE = "032c7a4"
+
+
+def glm(problem, *options):
+    """The seconds of plink2 --glm. BLAS gets no threads beside plink2's own, as they slow it."""
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    common = "--bfile", "x", "--threads", os.cpu_count(), "--out", "glm"
+    return timed("plink2", *common, *options, cwd=problem.folder, env=alone).seconds
+
+
+def warm_up(shop):
+    """numba compiles its loops once, on their first use after an install."""
+    with shop.biobank(10_000, 20_000, 50, 0.01) as problem:
+        problem.command("run", **ADVISED)
+
+
+def biobank(shop, _):
+    warm_up(shop)
+    with shop.biobank(100_000, 100_000, 300) as problem:
+        plink = glm(problem, "--glm", "allow-no-covars")
+        result = problem.command("import")
+        row("100,000 × 100,000: import and preparation", times(result, plink, "plink2"), result, "")
+        whole = problem.afresh("compute.memory=2GB", **ADVISED)
+        row("the same, 300 causes, `greedy`", times(whole, plink, "plink2"), whole)
+        result = problem.afresh("compute.memory=4GB", **ADVISED | {"solver": "lar"})
+        row("the same with `lar`", times(result, plink, "plink2"), result)
+    for case, n, p in (("samples", 10_000, 100_000), ("variants", 100_000, 10_000)):
+        with shop.biobank(n, p, 300) as problem:
+            result = problem.afresh("compute.memory=2GB", **ADVISED)
+            ratio = f"{whole.seconds / result.seconds:.1f} times faster"
+            row(f"a tenth of the {case}, `greedy`", ratio, result)
+
+
+def large_biobank(shop, arguments):
+    with shop.biobank(100_000, 500_000, 500, 0.01, 10) as problem:
+        variants = arguments.plink_variants or 500_000
+        options = "--covar", "covariates.txt", "--chr", 1, "--to-bp", variants
+        plink = glm(problem, "--glm", "hide-covar", *options)
+        result = problem.afresh("compute.memory=4GB", **ADVISED)
+        name = "plink2" + f" on {variants:,} of the variants" * (variants < 500_000)
+        case = "100,000 × 500,000, 500 causes, 1% missing, 10 covariates, `greedy`"
+        row(case, times(result, plink, name), result)
+
+
+def relatedness(shop, _):
+    with shop.families(20_000, 200_000, 50) as problem:
+        plain = problem.afresh(**ADVISED)
+        row("20,000 × 200,000 in families, 50 causes, `greedy`", "", plain)
+        mixed = problem.afresh("data.relatedness=true", **ADVISED)
+        row("the same with `relatedness`", times(mixed, plain.seconds), mixed)
+
+
+def mice(shop, arguments):
+    with shop.existing(Path(arguments.data) / "mouse_hs1940.bed") as problem:
+        old = problem.folder / "release"
+        old.mkdir()
+        archive = subprocess.check_output(
+            ["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1]
+        )
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        runs = [problem.afresh(fdr=0.1, dummy_factor="auto") for _ in range(shop.repeats)]
+        shutil.rmtree(problem.store)
+        defaults = "--set=selector.fdr=0.1", "--set=selector.dummy_factor=auto"
+        before = timed(
+            *TREXFLOW, "run", problem.config, "--store", problem.store, "--json", *defaults, cwd=old
+        )
+        now = median_of(runs)
+        assert now.output["result_digest"] == before.output["result_digest"]
+        ratio = (
+            f"{before.seconds / now.seconds:.1f} times faster than 1.0.0's {before.seconds:.1f} s"
+        )
+        row("the tutorial's mice, unpruned, all defaults", ratio, now)
+
+
+def _beside_susie(folder, trials):
+    import designs
+    import numpy as np
+    import susie
+
+    import trexflow
+
+    X, outcomes = designs.mice(folder), []
+    for seed in range(trials + 1):
+        rng = np.random.default_rng(seed)
+        causes = rng.choice(X.shape[1], 10, replace=False)
+        signal = designs.scaled(X[:, causes]) @ rng.choice([-1, 1], 10)
+        y = signal + rng.standard_normal(len(X)) * signal.std() / 0.3**0.5
+        start = time.perf_counter()
+        result = trexflow.select(X, y, solver="greedy", dummies="lazy", seed=seed)
+        ours = (
+            [[m.index for m in each.members] for each in result.signals],
+            time.perf_counter() - start,
+        )
+        if seed:  # the first call loads libraries, as R has by the time that it starts its clock
+            both = ours, susie.credible_sets(X, y, 10)
+            outcomes.append(
+                [
+                    (seconds, hits := sum(np.isin(s, causes).any() for s in sets), len(sets) - hits)
+                    for sets, seconds in both
+                ]
+            )
+    return np.mean(outcomes, axis=0).tolist()
+
+
+def susie(_, arguments):
+    ours, theirs = elsewhere(_beside_susie, arguments.data, 10)
+    ratio = (
+        f"{ours[0]:.2f} s: {theirs[0] / ours[0]:.1f} times faster than susieR's {theirs[0]:.1f} s"
+    )
+    found = "signals: {:.1f} true, {:.1f} false; susieR: {:.1f}, {:.1f}".format(
+        *ours[1:], *theirs[1:]
+    )
+    row("`select`, `greedy`, on the mice with 10 causes; mean of 10", ratio, found=found)
+
+
+GENOTYPE_CASES = [biobank, large_biobank, relatedness, mice, susie]

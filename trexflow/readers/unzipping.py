@@ -1,0 +1,81 @@
+"""A file's bytes, unpacked if it is gzipped. In blocked gzip (BGZF), seeking is cheap."""
+
+import io
+import zlib
+from typing import Any, BinaryIO
+
+BGZF_HEADER = 18
+_READ_BYTES = 1 << 16
+
+
+def unzipped(raw: BinaryIO) -> BinaryIO:
+    """Reading raises EOFError or zlib.error where the file is cut short or damaged."""
+    zipped = raw.read(2) == b"\x1f\x8b"
+    raw.seek(0)
+    return io.BufferedReader(_Unzipped(raw), 4 * _READ_BYTES) if zipped else raw
+
+
+def is_bgzf(header: bytes) -> bool:
+    return header[:4] == b"\x1f\x8b\x08\x04" and header[10:16] == b"\x06\0BC\x02\0"
+
+
+class _Unzipped(io.RawIOBase):
+    def __init__(self, raw: BinaryIO) -> None:
+        self._raw = raw
+        self._restart(0, 0)
+
+    def _restart(self, in_file: int, position: int) -> None:
+        self._raw.seek(in_file)
+        self._position, self._waiting = position, b""
+        self._member: Any = None
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        while True:
+            self._waiting = self._waiting or self._raw.read(_READ_BYTES)
+            ended = not self._waiting
+            if self._member is None:
+                self._waiting = self._waiting.lstrip(b"\0")  # padding, as tapes have
+                if ended:
+                    return 0
+                if not self._waiting:
+                    continue
+                self._member = zlib.decompressobj(31)
+            member = self._member
+            data = member.decompress(self._waiting, len(buffer))
+            self._waiting = member.unused_data if member.eof else member.unconsumed_tail
+            self._member = None if member.eof else member
+            if data:
+                buffer[: len(data)] = data
+                self._position += len(data)
+                return len(data)
+            if ended and not member.eof:
+                raise EOFError("it ends within its compressed data")
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        target = offset + self._position * (whence == io.SEEK_CUR)
+        if target != self._position:
+            self._restart(*self._block_before(target))
+        while self._position < target and self.read(min(target - self._position, 1 << 20)):
+            pass
+        return self._position
+
+    def _block_before(self, target: int) -> tuple[int, int]:
+        """Each block begins with its size in the file, and ends with its size unpacked."""
+        in_file = position = 0
+        self._raw.seek(0)
+        while is_bgzf(header := self._raw.read(BGZF_HEADER)):
+            end = in_file + 1 + int.from_bytes(header[-2:], "little")
+            self._raw.seek(end - 4)
+            if position + (size := int.from_bytes(self._raw.read(4), "little")) > target:
+                break
+            in_file, position = end, position + size
+        return in_file, position

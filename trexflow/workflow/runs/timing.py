@@ -1,0 +1,81 @@
+"""How long a run takes. The constants are seconds of one core, fitted to the benchmark."""
+
+from dataclasses import dataclass
+
+from trexflow.method.dummies.lazy import FEWEST_DUMMIES
+from trexflow.method.matrix.rounded import worth_rounding
+from trexflow.method.matrix.summaries import TALL
+from trexflow.method.relatedness.components import count_for
+from trexflow.workflow.config.keys import Config
+
+FEW_EFFECTS = 10
+IMPORT = {"dense": 1e-8, "genotypes": 6e-10, "text": 1.5e-7}  # for each entry
+_START_UP = 1.5
+_PRODUCT = 3e-11  # of an entry with a vector
+_COUNTED = 6e-12  # of a genotype with another
+_DRAW = {"s1": 2e-9, "iid": 2e-9, "s2": 5e-9}
+
+
+@dataclass(frozen=True)
+class Timing:
+    config: Config
+    n: int
+    p: int
+    itemsize: int  # 0 for packed genotypes
+    import_seconds: float  # 0 if it is done
+
+    @property
+    def many_effects(self) -> int:
+        """About as many as so many samples can show."""
+        return max(min(60, self.n // 8), min(self.n // 150, self.p // 20, 1000), FEW_EFFECTS)
+
+    def seconds(self, dummies: str, factor: int, effects: int) -> float:
+        greedy = self.config.selector.solver == "greedy"
+        steps = effects + 20 if greedy else 2 * effects + 10
+        if dummies == "lazy" and factor * self.p < FEWEST_DUMMIES:
+            dummies = "iid"
+        per_entry = self._preparing() + self._scans(steps, effects, greedy)
+        per_entry += self._dummies(dummies, factor, steps if greedy else 2 + steps // 30)
+        shared = (self.n * self.p * per_entry + self._components()) / self._threads
+        signals = effects * (0.02 + 5e-7 * self.n)
+        return _START_UP + self.import_seconds + shared + self._paths(steps, greedy) + signals
+
+    @property
+    def _threads(self) -> int:
+        return self.config.compute.budget.scan_threads
+
+    def _preparing(self) -> float:
+        if not self.import_seconds:
+            return 0
+        if not self.itemsize:
+            return 1e-9
+        return 2e-8 if worth_rounding(self.n, self.p, self.itemsize) else 8e-9
+
+    def _scans(self, steps: int, effects: int, greedy: bool) -> float:
+        reading = 2.5e-10 * max(self.itemsize, 1.6)
+        if worth_rounding(self.n, self.p, self.itemsize):
+            reading = 1.2e-9
+        by_variables = _COUNTED if not self.itemsize and self.n >= TALL else 2 * _PRODUCT
+        if greedy:
+            return 6 * reading + by_variables * (2 * steps + effects)
+        probes = self.config.selector.experiments * steps / 80
+        return 5 * reading + _PRODUCT * probes + by_variables * effects
+
+    def _dummies(self, dummies: str, factor: int, probes: int) -> float:
+        """Each is drawn about twice."""
+        if dummies == "lazy":
+            return 0
+        experiments = self.config.selector.experiments
+        draws = 1 if dummies == "s1" else experiments
+        return 2 * factor * (draws * _DRAW[dummies] + experiments * probes * _PRODUCT)
+
+    def _paths(self, steps: int, greedy: bool) -> float:
+        if greedy:
+            return steps * (0.003 + 1e-6 * self.n)
+        step = 1e-3 + 2e-10 * self.n * steps if self.n >= TALL else 2e-4 + 5e-7 * self.n
+        return self.config.selector.experiments * steps * step
+
+    def _components(self) -> float:
+        data, n, p = self.config.data, self.n, self.p
+        thinned = min(p, max(200_000_000 // n, 10_000), 100_000)
+        return count_for(data, n) * n * (20 * thinned + 2 * p * data.relatedness) * _PRODUCT
