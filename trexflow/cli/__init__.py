@@ -1,5 +1,7 @@
 """The command line: parse, call, print. Commands import what they need, so --help is instant."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Any
@@ -47,6 +49,10 @@ class _Commands(click.Group):
         return self.commands.get(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # The libraries' own objects are never garbage, and looking through them is a fifth of the
+        # time that starting and ending take.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):  # a name may not fit the console's code page
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

@@ -10,7 +10,7 @@ from trexflow.method.matrix.summaries import MEAN, SCALE
 from trexflow.method.matrix.variables import Variables
 
 _PIECE_BYTES = 1 << 22
-_WORTH_THREADS = 1 << 22  # bytes
+_WORTH_THREADS = 1 << 22  # entries
 Rows = Ids | slice
 
 
@@ -55,6 +55,8 @@ class Panel:
 
     def times(self, vectors: Floats, rows: Ids | None = None) -> Floats:
         """A row for each vector of the space."""
+        if len(vectors) == 1 and rows is not None and self._held is not None:  # without a copy
+            return np.array([[vectors[0] @ self._held[row] for row in rows.tolist()]])
         return np.hstack(list(self._map(lambda records, *_: vectors @ records.T, rows)))
 
     def combine(self, rows: Ids, weights: Floats) -> Floats:
@@ -83,7 +85,7 @@ class Panel:
         """Call the task with the records of each piece, its rows, and its places among `rows`."""
         count = len(self.ids if rows is None else rows)
         pieces = max(1, min(-(-count * self._record_bytes // _PIECE_BYTES), count // 16))
-        threads = self._threads if count * self._record_bytes > _WORTH_THREADS else 1
+        threads = self._threads if count * self.shape[1] > _WORTH_THREADS else 1
         size = -(-count // (-(-pieces // threads) * threads))
 
         def on_piece(span: range) -> Floats:

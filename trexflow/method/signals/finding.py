@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trexflow.method.arrays import Ids
+from trexflow.method.matrix.panels import record_bytes
 from trexflow.method.matrix.pools import meanwhile
 from trexflow.method.matrix.pruning import pruned_for
 from trexflow.method.signals.diagnosis import diagnose
@@ -23,7 +24,7 @@ from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 
 ACTIVITY = "Finding signals"
-_NEIGHBOURS = 10
+_NEIGHBOURS, _MOST_HELD = 10, 1024
 LEAST_SUPPORT = 0.8  # of a resolved signal
 
 
@@ -110,6 +111,9 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
 
 
 def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
-    """Beginning with these often spares a second scan."""
-    held = work.state.shortlists[REAL].ids
-    return np.union1d(held, work.problem.variables.around(selected, _NEIGHBOURS))
+    """Beginning with these often spares a second scan. They are no more than can be held."""
+    variables, shortlist = work.problem.variables, work.state.shortlists[REAL]
+    room = max(work.budget.panel_bytes // record_bytes(variables) - len(selected), 0)
+    held = np.concatenate([shortlist.pinned, shortlist.likely])[: min(room // 2, _MOST_HELD)]
+    reach = min(_NEIGHBOURS, (room - len(held)) // (3 * len(selected)))
+    return np.union1d(held, variables.around(selected, reach))

@@ -34,9 +34,11 @@ def check_dummies(
 ) -> None:
     """One scan serves the paths of every L."""
     span = range(max(path.key.num_dummies for path in paths))
-    cleared, answers = _check(
-        work, guesser, dummies, span, {path: path.cleared_of_dummies for path in paths}
-    )
+    cleared, answers = {path: len(path.events) for path in paths}, dict[int, Answer]()
+    experiments = {path.key.k for path in paths}
+    if any((work.state.shortlists[k].ids < len(span)).sum() < len(span) for k in experiments):
+        starts = {path: path.cleared_of_dummies for path in paths}
+        cleared, answers = _check(work, guesser, dummies, span, starts)
     for path in work.state.paths.values():
         path.cleared_of_dummies = cleared.get(path, path.cleared_of_dummies)
         path.cut(path.cleared_of_dummies)

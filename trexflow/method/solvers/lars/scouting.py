@@ -15,7 +15,7 @@ from trexflow.method.solvers.working_set import Workspace
 
 _MOST_ROUNDS = 6  # along y, then along the path that the last round gives
 _VARIABLES_PER_STEP = 50  # so many are scanned in the time of one step
-_HELD_PER_ENTRY = 2.5
+_HELD_PER_ENTRY, _FEWEST_HELD = 2.5, 768
 _DEPTH = 25  # scouting goes as deep as a path on which this many dummies enter
 
 
@@ -49,7 +49,7 @@ def _scout_afresh(work: Workspace, guesser: Guesser, thetas: list[Theta], entere
     culprits = answer.culprits[answer.culprits >= 0]
     settled = bool(np.isin(culprits, shortlist.ids).all())
     if settled or work.state.scouting_rounds + 1 == _MOST_ROUNDS:
-        room = min(room, max(int(_HELD_PER_ENTRY * len(entered)), work.room(REAL)))
+        room = min(room, max(int(_HELD_PER_ENTRY * len(entered)), _FEWEST_HELD))
     shortlist.likely = NO_IDS
     shortlist.promote(np.concatenate([entered, answer.promising]), max(room, len(entered) + 4))
     return settled
@@ -59,6 +59,10 @@ def scout_dummies(
     work: Workspace, guesser: Guesser, dummies: MatrixDummies, num_dummies: int
 ) -> None:
     """Scout the dummies that a greater L adds."""
+    if work.state.scouted_dummies < num_dummies <= work.room(1):
+        for k in range(1, work.settings.experiments + 1):
+            work.state.shortlists[k].likely = np.arange(num_dummies)
+        work.state.scouted_dummies = num_dummies
     if span := range(work.state.scouted_dummies, num_dummies):
         keep = max(1, work.room(1) * len(span) // (num_dummies + span.start))
         experiments = range(1, work.settings.experiments + 1)
