@@ -13,7 +13,7 @@ from commands import as_json, config, names, npy_data, run, sql, trexflow
 from helpers import regression
 
 from trexflow.cli import main
-from trexflow.method.settings import all_keys
+from trexflow.method.validation import all_keys
 from trexflow.store.ledger import schema
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.config.loading import load_config

@@ -7,14 +7,17 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from commands import as_json, bed_data, config, plink, sql, trexflow
 
-from trexflow.readers.base import Bookmarks
+from trexflow.errors import InputError
+from trexflow.readers.base import Bookmarks, Options
 from trexflow.readers.genotypes.vcf import Vcf
 from trexflow.readers.tables.delimited import TextTable
 from trexflow.readers.unzipping import unzipped
 from trexflow.store.files import dataset_writer
+from trexflow.store.files.bookmarks import SavedBookmarks
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.data import inputs
 
@@ -117,3 +120,22 @@ def test_seeking_in_compressed_files(form):
         assert stream.read(70_000) == CONTENT[offset : offset + 70_000]
     with pytest.raises(EOFError):
         unzipped(io.BytesIO(PACKED[form][:-200])).read()
+
+
+def test_a_resumed_import_remembers_the_decimal_mark(monkeypatch):
+    monkeypatch.setattr(Bookmarks, "spacing", 200)
+    rows = [f"s{i};1{'.,'[i >= 100]}5;{i}" for i in range(200)]
+    Path("x.csv").write_text("\n".join(["id;a;b", *rows]))
+    for start in (0, 100):
+        reader = TextTable(Path("x.csv"), Options())
+        reader.bookmarks = SavedBookmarks(Draft(Path("draft")), "bookmark")
+        with pytest.raises(InputError, match="line 102, .* decimal mark"):
+            list(reader.blocks(start, 10))
+    assert reader.bookmarks.before(100)[0] > 80
+
+
+def test_the_pieces_of_a_vcf_leave_nothing_open(monkeypatch):
+    monkeypatch.setattr(Bookmarks, "spacing", 1000)
+    reader, before = Vcf(Path(exported("g.vcf", "vcf")["x"]), Options()), psutil.Process().num_fds()
+    assert sum(len(block.values) for block in reader.blocks(0, 50)) == 240
+    assert psutil.Process().num_fds() <= before

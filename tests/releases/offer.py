@@ -20,7 +20,7 @@ from commands import QUICK, STORE, as_json, config, trexflow
 
 import trexflow as package
 from trexflow.cli import main
-from trexflow.method.settings import all_keys
+from trexflow.method.validation import all_keys
 from trexflow.store.ledger import schema
 from trexflow.workflow.config.keys import Config
 

@@ -17,8 +17,9 @@ from trexflow.method.matrix.summaries import FATE, KEPT, Cleaning, RawVariables
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.result import Result, conclude
-from trexflow.method.settings import Compute, Selector, Structure, validate
+from trexflow.method.settings import Compute, Selector, Structure
 from trexflow.method.solvers.engine import Engine
+from trexflow.method.validation import validate
 
 
 def select(

@@ -1,6 +1,5 @@
 """VCF and BCF: the count of alleles other than the reference, or its dosage (DS) if present."""
 
-import os
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -51,11 +50,11 @@ class Vcf(Reader):
                     f"{self.path} is truncated: its end marker is missing. Copy it again."
                 )
 
-    def _open(self, descriptor: int | None = None) -> Any:
+    def _open(self, piece: str | None = None) -> Any:
         cyvcf2 = import_extra("cyvcf2", "genetics", "Reading VCF and BCF files")
         cyvcf2.cyvcf2.set_htslib_log_level(0)  # its faults are reported below, once
         try:
-            return cyvcf2.VCF(str(self.path) if descriptor is None else descriptor)
+            return cyvcf2.VCF(piece or str(self.path))
         except Exception as error:  # cyvcf2 raises plain Exception
             raise InputError(
                 f"{self.path} has no readable VCF header ({error}). Check it with bcftools view."
@@ -99,10 +98,10 @@ class Vcf(Reader):
                 ) from None
 
     def _parsed(self, header: bytes, piece: bytes) -> Iterator[Any]:
-        with tempfile.TemporaryFile() as scratch:
+        with tempfile.TemporaryFile() as scratch:  # nameless, so that a kill leaves nothing
             scratch.writelines([header, piece])
             scratch.seek(0)
-            with closing(self._open(os.dup(scratch.fileno()))) as file:
+            with closing(self._open(f"/dev/fd/{scratch.fileno()}")) as file:
                 yield from file
 
     def _values(self, record: Any) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,15 @@ class Numbers:
         self._mark = decimal
         self._sure = commas_are_decimal or decimal is not None
         self._doubt: str | None = None
+
+    @property
+    def learnt(self) -> list[Any]:
+        """What the rows so far have shown."""
+        return [self._mark, self._sure, self._doubt]
+
+    @learnt.setter
+    def learnt(self, facts: list[Any]) -> None:
+        self._mark, self._sure, self._doubt = facts
 
     def parse(self, cells: list[str], place: Callable[[int], str]) -> Floats:
         """`place(i)` says where cell i is."""

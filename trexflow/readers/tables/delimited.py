@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
@@ -117,7 +118,9 @@ class Table(Reader):
         described = self._roles.labels | {
             TEXT + layout.names[i]: i for i in self._roles.text if self.by_sample
         }
-        rows = self._records(start)
+        passed, rows = self._records(start, numbers)
+        for number, cells in islice(rows, start - passed):  # they may show the decimal mark
+            numbers.parse([cells[i] for i in self._roles.data], partial(self._place, number))
         size = min(size, 100_000)  # their labels take memory too
         while first := next(rows, None):
             values = np.empty((size, self.width))
@@ -128,14 +131,15 @@ class Table(Reader):
                     labels[name].append(cells[i].strip())
                 for i in dropped:
                     del cells[i]
-                out[:] = numbers.parse(cells, lambda i: self._place(labels["line"][-1], i))  # noqa: B023
+                out[:] = numbers.parse(cells, partial(self._place, number))
             if "position" in labels:
                 labels["position"] = [int(p) if p.isdigit() else -1 for p in labels["position"]]
             yield Block(values[: len(labels["line"])], labels)
         numbers.finish()
 
-    def _records(self, start: int) -> Iterator[Row]:
-        return islice(self._numeric(self._data_rows()), start, None)
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
+        """The rows from some record on that isn't after this one, and that record's number."""
+        return 0, self._numeric(self._data_rows())
 
     def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, less those of text that the config mentions, which describe the samples."""
@@ -198,20 +202,23 @@ class TextTable(Table):
         lines = islice(TextFile(self.path, self.notes).lines(), self._has_hint, None)
         return split_lines(lines, self._separator, self.path)
 
-    def _records(self, start: int) -> Iterator[Row]:
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
         record, mark = self.bookmarks.before(start)
-        place, texts, notes = mark or (None, {}, [])
+        place, texts, notes, numbers.learnt = mark or (None, {}, [], numbers.learnt)
         self.across.update(texts)
         self.notes += [note for note in notes if note not in self.notes]
+        return record, self._marking(record, place, numbers)
+
+    def _marking(self, record: int, place: list[int] | None, numbers: Numbers) -> Iterator[Row]:
         file, marked = TextFile(self.path, self.notes), 0
         lines = islice(file.lines(place), self._has_hint and not place, None)
         rows = split_lines(lines, self._separator, self.path)
         for row in self._numeric(self._data_rows(rows, past_top=bool(place))):
-            if (record := record + 1) > start:
-                yield row
+            yield row
+            record += 1
             if file.characters_read >= marked + self.bookmarks.spacing:
                 texts = {name: row for name, row in self.across.items() if name.startswith(TEXT)}
-                self.bookmarks.add(record, [file.place(), texts, self.notes])
+                self.bookmarks.add(record, [file.place(), texts, self.notes, numbers.learnt])
                 marked = file.characters_read
 
     def _fit(self, number: int, cells: list[str]) -> list[str]:

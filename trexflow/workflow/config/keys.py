@@ -8,16 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from trexflow.method.matrix.space import MIN_DIMENSION
-from trexflow.method.settings import (
-    Compute,
-    Count,
-    Number,
-    Section,
-    Selector,
-    Structure,
-    Whole,
-    validate,
-)
+from trexflow.method.settings import Compute, Count, Number, Section, Selector, Structure, Whole
+from trexflow.method.validation import validate
 
 MOST_SAMPLES = 10_000_000
 MOST_TRIALS = 1_000_000

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from trexflow.errors import DamageError, InputError, TrexflowError
-from trexflow.method.settings import SettingError, validate
 from trexflow.method.streams import fingerprint
+from trexflow.method.validation import SettingError, validate
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import Attempt, status_of

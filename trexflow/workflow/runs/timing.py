@@ -37,7 +37,7 @@ class Timing:
         per_entry = self._preparing() + self._scans(steps, effects, greedy)
         per_entry += self._dummies(dummies, factor, steps if greedy else 2 + steps // 30)
         shared = (self.n * self.p * per_entry + self._components()) / self._threads
-        signals = effects * (0.02 + 5e-7 * self.n)
+        signals = effects * (0.05 + 5e-7 * self.n)
         return _START_UP + self.import_seconds + shared + self._paths(steps, greedy) + signals
 
     @property
@@ -72,7 +72,9 @@ class Timing:
     def _paths(self, steps: int, greedy: bool) -> float:
         if greedy:
             return steps * (0.003 + 1e-6 * self.n)
-        step = 1e-3 + 2e-10 * self.n * steps if self.n >= TALL else 2e-4 + 5e-7 * self.n
+        step = 3e-4 + 5e-7 * self.n
+        if self.n >= TALL:
+            step = 1e-3 + (1.5e-9 if self.itemsize else 2e-10) * self.n * steps
         return self.config.selector.experiments * steps * step
 
     def _components(self) -> float:

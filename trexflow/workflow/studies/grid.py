@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trexflow.errors import InputError
-from trexflow.method.settings import SettingError, validate
+from trexflow.method.validation import SettingError, validate
 from trexflow.readers.base import same_name
 from trexflow.workflow.config.keys import MOST_TRIALS, Config, Study
 from trexflow.workflow.config.loading import with_changes

@@ -16,15 +16,8 @@ class Autoregressive(Rule):
     def learn(self, correlation: float | None) -> None:
         variables = self._variables
         if correlation is None:
-            if "adjacent" not in self._memory:
-                self._memory["adjacent"] = self._sweeper.sweep(
-                    "Correlating neighbours",
-                    "ar1",
-                    _Adjacent(variables),
-                    variables.span,
-                    variables.stride,
-                )["sum"]
-            correlation = float(self._memory["adjacent"][0]) / max(variables.p - 1, 1)
+            total = self._summed("adjacent", "Correlating neighbours", "ar1", _Adjacent(variables))
+            correlation = float(total[0]) / max(variables.p - 1, 1)
         size = min(max(abs(correlation), NEGLIGIBLE), 1 - 1e-12)
         self.levels = [correlation]
         self._reach = math.ceil(math.log(NEGLIGIBLE) / math.log(size))

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from trexflow.method.arrays import Array, Ids, NamedArrays
-from trexflow.method.matrix.sweeps import Sweeper
+from trexflow.method.matrix.sweeps import Sweeper, Task
 from trexflow.method.matrix.variables import Variables
 
 GRID_LEVELS = 20
@@ -33,6 +33,13 @@ class Rule:
 
     def learn(self, correlation: float | None) -> None:
         """Measure what the rule needs of X as a whole."""
+
+    def _summed(self, name: str, activity: str, key: str, task: Task) -> Array:
+        """The task's sum over all the variables, which is remembered under this name."""
+        if name not in self._memory:
+            span, stride = self._variables.span, self._variables.stride
+            self._memory[name] = self._sweeper.sweep(activity, key, task, span, stride)["sum"]
+        return self._memory[name]
 
     def anticipate(self, ids: list[int]) -> None:
         """From now on, be exact for votes among these variables."""

@@ -13,15 +13,8 @@ class Equicorrelated(Rule):
     def learn(self, correlation: float | None) -> None:
         variables, p = self._variables, self._variables.p
         if correlation is None:
-            if "sum" not in self._memory:
-                self._memory["sum"] = self._sweeper.sweep(
-                    "Averaging correlations",
-                    "equi",
-                    _Sum(variables),
-                    variables.span,
-                    variables.stride,
-                )["sum"]
-            total = self._memory["sum"]  # its squared length is the sum of all p² correlations
+            # Its squared length is the sum of all p² correlations.
+            total = self._summed("sum", "Averaging correlations", "equi", _Sum(variables))
             correlation = float(total @ total - p) / max(p * (p - 1), 1)
         self.levels = [correlation]
         self._penalise = abs(correlation) > NEGLIGIBLE
