@@ -29,9 +29,9 @@ SLOW = {
 
 
 def trexflow(*arguments, status=0, input=None):
-    result = CliRunner().invoke(
-        main, list(map(str, arguments)), input=input, catch_exceptions=False
-    )
+    runner = CliRunner()
+    runner.mix_stderr = False  # which click 8.1 needs to be told
+    result = runner.invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 

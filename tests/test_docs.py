@@ -80,13 +80,9 @@ def test_the_python_examples(capsys):
 
 
 def test_the_config_reference_has_every_key_and_its_default():
-    rows = dict(
-        re.findall(
-            r"^\| `([a-z_.]+)` \| ?(?:`(.*?)`)? ?\|",
-            page("docs/config.md").partition("## Limits")[0],
-            re.M,
-        )
-    )
+    text = page("docs/config.md").partition("## Limits")[0]
+    lines = re.findall(r"^\| `([a-z_.`, ]+)` \| ?(?:`(.*?)`)? ?\|", text, re.M)
+    rows = {key: default for keys, default in lines for key in keys.split("`, `")}
     keys = {".".join(key) for key in all_keys(Config)}
     sections = {key.rpartition(".")[0] for key in keys}
     assert keys - sections <= set(rows) <= keys

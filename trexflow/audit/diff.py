@@ -45,7 +45,7 @@ def diff(store: Store, first: str, second: str) -> Document:
 def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
     data = {key: run[key] for key in ("dataset", "samples", "components", "prepared", "n", "p")}
     inputs = store.ledger.rows(schema.inputs, run["run_id"])
-    for role in ("x", "y", "covariates"):
+    for role in dict.fromkeys(["x", "y", "covariates", *(row["role"] for row in inputs)]):
         digests = [(row["sha256"] or "unknown")[:16] for row in inputs if row["role"] == role]
         data[f"sha256 of {role}"] = ", ".join(digests) or None
     software = {"dummy stream": run["fingerprint"]}

@@ -7,8 +7,10 @@ import numpy as np
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.method.matrix.summaries import FATE, KEPT
+from trexflow.readers.base import same_name
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
+from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.filters import REASONS
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import counted
@@ -30,7 +32,11 @@ def explain(store: Store, document: Document, name: str) -> Document:
     if run["kind"] != "run" or run["status"] != "finished":
         raise InputError(f"{run['run_id']} has no selection to explain. Name a finished run.")
     prepared = Prepared.open(store.catalogue, run)
-    indices = prepared.find(name)
+    records = prepared.records_named(name)
+    indices = prepared.indices_of(records)
+    if not indices and (why := _why_no_variable(prepared, run, name, records.tolist())):
+        unseen: Document = {"index": None, "selected": False, "signal": None, "votes_by_t": []}
+        return {"name": name, **unseen, "reason": f"Not selected: {why}."}
     if not indices:
         known = [variable["name"] for variable in document["selected"]]
         known += prepared.names(np.arange(min(len(prepared.variables.span), 20_000)))
@@ -62,6 +68,20 @@ def explain(store: Store, document: Document, name: str) -> Document:
         "votes_by_t": votes,
         "reason": reason,
     }
+
+
+def _why_no_variable(prepared: Prepared, run: Row, name: str, records: list[int]) -> str | None:
+    data, listed = stored_config(run["config"]).data, prepared.samples.listed
+    if any(same_name(name, other) for other in data.exclude):
+        return "it was excluded by data.exclude"
+    if any(same_name(name, other) for other in data.named_in_x):
+        return "it is y or a covariate, and so no variable"
+    if not records:
+        return None
+    if listed is None or any(((listed[:, 0] <= r) & (r < listed[:, 1])).any() for r in records):
+        return "it was excluded, as it lies outside data.filter.regions"
+    keys = [key for key in ("extract", "exclude") if data.filter and key in data.filter.lists]
+    return "it was excluded by " + " or ".join(f"data.filter.{key}" for key in keys)
 
 
 def _membership(number: int, signal: Document, member: Document) -> str:

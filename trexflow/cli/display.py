@@ -118,7 +118,8 @@ def experiments(rows: list[Document]) -> None:
 
 
 def variable(explained: Document) -> None:
-    say(f"{explained['name']} (index {explained['index']}). {explained['reason']}")
+    index = "" if explained["index"] is None else f" (index {explained['index']})"
+    say(f"{explained['name']}{index}. {explained['reason']}")
     if any(explained["votes_by_t"]):
         click.echo()
         table(
@@ -151,6 +152,19 @@ def runs(documents: list[Document]) -> None:
 
 
 def plan(estimate: Document) -> None:
+    for file in estimate["files"]:
+        if file["description"]:
+            rows = [[fact["what"], fact["value"], fact["why"]] for fact in file["description"]]
+            click.echo(printable(f"{file['role']}: {file['path']}"))
+            table(["", "read as", "because of"], rows)
+            click.echo()
+    left_out = [
+        f"Left out: {counted(row['count'], row['kind'])}, {row['reason']}."
+        for row in estimate["left_out"]
+    ]
+    remarks = estimate["notes"] + left_out + [f"Warning: {text}" for text in estimate["warnings"]]
+    for remark in remarks + [""] * bool(remarks):
+        say(remark)
     about = "" if estimate["shape_is_exact"] else "about "
     least, most = estimate["seconds"], estimate["most_seconds"]
     time = f"about {duration_text(least)}"

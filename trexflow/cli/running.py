@@ -56,17 +56,18 @@ def _load(path: Path, overrides: Overrides, **more: Any) -> "Config":
 @options.store
 @options.as_json
 def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_json: bool) -> None:
-    """Check a config and its data, and estimate time, memory and disk.
+    """Show how each file is understood, and estimate time, memory and disk.
 
     Nothing is written.
     """
     from trexflow.cli import display
     from trexflow.store.store import locate
+    from trexflow.workflow.data.heads import Heads
     from trexflow.workflow.data.inputs import list_inputs
     from trexflow.workflow.runs.plan import make_plan
 
     config, store = _load(config_path, overrides), locate(store_path)
-    estimate = make_plan(config, list_inputs(config.data), store)
+    estimate = make_plan(config, list_inputs(config.data), store, Heads())
     display.emit(asdict(estimate), as_json, display.plan)
     if estimate.disk_bytes > estimate.free_disk_bytes:
         click.echo("Warning: not enough disk space, so `trexflow run` will refuse.", err=True)

@@ -39,6 +39,7 @@ class Terminal(Reporter):
         self.run_id: str | None = None
         self.signal: int | None = None
         self._bar: Any = None
+        self._warned: set[str] = set()
         self._activity, self._done, self._next_line = "", 0, 0.0
         self._last_line = time.monotonic()
 
@@ -56,7 +57,9 @@ class Terminal(Reporter):
             click.echo(printable(message), err=True)
 
     def warn(self, message: str) -> None:
-        self.note(f"Warning: {message}")
+        if message not in self._warned:
+            self._warned.add(message)
+            self.note(f"Warning: {message}")
 
     def progress(self, activity: str, done: int, total: int) -> None:
         if self.signal:  # in case the handler's exception was swallowed, as in a finaliser

@@ -31,8 +31,25 @@ def validate(section: type[S], values: Mapping[str, Any]) -> S:
     except ValidationError as error:
         # A mistyped key also shows up as a missing one, which would be the less helpful message.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        keys = tuple(str(key) for key in fault["loc"])
+        keys = _as_written(fault["loc"], values)
         raise SettingError(keys, _explain(section, keys, fault)) from None
+
+
+def _as_written(location: tuple[int | str, ...], values: Any) -> tuple[str, ...]:
+    """Without the place in a list, where one value stands for a list of one."""
+    keys = []
+    for key in location:
+        if isinstance(key, int) and not isinstance(values, list | tuple):
+            continue
+        keys.append(str(key))
+        values = (
+            values.get(key)
+            if isinstance(values, Mapping)
+            else values[key]
+            if isinstance(key, int)
+            else None
+        )
+    return tuple(keys)
 
 
 def _explain(section: type[Section], keys: tuple[str, ...], fault: ErrorDetails) -> str:
@@ -51,7 +68,7 @@ def _explain(section: type[Section], keys: tuple[str, ...], fault: ErrorDetails)
 
 
 def _suggest_key(section: type[Section], keys: tuple[str, ...]) -> str:
-    known = list(all_keys(section))
+    known, keys = all_keys(section), (*(k for k in keys[:-1] if not k.isdecimal()), keys[-1])
     siblings = [path[-1] for path in known if path[:-1] == keys[:-1]]
     if keys[-1] not in siblings:
         for path in known:

@@ -5,7 +5,8 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,13 +14,17 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.method.arrays import Array
+from trexflow.method.matrix.encodings import ENCODINGS
 
 # Equally long lists that describe samples or variables.
 #   samples:   id, fid, line, and TEXT + name for each column that isn't a variable
 #   variables: name, line, chromosome, position (-1 if unknown), counted_allele, other_allele
 Labels = dict[str, list[Any]]
 TEXT = "column:"
+WARNING = "Warning: "  # before a note that is one
+COMPRESSIONS = (".gz", ".bgz", ".zst", ".bz2", ".xz")
 
+_QUICKLY_READ = 2_000_000  # bytes
 _ROW_NUMBERS = re.compile(r"row.?names|unnamed: 0|__index_level_0__", re.IGNORECASE)
 _ID_NAME = re.compile(
     r"#?([ie]?id|samples?|subject|patient|individual"
@@ -40,6 +45,43 @@ class Options:
     named: tuple[str, ...] = ()  # the columns that the config mentions, which may hold text
     id_columns_if_headerless: int = 0
     one_column: bool = False  # whether a single column of values is expected
+    excluded: tuple[str, ...] = ()  # of those named, the ones that needn't be read
+    na: tuple[str, ...] = ()  # further spellings of "missing"
+    separator: str | None = None
+    layer: str | None = None
+    field: str | None = None
+    ploidy: int | None = None
+    sample_file: str | None = None
+    is_x: bool = True
+    sample_ids: frozenset[str] = frozenset()  # x's, when another file is read
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        return [
+            float(code) for code in self.na if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", code)
+        ]
+
+    def blanked(self, cells: list[str]) -> list[str]:
+        """Without the further spellings of "missing"."""
+        return ["" if cell.strip() in self.na else cell for cell in cells] if self.na else cells
+
+    def are_ids(self, cells: Sequence[str]) -> bool:
+        """Whether a row is mostly made of x's ids, each once."""
+        if not self.sample_ids:
+            return False
+        shared = [cell for cell in map(str.strip, cells) if cell in self.sample_ids]
+        enough = max(min(len(cells), len(self.sample_ids)) / 2, 4)
+        if all(map(str.isdecimal, shared)):  # as a row of small numbers may be by chance
+            enough = max(enough, min(len(self.sample_ids) / 2, 30))
+        return len(set(shared)) == len(shared) > enough
+
+
+class Fact(NamedTuple):
+    """One part of how a file was understood."""
+
+    what: str
+    value: str
+    why: str
 
 
 @dataclass(frozen=True)
@@ -57,6 +99,14 @@ class Sheet(NamedTuple):
     columns: list[list[str]]
 
 
+class Outline(NamedTuple):
+    """What a file says of its samples, with the cells of a few of its variables."""
+
+    n: int
+    samples: Labels
+    cells: dict[int, list[str]]
+
+
 class Bookmarks:
     """Where records begin, in a file that has no index. These forget; an import's don't."""
 
@@ -71,7 +121,12 @@ class Bookmarks:
 
 
 class Reader(ABC):
-    uses_options: ClassVar[bool] = False
+    format: str  # as users know it
+    uses_options: ClassVar[bool] = False  # those of tables
+    other_options: ClassVar[tuple[str, ...]] = ()  # that change what is imported
+    revision: ClassVar[int] = 1  # raised when a file was once misread, so that it is read again
+    _why_format = "its ending"
+    has_header = True
     genotypes = False  # missing values are then filled in by default
     plink_style = False  # -9 then means missing, in y and the covariates
     by_sample = False
@@ -87,9 +142,53 @@ class Reader(ABC):
         self.notes: list[str] = []  # what was assumed about the file
         self.ignored: list[str] = []  # columns that annotate the variables
         self.bookmarks = Bookmarks()
+        self.facts: list[Fact] = []
+        self.label_names: dict[str, str] = {}  # of the columns that identify a row
+        self.categorical: set[str] = set()  # the columns that the file declares to be so
+        self.phenotypes: list[str] | None = None  # if it declares which columns are
+        self.unparsed: dict[str, str] = {}  # for an excluded column, where it isn't a number
+
+    def say(self, what: str, value: str, why: str) -> None:
+        self.facts.append(Fact(what, value, why))
+
+    @property
+    def finds_ids(self) -> bool:
+        """Whether which column has the sample ids is a matter of judgement."""
+        return self.uses_options and self.options.variables == "columns"
+
+    @property
+    def why_ids(self) -> str:
+        if not self.finds_ids:
+            return "its format"
+        if self.options.id and same_name(self.id_column or "", self.options.id):
+            return "the config"
+        return "its name" if is_id_name(self.id_column or "") else "its cells"
+
+    def ids_fact(self, columns: list[str], why: str) -> Fact:
+        if self.uses_options and self.options.variables == "rows":
+            return Fact("ids", "in the header", "the variables are in rows")
+        names = [repr(name) if self.has_header else name for name in columns if name]
+        return Fact("ids", " and ".join(f"column {name}" for name in names) or "its own", why)
+
+    def description(self) -> list[Fact]:
+        facts = [Fact("format", self.format, self._why_format), *self.facts]
+        if self.id_columns:
+            columns = [self.label_names[key] for key in ("fid", "id") if key in self.label_names]
+            facts.append(self.ids_fact(columns, self.why_ids))
+        else:
+            facts.append(
+                Fact("ids", "none", "no column looks like ids" if self.finds_ids else "it has none")
+            )
+        if self.options.na and ("na" in self.other_options or not self.options.is_x):
+            facts.append(Fact("missing", f"also {a_few(self.options.na, 12)}", "the config"))
+        return facts
+
+    def say_orientation(self, why: str | None = None) -> None:
+        usual = "the default" if self.options.variables == "columns" else "the config"
+        self.say("variables", f"in {self.options.variables}", why or usual)
 
     @classmethod
-    def files(cls, path: Path) -> list[Path]:
+    def files(cls, path: Path, options: Options) -> list[Path]:
         """Every file that is read."""
         return [path]
 
@@ -110,12 +209,28 @@ class Reader(ABC):
         """Whatever `options.named` has changed about how the file is read."""
         return []
 
-    def known_names(self) -> list[str] | None:
-        """The columns that a config can name, if they are known without reading the file."""
-        return None
+    def variable_labels(self) -> Iterator[Labels] | None:
+        """In batches; or None if that would take about as long as the import."""
+        if self.by_sample:
+            return iter([self.across] if self.across else [])
+        if self.path.stat().st_size > _QUICKLY_READ:
+            return None
+        return (block.labels for block in self.blocks(0, 1 + (1 << 20) // self.width))
 
-    def check_columns(self) -> None:  # noqa: B027
-        """Refuse at once what the header shows that the import would."""
+    def outline(self, records: list[int]) -> Outline:
+        """The cells may be left out, where reading them would take long."""
+        if self.by_sample:
+            return Outline(self.estimate_count(), {}, {})
+        blocks = {
+            record: block for record in records for block in islice(self.blocks(record, 1), 1)
+        }
+        decode = ENCODINGS[self.encoding].decode
+        cells = {r: cells_of(decode(block.values, self.width)[0]) for r, block in blocks.items()}
+        return Outline(self.width, self.across, cells)
+
+    def check_start(self) -> None:
+        """A fault in the first records may be the cause of others, so it is named before them."""
+        next(self.blocks(0, 1 + min(255, (1 << 16) // max(self.width, 1))), None)
 
     def column_names(self) -> list[str]:
         """The columns that can serve as y or covariates."""
@@ -124,6 +239,10 @@ class Reader(ABC):
     def sheet(self, columns: list[int]) -> Sheet:
         """Those columns, by their place in `column_names`."""
         raise NotImplementedError
+
+
+def cells_of(values: Array) -> list[str]:
+    return list(map(repr, values.astype(float).tolist()))
 
 
 def refuse_text_columns(path: Path, names: dict[int, str]) -> None:
@@ -135,9 +254,30 @@ def refuse_text_columns(path: Path, names: dict[int, str]) -> None:
         )
 
 
-def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def companion(path: Path, *endings: str) -> Path:
+    """The file beside it that has one of these endings, compressed or not; else the first."""
+    stem = without_compression(path)
+    options = (
+        stem.with_suffix(ending + extra) for ending in endings for extra in ("", *COMPRESSIONS)
+    )
+    return next((option for option in options if option.exists()), stem.with_suffix(endings[0]))
+
+
+def without_compression(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
+
+
+def without_codes(values: Array, options: Options) -> Array:
+    """With NaN for the numbers that stand for a missing value."""
+    if not options.missing_numbers:
+        return values
+    codes = np.array(options.missing_numbers, values.dtype if values.dtype.kind == "f" else float)
+    return np.where(np.isin(values, codes), np.float32("nan"), values)
+
+
+def stored_type(dtype: np.dtype[Any], with_gaps: bool = False) -> np.dtype[Any]:
     """The smallest type that holds such values exactly and that the scan can multiply."""
-    if dtype.kind in "biu" and dtype.itemsize == 1:
+    if dtype.kind in "biu" and dtype.itemsize == 1 and not with_gaps:
         return np.dtype(np.int8 if dtype.kind == "i" else np.uint8)
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 

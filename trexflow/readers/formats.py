@@ -3,21 +3,24 @@
 from pathlib import Path
 
 from trexflow.errors import InputError, did_you_mean
-from trexflow.readers.base import Reader
+from trexflow.readers.base import Reader, companion, without_compression
 from trexflow.readers.genotypes.bed import Bed
+from trexflow.readers.genotypes.bgen import Bgen
 from trexflow.readers.genotypes.pedigree import Pedigree
 from trexflow.readers.genotypes.pgen import Pgen
 from trexflow.readers.genotypes.vcf import Vcf
 from trexflow.readers.npy import Npy
 from trexflow.readers.tables.columnar import Feather, Parquet
-from trexflow.readers.tables.delimited import TextTable
 from trexflow.readers.tables.h5ad import AnnData
+from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.tables.workbooks import Workbook
+from trexflow.readers.text import is_text
 
 FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
     ".npy": Npy,
     ".bed": Bed,
     ".pgen": Pgen,
+    ".bgen": Bgen,
     ".vcf": Vcf,
     ".bcf": Vcf,
     ".parquet": Parquet,
@@ -26,6 +29,9 @@ FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
     ".arrow": Feather,
     ".xlsx": Workbook,
     ".xlsm": Workbook,
+    ".xlsb": Workbook,
+    ".xls": Workbook,
+    ".ods": Workbook,
     ".h5ad": AnnData,
     ".fam": Pedigree,
     ".psam": Pedigree,
@@ -33,25 +39,40 @@ FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
 
 
 def reader_for(path: Path) -> type[Reader]:
-    if path.suffix.lower() in (".bim", ".pvar"):
+    ending = without_compression(path).suffix.lower()
+    if ending in (".bim", ".pvar"):
         raise InputError(f"{path} only lists variants. Name the .bed or .pgen file in data.x.")
-    name = path.name.lower().removesuffix(".gz").removesuffix(".bgz")
-    return FORMATS.get(Path(name).suffix, TextTable)
+    reader = FORMATS.get(ending, TextTable)
+    if reader is Bed and is_text(path) and not companion(path, ".bim").exists():
+        return TextTable
+    if ending == ".xls" and is_text(path):  # as some pipelines name their tables
+        return TextTable
+    if reader not in (TextTable, Bed, Vcf, Pedigree) and path != without_compression(path):
+        raise InputError(f"{path} is compressed, and a {ending} can't be read so. Unpack it first.")
+    return reader
 
 
-def require_file(path: Path, role: str) -> None:
+def require_file(path: Path, role: str, beside: Path | None = None) -> None:
+    """`beside` is the file that the user named, if this one only goes with it."""
     if path.is_file():
         return
     if path.exists():
         raise InputError(f"{path} ({role}) is not a regular file. Name the data file itself.")
+    if beside:
+        raise InputError(
+            f"{beside} needs {path.name} beside it, which doesn't exist. Put it in the same "
+            "folder, under that name."
+        )
     neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     plink_files = [name for name in neighbours if name in (f"{path.name}.bed", f"{path.name}.pgen")]
     hint = (
         f" Did you mean {plink_files[0]!r}?" if plink_files else did_you_mean(path.name, neighbours)
     )
-    if role != "data.x" and not path.suffix:
+    if role in ("data.y", "data.covariates") and not path.suffix:
         key = "column" if role == "data.y" else "columns"
         hint += f" For a column of x, write {{{key}: {path.name}}}."
+    if role.startswith("data.filter") and not hint:
+        hint = " That key takes a file with an id on each line."
     raise InputError(
         f"{path} ({role}) doesn't exist.{hint} Relative paths start from the config file's folder."
     )

@@ -6,8 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from trexflow.errors import InputError
-from trexflow.method.arrays import split
-from trexflow.readers.base import Block, Options, Reader, Sheet, stored_type
+from trexflow.method.arrays import Array, split
+from trexflow.readers.base import (
+    Block,
+    Labels,
+    Options,
+    Outline,
+    Reader,
+    Sheet,
+    cells_of,
+    stored_type,
+    without_codes,
+)
 
 # A row-major file with more samples is read in order and transposed afterwards, because its
 # pieces of a few variables would be too short to read one by one.
@@ -15,12 +25,16 @@ _MOST_ROWS_TO_SEEK = 16_384
 
 
 class Npy(Reader):
+    format = "NumPy array"
     uses_options = True
+    other_options = ("na",)
+    has_header = finds_ids = False
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._read_header()
-        self.dtype = stored_type(self._file_type)
+        self.dtype = stored_type(self._file_type, bool(options.missing_numbers))
+        self.say_orientation()
         shape = self._shape if len(self._shape) == 2 else (self._shape[0], 1)
         n, p = shape if options.variables == "columns" else shape[::-1]
         sample_major = self._fortran_order == (options.variables == "rows")
@@ -69,13 +83,27 @@ class Npy(Reader):
                     file.seek(self._offset + position * item)
                     if file.readinto(piece.view(np.uint8).data) != piece.nbytes:
                         raise InputError(f"{self.path} shrank while it was read. Run again.")
-                yield Block(values)
+                yield Block(without_codes(values, self.options))
+
+    def variable_labels(self) -> Iterator[Labels]:
+        return iter([])
+
+    def check_start(self) -> None:
+        """Any bytes are numbers."""
+
+    def outline(self, records: list[int]) -> Outline:
+        values = self._mapped()
+        return Outline(len(values), {}, {record: cells_of(values[:, record]) for record in records})
 
     def column_names(self) -> list[str]:
-        return [str(i + 1) for i in range(self._shape[1] if len(self._shape) == 2 else 1)]
+        return [str(i + 1) for i in range(self._mapped().shape[1])]
+
+    def _mapped(self) -> Array:
+        values = np.load(self.path, mmap_mode="r").reshape(self._shape[0], -1)
+        return values if self.options.variables == "columns" else values.T
 
     def sheet(self, columns: list[int]) -> Sheet:
-        values = np.load(self.path, mmap_mode="r").reshape(self._shape[0], -1)[:, columns]
+        values = self._mapped()[:, columns]
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
@@ -83,4 +111,4 @@ class Npy(Reader):
                 "and NaN or infinity can't be analysed. Correct it, or use a table, from which "
                 "samples with a missing value are left out."
             )
-        return Sheet({}, [list(map(repr, column)) for column in values.astype(float).T.tolist()])
+        return Sheet({}, list(map(cells_of, values.T)))

@@ -11,6 +11,7 @@ from trexflow.readers.base import Block, Options, Reader
 
 
 class Simulated(Reader):
+    format = "simulation"
     dtype = np.dtype(np.float32)
 
     def __init__(self, n: int, p: int, seed: int) -> None:

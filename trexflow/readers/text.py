@@ -2,13 +2,13 @@
 
 import codecs
 import io
-import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from trexflow.errors import InputError
-from trexflow.readers.unzipping import unzipped
+from trexflow.readers.unzipping import DAMAGE, unzipped
 
 LONGEST_LINE = 200_000_000  # characters: ten million variables at full precision
 _MARKS = (
@@ -64,7 +64,7 @@ class TextFile:
                     line = line if line.isascii() else self._repair(line, number)
                     if line.strip("\x1a \t\n\xa0"):
                         yield number, line.rstrip("\n")
-            except (EOFError, zlib.error, UnicodeError) as error:
+            except (*DAMAGE, UnicodeError) as error:
                 raise InputError(
                     f"{self.path} is damaged or cut short after line {number} ({error}). "
                     "Copy or save it again."
@@ -78,7 +78,7 @@ class TextFile:
             raise InputError(
                 f"{self.path} is not a text table, and its name doesn't end like another format "
                 "that trexflow reads. Save it as CSV, .xlsx, Parquet, Feather, .npy, .h5ad, "
-                "PLINK or VCF, with the usual ending."
+                "PLINK, VCF or BGEN, with the usual ending."
             )
         errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
         return io.TextIOWrapper(stream, encoding, errors)
@@ -92,6 +92,13 @@ class TextFile:
                 self._notes.append(note)
             return line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
         return line.lstrip("\ufeff")
+
+
+def is_text(path: Path) -> bool:
+    with suppress(OSError, *DAMAGE), path.open("rb") as raw:
+        start = unzipped(raw).read(4096)
+        return not start.startswith(b"l\x1b") and encoding_of(start) is not None
+    return False
 
 
 def estimate_lines(path: Path) -> int:

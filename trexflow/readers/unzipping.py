@@ -1,18 +1,28 @@
-"""A file's bytes, unpacked if it is gzipped. In blocked gzip (BGZF), seeking is cheap."""
+"""A file's bytes, unpacked if it is compressed. In blocked gzip (BGZF), seeking is cheap."""
 
+import bz2
 import io
+import lzma
+import re
 import zlib
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 BGZF_HEADER = 18
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError)
 _READ_BYTES = 1 << 16
 
 
 def unzipped(raw: BinaryIO) -> BinaryIO:
-    """Reading raises EOFError or zlib.error where the file is cut short or damaged."""
-    zipped = raw.read(2) == b"\x1f\x8b"
+    """Reading raises one of DAMAGE where the file is cut short or damaged."""
+    start = raw.read(6)
     raw.seek(0)
-    return io.BufferedReader(_Unzipped(raw), 4 * _READ_BYTES) if zipped else raw
+    if start.startswith(b"\x1f\x8b"):
+        return io.BufferedReader(_Unzipped(raw), 4 * _READ_BYTES)
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
+        return io.BufferedReader(_Zstandard(raw), 4 * _READ_BYTES)
+    if re.match(rb"BZh[1-9]1A", start):
+        return cast(BinaryIO, bz2.BZ2File(raw))
+    return cast(BinaryIO, lzma.LZMAFile(raw)) if start == b"\xfd7zXZ\0" else raw  # noqa: SIM115
 
 
 def is_bgzf(header: bytes) -> bool:
@@ -79,3 +89,31 @@ class _Unzipped(io.RawIOBase):
                 break
             in_file, position = end, position + size
         return in_file, position
+
+
+class _Zstandard(_Unzipped):
+    def _restart(self, in_file: int, position: int) -> None:
+        import pyarrow as pa
+
+        super()._restart(in_file, position)
+        self._member = pa.CompressedInputStream(pa.PythonFile(_KeptOpen(self._raw), "r"), "zstd")
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = int(self._member.readinto(buffer))
+        except OSError as error:
+            raise EOFError(str(error)) from None
+        self._position += count
+        return count
+
+
+class _KeptOpen:
+    """pyarrow closes what it has read from."""
+
+    closed = False
+
+    def __init__(self, raw: BinaryIO) -> None:
+        self.read = raw.read
+
+    def close(self) -> None:
+        return

@@ -84,10 +84,16 @@ def methods(run: Document, version: str) -> tuple[str, list[str]]:
 def _preparation(data: Document) -> list[str]:
     sentences = []
     if covariates := data["covariates"]:
-        names = ", ".join(dict.fromkeys(covariates["columns"] + covariates["categorical"]))
-        sentences.append(
-            f"Covariates{f' ({names})' * bool(covariates['columns'])} were projected out."
+        sources = covariates if isinstance(covariates, list) else [covariates]
+        names = ", ".join(
+            dict.fromkeys(
+                name
+                for s in sources
+                for name in s["columns"] + s["categorical"] + s.get("numeric", [])
+            )
         )
+        all_are_named = all(source["columns"] for source in sources)
+        sentences.append(f"Covariates{f' ({names})' * all_are_named} were projected out.")
     if transform := (data["y"] or {}).get("transform"):
         sentences.append(f"The response was {_TRANSFORMS[transform]}.")
     if data.get("pcs"):
@@ -100,6 +106,11 @@ def _preparation(data: Document) -> list[str]:
             "estimated by REML with the largest effects fixed."
         )
     limits = data["filter"] or {}
+    if limits.get("regions"):
+        sentences.append(f"The analysis was limited to {', '.join(limits['regions'])}.")
+    for noun, keys in (("Samples", ("keep", "remove")), ("Variables", ("extract", "exclude"))):
+        if any(map(limits.get, keys)):
+            sentences.append(f"{noun} were restricted by a list given beforehand.")
     if limits.get("mac"):
         sentences.append(
             f"Variants with a minor allele count below {limits['mac']:g} were removed."

@@ -89,7 +89,7 @@ def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
     return content | {
         "table": wording.selection_table(document, most_names=2),
         "paragraphs": wording.explanation(document),
-        "warnings": document["warnings"],
+        "warnings": [_EXAMPLES.sub(".", warning) for warning in document["warnings"]],
         "figures": figures,
     }
 

@@ -16,6 +16,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store, locate
 from trexflow.workflow.config.keys import Check, Config
 from trexflow.workflow.config.loading import load_config
+from trexflow.workflow.data.heads import Heads
 from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.inputs import Input, list_inputs
 from trexflow.workflow.data.problem import Prepared
@@ -50,10 +51,16 @@ def resume(
         return _result(opened, finish(opened, run_id, overrides or {}, Reporter()))
 
 
-def finish(store: Store, reference: str, changes: Mapping[str, Any], reporter: Reporter) -> str:
+def finish(
+    store: Store,
+    reference: str,
+    changes: Mapping[str, Any],
+    reporter: Reporter,
+    heads: Heads | None = None,
+) -> str:
     """Bring a run of any kind to its end, and return its id."""
     work = {"run": select, "check": check, "study": study}
-    return scheduler.resume(store, reference, changes, reporter, work)
+    return scheduler.resume(store, reference, changes, reporter, work, heads or Heads())
 
 
 def start(
@@ -62,17 +69,18 @@ def start(
     """Check the config, create a run of this kind and bring it to its end. Returns its id."""
     if kind == "check" and config.check is None:
         config = config.model_copy(update={"check": Check()})
+    heads = Heads()
     if kind == "study":
-        config, inputs = checked_study(config, os.path.abspath(config_path))
+        config, inputs = checked_study(config, os.path.abspath(config_path), heads)
     else:
         if config.study and kind == "run":
             reporter.note("The config's study section is ignored; `trexflow study` runs the grid.")
-        inputs = checked_inputs(config, locate(store), reporter, needs_y=kind == "run")
+        inputs = checked_inputs(config, locate(store), reporter, heads, needs_y=kind == "run")
     with Store(store, create=True) as opened:
         _point_to_twins(scheduler.unfinished_twins(opened, kind, config), reporter)
         run_id = scheduler.create(opened, kind, config, os.path.abspath(config_path), inputs)
         try:
-            return finish(opened, run_id, {}, reporter)
+            return finish(opened, run_id, {}, reporter, heads)
         except InputError:
             # The input has to change, so the run could never be resumed; and it holds no work.
             if not any(opened.ledger.rows(t, run_id) for t in (schema.checkpoints, schema.trials)):
@@ -81,11 +89,16 @@ def start(
 
 
 def checked_inputs(
-    config: Config, store: Path, reporter: Reporter, needs_y: bool, force: bool = False
+    config: Config,
+    store: Path,
+    reporter: Reporter,
+    heads: Heads,
+    needs_y: bool,
+    force: bool = False,
 ) -> list[Input]:
     """The config's files, once it is clear that they can be read and that the disk has room."""
     inputs = list_inputs(config.data)
-    estimate = make_plan(config, inputs, store, needs_y, force)
+    estimate = make_plan(config, inputs, store, heads, needs_y, force, before_a_run=True)
     require_room(estimate.disk_bytes, store)
     for suggestion in estimate.suggestions:
         reporter.note(f"Tip: {suggestion}")
@@ -94,10 +107,13 @@ def checked_inputs(
 
 def import_data(config: Config, store: PathLike | None, reporter: Reporter, force: bool) -> Row:
     """Import a config's data with no run. Returns the digests, n and p."""
-    inputs = checked_inputs(config, locate(store), reporter, needs_y=False, force=force)
+    heads = Heads()
+    inputs = checked_inputs(config, locate(store), reporter, heads, needs_y=False, force=force)
     with Store(store, create=True) as opened:
         budget = config.compute.budget
-        importer = Importer(opened.catalogue, config.data, inputs, budget, reporter, force=force)
+        importer = Importer(
+            opened.catalogue, config.data, inputs, budget, reporter, heads, force=force
+        )
         with importer.held(needs_y=config.data.y is not None) as digests:
             prepared = Prepared.open(opened.catalogue, digests)
             return digests | {"n": prepared.raw.space.n, "p": prepared.variables.p}

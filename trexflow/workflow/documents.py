@@ -6,6 +6,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, status_of
 from trexflow.store.store import Store
+from trexflow.workflow.messages import DOUBT
 from trexflow.workflow.runs.results import Document, selection_document
 from trexflow.workflow.studies.summaries import summarise
 
@@ -67,4 +68,10 @@ def describe(store: Store, reference: str) -> Document:
     )
     events = store.ledger.rows(schema.events, run["run_id"])
     notes = list(dict.fromkeys(event["message"] for event in events))
+    if doubts := list(dict.fromkeys(e["message"] for e in events if e["kind"] == DOUBT)):
+        document["warnings"] = doubts + document.get("warnings", [])
+    document["files"] = [
+        {"path": row["path"], "role": row["role"], "description": row["description"]}
+        for row in store.ledger.rows(schema.inputs, run["run_id"])
+    ]
     return document | {"left_out": exclusions, "notes": notes, "config": run["config"]}

@@ -2,6 +2,7 @@
 
 import logging
 
+DOUBT = "doubt"  # the kind of event that a warning about the data is
 _log = logging.getLogger("trexflow")
 
 
@@ -18,6 +19,10 @@ class Reporter:
 
     def warn(self, message: str) -> None:
         _log.warning("%s", message)
+
+    def doubt(self, message: str) -> None:
+        """A warning about the data, which a run keeps with its result."""
+        self.warn(message)
 
     def progress(self, activity: str, done: int, total: int) -> None:
         """Called often, with a total of 0 where none is known. It may raise to stop the work."""

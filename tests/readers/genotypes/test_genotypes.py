@@ -225,7 +225,7 @@ def drop_last_lines(path, count=1):
         (lambda: drop_last_lines("g.bim"), "239 variants of g.bim"),
         (lambda: drop_last_lines("g.fam", 4), "139 samples of g.fam"),
         (lambda: drop_last_lines("g.fam"), "holds more samples than the 142 in g.fam"),
-        (lambda: os.remove("g.fam"), "g.fam (data.x) doesn't exist"),
+        (lambda: os.remove("g.fam"), "g.bed needs g.fam beside it"),
         (lambda: Path("g.bed").write_text("chr1\t1\t100\n"), "not a variant-major PLINK 1 .bed"),
         (lambda: Path("g.bim").write_text("1 rs1 0 far A G\n" * P), "g.bim, line 1"),
     ],

@@ -1,11 +1,14 @@
 """Raw matrices, one variable a record, wherever they are kept."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Ids, split
+from trexflow.method.arrays import Array, Ids, ids_of, split
+
+_MOST_RUNS = 16  # in a chunk, beyond which its records are copied together
 
 
 class Matrix(Protocol):
@@ -37,29 +40,53 @@ class ArrayMatrix:
         return self.records[ids]
 
 
-class MatrixWithout:
-    """A matrix with a few records taken out, such as y, and the others numbered without gaps."""
+class Submatrix:
+    """Some runs of a matrix's records, such as all but y, numbered without gaps."""
 
-    def __init__(self, whole: Matrix, removed: Sequence[int]) -> None:
-        self.whole = whole
-        self.stride = whole.stride
-        self._gaps = np.array(sorted(removed), np.int64) - np.arange(len(removed))
+    def __init__(self, whole: Matrix, runs: Ids) -> None:
+        """Each row of `runs` has a start and a stop."""
+        self.whole, self.stride = whole, whole.stride
+        self._edges = np.concatenate([[0], np.cumsum(runs[:, 1] - runs[:, 0])])
+        self._shifts = runs[:, 0] - self._edges[:-1]
 
     def __len__(self) -> int:
-        return len(self.whole) - len(self._gaps)
+        return int(self._edges[-1])
 
     def in_whole(self, ids: Ids) -> Ids:
-        return ids + np.searchsorted(self._gaps, ids, side="right")
+        return ids + self._shifts[np.searchsorted(self._edges[1:-1], ids, side="right")]
+
+    def places_of(self, records: Ids) -> Ids:
+        """The reverse, with -1 for a record that isn't here."""
+        runs = np.searchsorted(self._edges[:-1] + self._shifts, records, side="right") - 1
+        places = records - self._shifts[runs]
+        return np.where((runs >= 0) & (places < self._edges[runs + 1]), places, -1)
 
     def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
-        edges = sorted({span.start, span.stop, *(g for g in self._gaps.tolist() if g in span)})
-        for start, stop in zip(edges, edges[1:], strict=False):
-            shift = int(np.searchsorted(self._gaps, start, side="right"))
+        low, high = np.searchsorted(self._edges, [span.start + 1, span.stop])
+        if high - low > _MOST_RUNS * (1 + len(span) // self.stride):
+            for piece in split(span, max(self.stride // 4, 1)):
+                yield piece.start, self.take(ids_of(piece))
+            return
+        edges = [span.start, *self._edges[low:high].tolist(), span.stop]
+        for (start, stop), shift in zip(
+            pairwise(edges), self._shifts[low - 1 : high].tolist(), strict=False
+        ):
             for first, records in self.whole.chunks(range(start + shift, stop + shift)):
                 yield first - shift, records
 
     def take(self, ids: Ids) -> Array:
         return self.whole.take(self.in_whole(ids))
+
+
+def runs_of(chosen: Array) -> Ids:
+    """Where each run of true values starts and stops."""
+    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+
+
+def runs_without(length: int, removed: Sequence[int]) -> Ids:
+    gaps = np.array(sorted(removed), np.int64)
+    runs = np.column_stack([[0, *gaps + 1], [*gaps, length]])
+    return runs[runs[:, 0] < runs[:, 1]]
 
 
 def read(matrix: Matrix, span: range) -> Array:

@@ -1,34 +1,43 @@
 """PLINK 1 genotypes. Their two-bit records go into the store as they are."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.arrays import split
-from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.base import Block, Labels, Options, Reader, companion, without_compression
 from trexflow.readers.genotypes.pedigree import read_samples
-from trexflow.readers.genotypes.variants import count_variants, read_variants, variant_labels
+from trexflow.readers.genotypes.variants import (
+    count_variants,
+    labels_in_batches,
+    read_variants,
+    variant_labels,
+)
+from trexflow.readers.unzipping import DAMAGE, unzipped
 
 _MAGIC = b"\x6c\x1b\x01"  # the last byte says that each record is a variant
 
 
 class Bed(Reader):
+    format = "PLINK .bed"
     genotypes = plink_style = True
     encoding = "genotypes"
     dtype = np.dtype(np.uint8)
     id_column = "IID"
 
     @classmethod
-    def files(cls, path: Path) -> list[Path]:
-        return [path, path.with_suffix(".bim"), path.with_suffix(".fam")]
+    def files(cls, path: Path, options: Options) -> list[Path]:
+        return [path, companion(path, ".bim"), companion(path, ".fam")]
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
-        _, self._bim, self._fam = self.files(path)
-        with path.open("rb") as file:
+        _, self._bim, self._fam = self.files(path, options)
+        with self._open() as file:
             if file.read(3) != _MAGIC:
                 raise InputError(
                     f"{path} is not a variant-major PLINK 1 .bed file. Write it again with "
@@ -37,7 +46,25 @@ class Bed(Reader):
         self.across = read_samples(self._fam, self.notes)
         self.width, self.count = len(self.across["id"]), count_variants(self._bim)
         self._record_bytes = -(-self.width // 4)
-        size, needed = path.stat().st_size, len(_MAGIC) + self.count * self._record_bytes
+        self.say("counted allele", f"the first of {self._bim.name}", "its format")
+        if path == without_compression(path):
+            self._require_size(path.stat().st_size)
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            with self.path.open("rb") as raw:
+                yield raw if self.path == without_compression(self.path) else unzipped(raw)
+        except DAMAGE as error:
+            raise InputError(
+                f"{self.path} is damaged or cut short ({error}). Copy it again."
+            ) from None
+
+    def variable_labels(self) -> Iterator[Labels]:
+        return labels_in_batches(self._bim)
+
+    def _require_size(self, size: int) -> None:
+        path, needed = self.path, len(_MAGIC) + self.estimate_count() * self._record_bytes
         if size != needed:
             raise InputError(
                 f"{path} has {size:,} bytes, but the {self.width:,} samples of {self._fam.name} "
@@ -47,14 +74,15 @@ class Bed(Reader):
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         variants = islice(read_variants(self._bim, self.notes), start, None)
-        with self.path.open("rb") as file:
+        with self._open() as file:
             file.seek(len(_MAGIC) + start * self._record_bytes)
             for span in split(range(start, self.estimate_count()), size):
                 records = np.empty((len(span), self._record_bytes), np.uint8)
                 if file.readinto(records.data) != records.nbytes:
-                    raise InputError(f"{self.path} shrank while it was read. Run again.")
+                    self._require_size(file.tell())
                 self._check_padding(records[:, -1] >> 2 * (self.width % 4 or 4))
                 yield Block(records, variant_labels(islice(variants, len(span))))
+            self._require_size(file.tell() + len(file.read(1 << 24)))
 
     def _check_padding(self, padding: np.ndarray) -> None:
         """The size can't show that a .fam is up to three samples short, but the unused bits can."""

@@ -8,24 +8,29 @@ from trexflow.readers.base import TEXT, Block, Labels, Options, Reader, Sheet
 from trexflow.readers.text import TextFile
 
 _FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX"]
+_SEXES = dict.fromkeys("1Mm", "1") | dict.fromkeys("2Ff", "2")  # anything else is unknown
 
 
 def read_samples(path: Path, notes: list[str]) -> Labels:
     """Ids, sex and phenotypes. The phenotypes of a .fam are named PHENO1, PHENO2, ..."""
     names: list[str] = []
-    rows = []
+    rows, has_header = [], False
     for number, line in TextFile(path, notes).lines():
         cells = line.split()
         if cells[0] in ("#FID", "#IID"):
-            names = [cells[0][1:], *cells[1:]]
+            names, has_header = [cells[0][1:], *cells[1:]], True
+            if len(set(names)) < len(names):
+                raise InputError(f"{path}, line {number}: two columns have one name. Rename one.")
         elif not line.startswith("#"):
             names = names or _FAM_COLUMNS + [f"PHENO{i + 1}" for i in range(len(cells) - 5)]
-            if len(cells) != len(names):
+            if len(cells) < len(names) or (len(cells) > len(names) and not has_header):
                 raise InputError(
                     f"{path}, line {number}: the row has {len(cells)} cells, not {len(names)}. "
                     "Write it again with PLINK."
                 )
-            rows.append((number, *cells))
+            if len(cells) > len(names) and not any(path.name in note for note in notes):
+                notes.append(f"{path.name}: as in PLINK, cells beyond the header's were ignored.")
+            rows.append((number, *cells[: len(names)]))
     if not rows or "IID" not in names:
         raise InputError(f"{path} lists no samples. Write it again with PLINK.")
     lines, *columns = map(list, zip(*rows, strict=True))
@@ -33,20 +38,29 @@ def read_samples(path: Path, notes: list[str]) -> Labels:
     for name, column in zip(names, columns, strict=True):
         if name not in ("PAT", "MAT", "SID"):
             labels[{"FID": "fid", "IID": "id"}.get(name, TEXT + name)] = column
-    if TEXT + "SEX" in labels:  # PLINK writes 0 where it is unknown
-        labels[TEXT + "SEX"] = ["NA" if sex == "0" else sex for sex in labels[TEXT + "SEX"]]
+    if TEXT + "SEX" in labels:
+        labels[TEXT + "SEX"] = [_SEXES.get(sex, "NA") for sex in labels[TEXT + "SEX"]]
+    people = list(zip(labels.get("fid", labels["id"]), labels["id"], strict=True))
+    if "SID" in names and len(set(people)) < len(people):  # several samples of one person
+        sources = columns[names.index("SID")]
+        labels["id"] = [
+            f"{name}_{source}" for name, source in zip(labels["id"], sources, strict=True)
+        ]
+        notes.append(f"{path.name} repeats some IIDs, so its samples are named IID_SID.")
     return labels
 
 
 class Pedigree(Reader):
     """A sample file as the source of y or covariates."""
 
+    format = "PLINK sample file"
     plink_style = True
     id_column = "IID"
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._labels = read_samples(path, self.notes)
+        self.label_names = {"id": "IID"} | ({"fid": "FID"} if "fid" in self._labels else {})
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         raise self._not_a_matrix()
@@ -62,4 +76,5 @@ class Pedigree(Reader):
 
     def sheet(self, columns: list[int]) -> Sheet:
         names = self.column_names()
-        return Sheet(self._labels, [self._labels[TEXT + names[i]] for i in columns])
+        labels = {name: cells for name, cells in self._labels.items() if not name.startswith(TEXT)}
+        return Sheet(labels, [self._labels[TEXT + names[i]] for i in columns])

@@ -11,33 +11,31 @@ import numpy as np
 from trexflow.errors import InputError, import_extra
 from trexflow.method.arrays import Array, split
 from trexflow.method.matrix.encodings import Genotypes
-from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.base import Block, Labels, Options, Reader, companion
 from trexflow.readers.genotypes.pedigree import read_samples
-from trexflow.readers.genotypes.variants import count_variants, read_variants, variant_labels
+from trexflow.readers.genotypes.variants import (
+    count_variants,
+    labels_in_batches,
+    read_variants,
+    variant_labels,
+)
 
 _UNPACKED_ENTRIES = 1 << 22
 
 
 class Pgen(Reader):
+    format = "PLINK .pgen"
+    revision = 2
     genotypes = plink_style = True
     id_column = "IID"
 
     @classmethod
-    def files(cls, path: Path) -> list[Path]:
-        def companion(usual: str, older: str) -> Path:
-            use_older = not path.with_suffix(usual).exists() and path.with_suffix(older).exists()
-            return path.with_suffix(older if use_older else usual)
-
-        if not path.with_suffix(".pvar").exists() and path.with_suffix(".pvar.zst").exists():
-            raise InputError(
-                f"{path.with_suffix('.pvar.zst')} is compressed. Unpack it with: "
-                f"plink2 --zst-decompress {path.stem}.pvar.zst {path.stem}.pvar"
-            )
-        return [path, companion(".pvar", ".bim"), companion(".psam", ".fam")]
+    def files(cls, path: Path, options: Options) -> list[Path]:
+        return [path, companion(path, ".pvar", ".bim"), companion(path, ".psam", ".fam")]
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
-        _, self._pvar, psam = self.files(path)
+        _, self._pvar, psam = self.files(path, options)
         self.across = read_samples(psam, self.notes)
         self.width, self.count = len(self.across["id"]), count_variants(self._pvar)
         self._step = max(1, _UNPACKED_ENTRIES // self.width)
@@ -45,6 +43,11 @@ class Pgen(Reader):
             self.dtype = np.dtype(np.float32)
         else:
             self.encoding, self.dtype = "genotypes", np.dtype(np.uint8)
+        self.say("values", "dosages" if self.encoding == "dense" else "calls", "its records")
+        self.say("counted allele", "every one but REF", "its format")
+
+    def variable_labels(self) -> Iterator[Labels]:
+        return labels_in_batches(self._pvar)
 
     @contextmanager
     def _open(self) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """What genotype formats share: variant labels, and PLINK's variant files, .bim and .pvar."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +50,12 @@ def read_variants(path: Path, notes: list[str]) -> Iterator[Variant]:
                 f"{path}, line {number}: expected a variant's {' '.join(names)}, but found "
                 f"{line[:60]!r}. Write the file again with PLINK."
             ) from None
+
+
+def labels_in_batches(path: Path) -> Iterator[Labels]:
+    variants = read_variants(path, [])
+    while batch := list(islice(variants, 50_000)):
+        yield variant_labels(batch)
 
 
 def count_variants(path: Path) -> int:

@@ -1,12 +1,11 @@
-"""VCF and BCF: the count of alleles other than the reference, or its dosage (DS) if present."""
+"""VCF and BCF, through htslib."""
 
 import tempfile
-import zlib
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,30 +14,66 @@ from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import Genotypes
 from trexflow.readers.base import Block, Options, Reader
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
-from trexflow.readers.genotypes.vcf_pieces import pieces, read_header
+from trexflow.readers.genotypes.vcf_pieces import (
+    is_bcf,
+    pieces,
+    read_header,
+    with_declared_fields,
+    with_declared_names,
+)
+from trexflow.readers.genotypes.vcf_values import FIELDS, Unsupported, calls, values
 from trexflow.readers.text import estimate_lines
-from trexflow.readers.unzipping import BGZF_HEADER, is_bgzf, unzipped
+from trexflow.readers.unzipping import BGZF_HEADER, DAMAGE, is_bgzf, unzipped
 
 _UNPACKED_ENTRIES = 1 << 22
+_LOOKED_AT, _FIRST_VARIANTS = 1 << 20, 10  # at most so many bytes of them
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 class Vcf(Reader):
+    other_options = ("field", "ploidy")
+    revision = 2
     genotypes = True
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._check_ending()
-        file = self._open()
-        self.across["id"] = list(file.samples)
-        self.width = len(file.samples)
-        has_dosages = "##FORMAT=<ID=DS," in file.raw_header
-        self._header_lines = file.raw_header.count("\n")
-        file.close()
-        if not self.width:
-            raise InputError(f"{path} has no samples. Use a VCF with genotype columns.")
-        self.encoding = "dense" if has_dosages else "genotypes"
-        self.dtype = np.dtype(np.float32 if has_dosages else np.uint8)
+        with self._faults(lambda: "its header"), path.open("rb") as raw:
+            header = read_header(stream := unzipped(raw))
+            self.format = "BCF" if is_bcf(header) else "VCF"
+            self._header, self._header_lines = with_declared_fields(header), header.count(b"\n")
+            with self._piece(b"") as file:
+                self.across["id"] = list(file.samples)
+            self.width = len(self.across["id"])
+            if not self.width:
+                raise InputError(f"{path} has no samples. Use a VCF with genotype columns.")
+            self._describe(b"##FORMAT=<ID=DS," in header, stream)
+
+    def _describe(self, declares_dosages: bool, stream: BinaryIO) -> None:
+        """By the header and the first variants. Only diploid calls can be stored at two bits."""
+        fields, ploidy, options = set[str](), self.options.ploidy or 2, self.options
+        with suppress(Exception):  # the import will say where
+            piece = next(pieces(stream, self._header, _LOOKED_AT, []))
+            for record in islice(self._parsed(piece), _FIRST_VARIANTS):
+                fields.add(next((name for name in FIELDS if name in record.FORMAT), "GT"))
+                ploidy = (
+                    max(ploidy, int(calls(record)[1].max())) if "GT" in record.FORMAT else ploidy
+                )
+        field = options.field or (
+            "DS" if declares_dosages else min(fields, key="DS GP GT".index, default="GT")
+        )
+        packed = field == "GT" and ploidy <= 2
+        self.encoding = "genotypes" if packed else "dense"
+        self.dtype = np.dtype(np.uint8 if packed else np.float32)
+        why = (
+            "the config"
+            if options.field
+            else "its header"
+            if declares_dosages
+            else "its first variants"
+        )
+        self.say("values", field + f", of ploidy {ploidy}" * (ploidy > 2), why)
+        self.say("counted allele", "every one but REF", "its format")
 
     def _check_ending(self) -> None:
         """A file that is cut at the end of a compressed block would otherwise read as whole."""
@@ -50,91 +85,97 @@ class Vcf(Reader):
                     f"{self.path} is truncated: its end marker is missing. Copy it again."
                 )
 
-    def _open(self, piece: str | None = None) -> Any:
-        cyvcf2 = import_extra("cyvcf2", "genetics", "Reading VCF and BCF files")
-        cyvcf2.cyvcf2.set_htslib_log_level(0)  # its faults are reported below, once
+    @contextmanager
+    def _faults(self, place: Callable[[], str]) -> Iterator[None]:
         try:
-            return cyvcf2.VCF(piece or str(self.path))
+            yield
+        except (OSError, TrexflowError):
+            raise
+        except Unsupported as error:
+            raise InputError(f"{self.path}: {place()} can't be used: {error}") from None
         except Exception as error:  # cyvcf2 raises plain Exception
             raise InputError(
-                f"{self.path} has no readable VCF header ({error}). Check it with bcftools view."
+                f"{self.path}: {place()} can't be read ({error}). The file is truncated or "
+                "malformed there. Check it with bcftools view."
             ) from None
+
+    @contextmanager
+    def _piece(self, records: bytes) -> Iterator[Any]:
+        cyvcf2 = import_extra("cyvcf2", "genetics", "Reading VCF and BCF files")
+        cyvcf2.cyvcf2.set_htslib_log_level(0)  # its faults are reported once, by us
+        with tempfile.TemporaryFile() as scratch:  # nameless, so that a kill leaves nothing
+            scratch.writelines([with_declared_names(self._header, records), records])
+            scratch.seek(0)
+            try:
+                file = cyvcf2.VCF(f"/dev/fd/{scratch.fileno()}")
+            except Exception:  # its message would name the scratch file
+                raise ValueError(
+                    "it lacks the lines ##fileformat and #CHROM, or repeats a sample"
+                ) from None
+            with closing(file):
+                yield file
+
+    def _parsed(self, records: bytes) -> Iterator[Any]:
+        with self._piece(records) as file:
+            yield from file
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         size = max(1, min(size, _UNPACKED_ENTRIES // self.width, 50_000))
         records = self._records(start)
         while batch := list(islice(records, size)):
             variants, rows = zip(*batch, strict=True)
-            values = np.array(rows)
-            if self.encoding == "genotypes":
-                values = Genotypes.encode(values)
-            yield Block(values, variant_labels(variants))
+            stored = (
+                Genotypes.encode(np.array(rows))
+                if self.encoding == "genotypes"
+                else np.array(rows, np.float32)
+            )
+            yield Block(stored, variant_labels(variants))
 
     def _records(self, start: int) -> Iterator[tuple[Variant, Array]]:
         number, mark = self.bookmarks.before(start)
         offset, last = mark or (0, "the header")
-        with self.path.open("rb") as raw:
-            try:
-                header = read_header(stream := unzipped(raw))
-                stream.seek(offset or stream.tell())
-                for piece in pieces(stream, header, self.bookmarks.spacing):
-                    if offset:
-                        self.bookmarks.add(number, [offset, last])
-                    for record in self._parsed(header, piece):
-                        if number >= start:
-                            counted = ",".join(record.ALT) or "."
-                            label = variant(
-                                record.ID, record.CHROM, record.POS, counted, record.REF
-                            )
-                            yield label, self._values(record)
-                        number, last = number + 1, f"{record.CHROM}:{record.POS}"
-                    offset = stream.tell()
-            except (OSError, TrexflowError):
-                raise
-            except Exception as error:
-                raise InputError(
-                    f"{self.path}: variant {number + 1}, after {last}, can't be read ({error}). "
-                    "The file is truncated or malformed there. Check it with bcftools view."
-                ) from None
-
-    def _parsed(self, header: bytes, piece: bytes) -> Iterator[Any]:
-        with tempfile.TemporaryFile() as scratch:  # nameless, so that a kill leaves nothing
-            scratch.writelines([header, piece])
-            scratch.seek(0)
-            with closing(self._open(f"/dev/fd/{scratch.fileno()}")) as file:
-                yield from file
+        with (
+            self._faults(lambda: f"variant {number + 1}, after {last},"),
+            self.path.open("rb") as raw,
+        ):
+            read_header(stream := unzipped(raw))
+            stream.seek(offset or stream.tell())
+            for piece in pieces(stream, self._header, self.bookmarks.spacing, self.notes):
+                if offset:
+                    self.bookmarks.add(number, [offset, last])
+                for record in self._parsed(piece):
+                    if number >= start:
+                        counted = ",".join(record.ALT) or "."
+                        label = variant(record.ID, record.CHROM, record.POS, counted, record.REF)
+                        yield label, self._values(record)
+                    number, last = number + 1, f"{record.CHROM}:{record.POS}"
+                offset = stream.tell()
 
     def _values(self, record: Any) -> Array:
-        if "DS" not in record.FORMAT:
-            counts = self._counts(record)
-            if self.encoding == "genotypes":
-                return counts
-            return np.where(counts < 0, np.nan, counts).astype(np.float32)
-        if self.encoding == "genotypes":
-            raise ValueError("it has dosages, DS, which the header doesn't declare")
-        dosages = record.format("DS").sum(axis=1, dtype=np.float32)
-        if "GT" in record.FORMAT and np.isnan(dosages).any():
-            counts = self._counts(record)
-            dosages = np.where(np.isnan(dosages) & (counts >= 0), counts, dosages)
-        return dosages
-
-    def _counts(self, record: Any) -> Array:
-        """-1 where any allele is missing. A haploid call counts twice, as in PLINK."""
+        if self.encoding == "dense":
+            return values(record, self.options.field)
+        if not self.options.field and (
+            "DS" in record.FORMAT or ("GT" not in record.FORMAT and "GP" in record.FORMAT)
+        ):
+            field = "DS" if "DS" in record.FORMAT else "GP"
+            raise Unsupported(
+                f"it has {field}, which the first variants lack. Set data.field to GT or {field}."
+            )
         if "GT" not in record.FORMAT:
-            raise ValueError("it has neither genotypes, GT, nor dosages, DS")
-        alleles = record.genotype.array()[:, :-1]  # the last column is the phase
-        if alleles.shape[1] > 2 or len(alleles) != self.width:
-            raise ValueError("it needs one haploid or diploid call for each sample")
-        first, second = alleles[:, 0], alleles[:, -1]
-        second = np.where(second == -2, first, second)
-        counts = (first > 0).astype(np.int8) + (second > 0)
-        return np.where((first < 0) | (second < 0), np.int8(-1), counts)
+            values(record, self.options.field)  # which says what it lacks
+        counts, ploidies = calls(record)
+        if (ploidy := ploidies.max()) > 2:
+            raise Unsupported(
+                f"it has calls of {ploidy} alleles, unlike the first variants. Set data.ploidy: "
+                f"{ploidy}."
+            )
+        return counts
 
     def estimate_count(self) -> int:
-        if ".bcf" not in self.path.suffixes:
-            return max(estimate_lines(self.path) - self._header_lines + 1, 1)
+        if self.format == "VCF":
+            return max(estimate_lines(self.path) - self._header_lines, 1)
         expansion = 1.0
-        with self.path.open("rb") as raw, suppress(EOFError, zlib.error):  # left to the import
+        with self.path.open("rb") as raw, suppress(*DAMAGE):  # left to the import
             expansion = len(unzipped(raw).read(8_000_000)) / raw.tell()
         bytes_per_call = 2 if self.encoding == "genotypes" else 6
         return round(self.path.stat().st_size * expansion / (bytes_per_call * self.width + 60))

@@ -1,10 +1,15 @@
 """A VCF or BCF as a series of small ones, since htslib can't start in the middle of a file."""
 
-import zlib
+import codecs
+import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from trexflow.readers.base import WARNING
+from trexflow.readers.unzipping import DAMAGE
+
 _BCF = b"BCF\x02"
+_FIXED_COLUMNS = re.compile(rb"([^\t]*)\t(?:[^\t]*\t){7}([^\t]*)\t")
 _LONGEST_RECORD = 1 << 30
 
 
@@ -17,35 +22,93 @@ def read_header(stream: BinaryIO) -> bytes:
     lines = []
     while line := stream.readline():
         lines.append(line)
-        if line.strip() and not line.startswith(b"##"):
+        if line.strip() and not line.removeprefix(codecs.BOM_UTF8).startswith(b"##"):
             break
     return b"".join(lines)
 
 
-def pieces(stream: BinaryIO, header: bytes, size: int) -> Iterator[bytes]:
+def is_bcf(header: bytes) -> bool:
+    return header.startswith(_BCF)
+
+
+def with_declared_fields(header: bytes) -> bytes:
+    """A VCF needn't declare its fields, and htslib would then take numbers for text."""
+    if is_bcf(header):
+        return header
+    *meta, columns = header.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True) or [b""]
+    meta = [line for line in meta if not re.match(rb"##FORMAT=<ID=(DS|GP),", line)]
+    declared = b'##FORMAT=<ID=%b,Number=.,Type=Float,Description="">\n'
+    return b"".join([*meta, declared % b"DS", declared % b"GP", columns.rstrip() + b"\n"])
+
+
+def with_declared_names(header: bytes, records: bytes) -> bytes:
+    """cyvcf2 crashes on a malformed line that also has a name which the header lacks."""
+    if is_bcf(header):
+        return header
+    contigs, fields, start = set[bytes](), set[bytes](), 0
+    while start < len(records):
+        end = records.find(b"\n", start) + 1 or len(records)
+        if match := _FIXED_COLUMNS.match(records, start, end):
+            contigs.add(match[1])
+            fields.update(match[2].split(b":"))
+        start = end
+    lines = [b"##contig=<ID=%b>\n" % name for name in sorted(contigs)]
+    lines += [
+        b'##FORMAT=<ID=%b,Number=1,Type=String,Description="">\n' % name
+        for name in sorted(fields - {b"."})
+    ]
+    meta, mark, columns = header.rpartition(b"#CHROM")
+    return b"".join([meta, *lines, mark, columns])
+
+
+def pieces(stream: BinaryIO, header: bytes, size: int, notes: list[str]) -> Iterator[bytes]:
     """Whole records, of about this many bytes in all. Those before a fault come before it."""
     held, piece = 0, list[bytes]()
     try:
-        for record in _records(stream) if header.startswith(_BCF) else _lines(stream):
+        for record in _records(stream) if is_bcf(header) else _lines(stream, header, notes):
             piece.append(record)
             if (held := held + len(record)) >= size:
                 yield b"".join(piece)
                 held, piece = 0, []
-    except (EOFError, ValueError, zlib.error):
+    except (*DAMAGE, ValueError):
         yield b"".join(piece)
         raise
     yield b"".join(piece)
 
 
-def _lines(stream: BinaryIO) -> Iterator[bytes]:
-    """htslib would crash on some of what is skipped or refused here."""
-    for line in stream:
+def _lines(stream: BinaryIO, header: bytes, notes: list[str]) -> Iterator[bytes]:
+    """Without FILTER and INFO, which aren't used. htslib would crash on some of what is refused."""
+    previous, samples = b"", header.rpartition(b"#CHROM")[2].count(b"\t") - 8
+    is_recent = not re.match(
+        rb"##fileformat=VCFv4\.[0-3]", header
+    )  # a call may begin with its phase
+    for line in filter(bytes.strip, stream):
         if line.startswith(b"#"):
             raise ValueError("a second header begins there")
-        if len(line.split(b"\t", 9)) == 10:
-            yield line
-        elif line.strip():
+        *fixed, calls = line.split(b"\t", 9)
+        if len(fixed) < 9:
             raise ValueError("its line has too few columns")
+        if (count := calls.rstrip().count(b"\t") + 1) != samples:
+            raise ValueError(f"it has {count:,} calls for {samples:,} samples")
+        if not line.endswith(b"\n"):
+            _check_last_call(line, previous, notes)
+        previous, line = line, b"\t".join([*fixed[:6], b".", b".", fixed[8], calls])
+        if is_recent and (b"\t|" in line or b"\t/" in line):
+            line = re.sub(rb"\t[|/](?=[\d.])", b"\t", line)
+        yield line
+
+
+def _check_last_call(line: bytes, previous: bytes, notes: list[str]) -> None:
+    """Cut short, 0/1 would pass for a haploid 0."""
+    *others, last = line.split(b"\t")[9:]
+    like = [previous.rpartition(b"\t")[2]] if previous else others
+    if last[-1:] in b"/|:," or (like and _parts(last) < min(map(_parts, like))):
+        raise EOFError("the file ends within its last call")
+    notes.append(f"{WARNING}the VCF has no line break at its end, so it may have been cut short.")
+
+
+def _parts(call: bytes) -> int:
+    return len(re.split(rb"[/|:,]", call))
 
 
 def _records(stream: BinaryIO) -> Iterator[bytes]:

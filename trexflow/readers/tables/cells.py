@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable
+from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ _LOGICAL = {"true": 1.0, "false": 0.0}
 
 
 def as_text(value: object) -> str:
+    if isinstance(value, Decimal):
+        value = int(value) if value == value.to_integral_value() else float(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)  # so that the id 7 doesn't become 7.0
     return "" if value is None else str(value)
@@ -30,13 +34,30 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None or cell.strip().lower() in _LOGICAL
 
 
+def number_in(cell: str) -> float:
+    """Whatever its decimal mark; NaN if there is none."""
+    word = cell.strip().lower()
+    if not is_number(word):
+        return np.nan
+    return _LOGICAL[word] if word in _LOGICAL else float(word.replace(",", ".").replace("−", "-"))
+
+
 def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
 def mostly_text(cells: Iterable[str]) -> bool:
+    cells = list(cells)
+    if plain_numbers(cells) is not None:
+        return False
     kinds = [is_text(cell) for cell in cells if not is_missing(cell)]
     return 2 * sum(kinds) > len(kinds)
+
+
+def plain_numbers(cells: list[str]) -> Floats | None:
+    """The quick way through a long column, if each cell is missing or a number with no comma."""
+    joined = "".join(cells)
+    return _floats(cells) if joined.isascii() and "_" not in joined else None
 
 
 class Numbers:
@@ -71,6 +92,20 @@ class Numbers:
         foreign = {None: "_.,", ".": "_,", ",": "_." if self._sure else "_.,"}[self._mark]
         return row.isascii() and not any(character in row for character in foreign)
 
+    def fits(self, cell: str) -> bool:
+        """Whether a number has no other decimal mark than this file is known to have."""
+        return ("." if self._mark == "," else ",") not in cell
+
+    def with_points(self, cells: list[str], place: Callable[[int], str]) -> list[str]:
+        """A column of any cells, in which the numbers have decimal points."""
+        marked = (
+            i for i, cell in enumerate(cells) if ("," in cell or "." in cell) and is_number(cell)
+        )
+        for i in marked if "," in "".join(cells) else islice(marked, 1):
+            self._parse(cells[i], place, i)
+            cells[i] = cells[i].replace(",", ".")
+        return cells
+
     def finish(self) -> None:
         if self._doubt and not self._sure:
             raise InputError(
@@ -84,8 +119,9 @@ class Numbers:
             return np.nan
         if not is_number(cell):
             raise InputError(
-                f"{place(i)}: {cell[:40]!r} is not a number. Correct it or write NA. If the whole "
-                "column is text, name it in data.id, data.covariates or data.exclude."
+                f"{place(i)}: {cell[:40]!r} is not a number. Correct it, or write NA or add it to "
+                "data.na. If the whole column is text, name it in data.id, data.covariates or "
+                "data.exclude."
             )
         mark = "," if "," in cell else "." if "." in cell else None
         if mark and mark != (self._mark or mark):
@@ -97,9 +133,7 @@ class Numbers:
         if mark == "," and not self._sure:
             self._doubt = self._doubt or f"{place(i)}: {cell!r}"
             self._sure = not _THOUSANDS.fullmatch(cell)
-        if cell.lower() in _LOGICAL:
-            return _LOGICAL[cell.lower()]
-        return float(cell.replace(",", ".").replace("−", "-"))
+        return number_in(cell)
 
 
 def _floats(cells: list[str]) -> Floats | None:

@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from trexflow.errors import InputError
+from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, split
 from trexflow.readers.base import (
     TEXT,
@@ -23,26 +24,45 @@ from trexflow.readers.base import (
     refuse_text_columns,
     same_name,
     stored_type,
+    without_codes,
 )
 from trexflow.readers.tables.cells import as_text
+from trexflow.readers.tables.dialects import is_annotation
 
 
 class Columnar(Reader):
     uses_options = True
+    other_options = ("na",)
+    revision = 2
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         with self._errors():
             schema, self._rows = self._open()
         self._names, types = schema.names, schema.types
+        self.format, described = type(self).__name__, schema.pandas_metadata or {}
+        if options.are_ids(self._names):
+            self.options = options = replace(options, variables="rows")
+        self.say_orientation("x's ids are in its header" if options.are_ids(self._names) else None)
         self._in_columns = options.variables == "columns"
+        self._index = described.get("index_columns", [])
         self._labels = self._find_labels(schema)
-        skipped = {*self._labels.values(), *_unnamed_index(self._names)}
+        self.label_names = {label: self._names[i] for label, i in self._labels.items()}
+        self._range = {} if self._labels else self._range_index()
+        self.categorical = _categorical(schema)
+        index = [i for i, name in enumerate(self._names) if name in self._index]
+        wanted = {i for i in index if is_named(self._names[i], options)}
+        skipped = {*self._labels.values(), *_unnamed_index(self._names), *index} - wanted
         self._offered = [i for i in range(len(types)) if i not in skipped]
-        self._data = [i for i in self._offered if _is_numeric(types[i])]
-        self._text = [i for i in self._offered if not _is_numeric(types[i])]
+        self._data = [i for i in self._offered if _is_numeric(types[i]) and i not in wanted]
+        if not self._in_columns:
+            self._data = [i for i in self._data if not is_annotation(self._names[i])]
+        self._text = sorted(set(self._offered) - set(self._data))
         kinds = {types[i] for i in self._data}
-        narrow = all(stored_type(np.dtype(k.to_pandas_dtype())).itemsize <= 4 for k in kinds)
+        narrow = all(
+            not pa.types.is_decimal(k) and stored_type(np.dtype(k.to_pandas_dtype())).itemsize <= 4
+            for k in kinds
+        )
         self.dtype = np.dtype(np.float32 if narrow else np.float64)
         names = [self._names[i] for i in self._data]
         if "id" in self._labels:
@@ -53,10 +73,12 @@ class Columnar(Reader):
             text = {
                 TEXT + self._names[i]: i for i in self._text if is_named(self._names[i], options)
             }
-            self.across = self._read_text(self._labels | text)
+            self.across = self._read_text(self._labels | text) | self._range
         else:
             self.width, self.count, self.across = len(names), self._rows, {"id": names}
             self.ignored = [self._names[i] for i in self._text]
+            if self.ignored:
+                self.say("ignored", a_few(self.ignored, 8), "they describe the variables")
 
     @abstractmethod
     def _open(self) -> tuple[Any, int]:
@@ -82,11 +104,30 @@ class Columnar(Reader):
         names = self._names
         first_is_text = bool(names) and not _is_numeric(schema.types[0])
         first_names_rows = first_is_text and not is_named(names[0], self.options)
-        if self._in_columns and (labels := find_id_columns(names, self.options, first_names_rows)):
-            return labels
-        index = (schema.pandas_metadata or {}).get("index_columns", [])
-        places = [0] * first_names_rows + [names.index(name) for name in index if name in names]
+        index = [names.index(name) for name in self._index if name in names]
+        index = [i for i in index if not is_named(names[i], self.options)]
+        chosen = [i for i, name in enumerate(names) if same_name(name, self.options.id or "\0")]
+        labels = find_id_columns(names, self.options, first_names_rows and not index)
+        if self._in_columns and labels:
+            # Row numbers that pandas kept after a filter identify less than a column of text.
+            numbered = labels["id"] in _unnamed_index(names) and _is_numeric(
+                schema.types[labels["id"]]
+            )
+            if not (first_names_rows and numbered):
+                return labels
+        texts = [i for i in index if not _is_numeric(schema.types[i])]
+        places = chosen + texts + [0] * first_names_rows + index
         return {"id" if self._in_columns else "name": places[0]} if places else {}
+
+    def _range_index(self) -> Labels:
+        """pandas keeps evenly spaced labels in the metadata alone. Its default ones say nothing."""
+        for index in self._index:
+            if isinstance(index, dict) and index.get("kind") == "range":
+                labels = range(index["start"], index["stop"], index["step"])
+                if len(labels) == self._rows and (index["name"] or labels != range(self._rows)):
+                    self.id_column = str(index["name"] or "its index")
+                    return {"id" if self._in_columns else "name": list(map(str, labels))}
+        return {}
 
     def _read_text(self, places: dict[str, int]) -> Labels:
         with self._errors():
@@ -96,15 +137,18 @@ class Columnar(Reader):
     def layout_key(self) -> list[object]:
         return [self._labels, list(self.across)]
 
-    def known_names(self) -> list[str] | None:
-        return self._names if self._in_columns else None
+    def variable_labels(self) -> Iterator[Labels]:
+        if self._in_columns:
+            yield {"name": [self._names[i] for i in self._data]}
+        elif labels := self._read_text(self._labels) | self._range:
+            yield labels
 
-    def check_columns(self) -> None:
+    def _check_columns(self) -> None:
         stray = [i for i in self._text if not is_named(self._names[i], self.options)]
         refuse_text_columns(self.path, {i: self._names[i] for i in stray if self._in_columns})
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
-        self.check_columns()
+        self._check_columns()
         with self._errors():
             yield from (self._by_column if self._in_columns else self._by_row)(start, size)
 
@@ -116,23 +160,36 @@ class Columnar(Reader):
             )
 
     def _by_row(self, start: int, size: int) -> Iterator[Block]:
+        passed = 0
         for batch in self._batches(size):
             for span in split(range(max(start, 0), batch.num_rows), size):
                 columns = batch.slice(span.start, len(span)).columns
                 labels = {name: _as_text(columns[i]) for name, i in self._labels.items()}
+                for name, cells in self._range.items():
+                    labels[name] = cells[passed + span.start : passed + span.stop]
                 yield Block(self._values([columns[i] for i in self._data]).T, labels)
-            start -= batch.num_rows
+            start, passed = start - batch.num_rows, passed + batch.num_rows
 
     def _values(self, columns: list[Any]) -> Array:
         kind = pa.from_numpy_dtype(self.dtype)
-        return np.array([c.cast(kind, safe=False).to_numpy(zero_copy_only=False) for c in columns])
+        values = [c.cast(kind, safe=False).to_numpy(zero_copy_only=False) for c in columns]
+        return without_codes(np.array(values), self.options)
 
     def column_names(self) -> list[str]:
-        return [self._names[i] for i in self._offered]
+        if self._in_columns:
+            return [self._names[i] for i in self._offered]
+        labels = self._read_text(self._labels) | self._range
+        return labels.get("name") or [str(i + 1) for i in range(self._rows)]
 
     def sheet(self, columns: list[int]) -> Sheet:
+        if not self._in_columns:
+            with self._errors():
+                read = self._read(self._data) if columns else []
+            return Sheet(
+                {"id": self.across["id"]}, [[as_text(c[i].as_py()) for c in read] for i in columns]
+            )
         text = self._read_text({str(i): self._offered[i] for i in columns})
-        return Sheet(self._read_text(self._labels), list(text.values()))
+        return Sheet(self._read_text(self._labels) | self._range, [text[str(i)] for i in columns])
 
 
 class Parquet(Columnar):
@@ -175,9 +232,15 @@ class Feather(Columnar):
 
 
 def _is_numeric(kind: Any) -> bool:
-    return bool(
-        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind)
-    )
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+    return any(test(kind) for test in tests)
+
+
+def _categorical(schema: Any) -> set[str]:
+    """Parquet stores categories that are numbers as numbers, and pandas notes what they were."""
+    noted = (schema.pandas_metadata or {}).get("columns", [])
+    names = {str(column["name"]) for column in noted if column.get("pandas_type") == "categorical"}
+    return names | {field.name for field in schema if pa.types.is_dictionary(field.type)}
 
 
 def _unnamed_index(names: list[str]) -> list[int]:

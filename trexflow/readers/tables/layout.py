@@ -6,6 +6,7 @@ from typing import NamedTuple
 from trexflow.errors import InputError
 from trexflow.readers.base import Options, is_id_name, is_named
 from trexflow.readers.tables.cells import is_number, is_text, mostly_text
+from trexflow.readers.tables.dialects import GEO, Dialect
 from trexflow.readers.tables.separators import Row, commonest
 
 _JUDGED_COLUMNS = 200
@@ -35,6 +36,8 @@ def find_layout(rows: list[Row], options: Options, path: Path, notes: list[str])
         raise InputError(f"{path} is empty. Save the table again.")
     usual = commonest([len(cells) for _, cells in rows[len(rows) // 3 :]])
     width = max(filled(cells) for _, cells in rows if len(cells) == usual)
+    if not width:
+        raise InputError(f"{path} has no cells with anything in them. Save the table again.")
     top = 0
     while top < len(rows) - 1 and _is_title(rows[top][1], rows[top + 1][1], width, options):
         top += 1
@@ -64,6 +67,16 @@ def find_layout(rows: list[Row], options: Options, path: Path, notes: list[str])
     if top:
         notes.append(f"{path.name}: the title above line {line} was skipped.")
     return Layout(top + has_header, names, has_header, body)
+
+
+def declared_layout(rows: list[Row], dialect: Dialect, path: Path) -> Layout:
+    first = dialect.lines_above + dialect.has_header + dialect.rows_below
+    if len(rows) <= first:
+        hint = " Its values are in the series' supplementary files." * (dialect.name == GEO)
+        raise InputError(f"{path}, a {dialect.name}, has no rows of values.{hint}")
+    top = [cell.strip() for cell in rows[dialect.lines_above][1]]
+    names = top[: filled(top)] if dialect.has_header else [str(i + 1) for i in range(filled(top))]
+    return Layout(first, names, dialect.has_header, [cells for _, cells in rows[first:]])
 
 
 def _labels_rows(name: str) -> bool:
@@ -101,6 +114,8 @@ def _is_header(first: Cells, body: list[Cells], one_short: bool, options: Option
         return mostly_text(cells) or not is_text(cells[0])
     columns = [[row[i] for row in body if i < len(row)] for i in range(len(cells))]
     above_numbers = [c for c, below in zip(cells, columns, strict=True) if not mostly_text(below)]
+    if not any(columns):
+        return True
     if not above_numbers:  # labels such as case and control, which a name isn't one of
         return cells[-1] not in map(str.strip, columns[-1])
     if mostly_text(above_numbers) or (not cells[0] and _has_row_names(body)):

@@ -4,22 +4,18 @@ from typing import NamedTuple
 
 from trexflow.readers.base import Options, find_id_columns, is_named, name_key, same_name
 from trexflow.readers.tables.cells import mostly_text
+from trexflow.readers.tables.dialects import Dialect, is_annotation
 from trexflow.readers.tables.layout import Cells, Layout, could_name_rows
-
-_RAW_HEADER = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]  # plink --export A
-_TRAW_HEADER = ["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT"]  # plink --export A-transpose
-_TRAW_LABELS = {"chromosome": 0, "name": 1, "position": 3, "counted_allele": 4, "other_allele": 5}
 
 
 class Roles(NamedTuple):
     labels: dict[str, int]  # the columns that identify a row
-    text: list[int]  # the columns of text that the config names, or that annotate variables
+    text: list[int]  # the columns that the config names for their text, or that annotate
     data: list[int]  # the columns of values
     stray_text: list[int]  # those of `data` that look like text
-    genotypes: bool
 
 
-def assign_roles(layout: Layout, options: Options) -> Roles:
+def assign_roles(layout: Layout, options: Options, dialect: Dialect | None) -> Roles:
     names = layout.names
 
     def column(i: int) -> Cells:
@@ -28,9 +24,9 @@ def assign_roles(layout: Layout, options: Options) -> Roles:
     # Spreadsheets have empty columns as margins and spacers.
     used = [i for i, name in enumerate(names) if name or any(column(i))]
     by_sample = options.variables == "columns"
-    genotypes = names[:6] == (_RAW_HEADER if by_sample else _TRAW_HEADER)
-    if genotypes and not by_sample:
-        labels = _TRAW_LABELS
+    chosen = options.id and any(same_name(name, options.id) for name in names[:50])
+    if dialect and (dialect.genotypes or not chosen):
+        labels = dict(dialect.labels)
     else:
         leading = [column(i) for i in used[:2]]
         places = _find_labels([names[i] for i in used], leading, layout.has_header, options)
@@ -40,11 +36,14 @@ def assign_roles(layout: Layout, options: Options) -> Roles:
     # Only the ends of a very wide table are looked at here; the import meets any other text.
     mentioned = {name_key(name) for name in options.named}
     looked_at = {*used[:500], *used[-500:], *(i for i in used if name_key(names[i]) in mentioned)}
-    wordy = {i for i in looked_at - skipped if mostly_text(column(i))}
+    wordy = {i for i in looked_at - skipped if mostly_text(options.blanked(column(i)))}
+    wordy = {i for i in wordy if by_sample or names[i] not in options.sample_ids}
     text = {i for i in wordy if not by_sample or name_key(names[i]) in mentioned}
-    text |= set(range(2, 6)) - skipped if genotypes else set()
+    text |= set(range(dialect.leading if dialect else 0)) - skipped
+    if not by_sample and layout.has_header:
+        text |= {i for i in looked_at - skipped if is_annotation(names[i])}
     data = [i for i in used if i not in skipped and i not in text]
-    return Roles(labels, sorted(text), data, sorted(wordy - text), genotypes)
+    return Roles(labels, sorted(text), data, sorted(wordy - text))
 
 
 def _find_labels(

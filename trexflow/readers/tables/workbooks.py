@@ -1,73 +1,90 @@
-"""Excel workbooks."""
+"""Workbooks of Excel and its like. A sheet is read once, whole, as its format allows no less."""
 
-import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from trexflow.errors import InputError, TrexflowError, a_few
 from trexflow.readers.base import Options, same_name
 from trexflow.readers.tables.cells import as_text
-from trexflow.readers.tables.delimited import Table
 from trexflow.readers.tables.layout import filled
 from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.table import Table
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        with path.open("rb") as file:
+            yield CalamineWorkbook.from_filelike(file)
+    except (TrexflowError, OSError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is not a readable {path.suffix} workbook ({error}). Save it again as an "
+            "Excel workbook with no password, or as CSV."
+        ) from None
+
+
+def _visible(book: Any) -> list[str]:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible = [sheet for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    return [sheet.name for sheet in visible or sheets]
+
+
+def is_another_sheet(path: Path, sheet: str | None, of_x: str | None) -> bool:
+    """Whether a sheet that is named for y or covariates isn't the one that x is on."""
+    if sheet and not of_x:
+        with suppress(TrexflowError, OSError), _opened(path) as book:
+            of_x = next(iter(_visible(book)), None)
+    return bool(sheet and of_x and not same_name(sheet, of_x))
 
 
 class Workbook(Table):
+    format = "workbook"
+
     def __init__(self, path: Path, options: Options) -> None:
         self._which_sheet = ""
+        with _opened(path) as book:
+            title, self._values = self._choose_sheet(book, path, options.sheet)
         try:
             super().__init__(path, options)
         except InputError as error:
             raise InputError(f"{error} {self._which_sheet}".strip()) from None
         self.notes += [self._which_sheet] * bool(self._which_sheet)
+        self.say("sheet", repr(title), "the config" if options.sheet else "the first with cells")
 
-    def _evened(self, rows: list[Row]) -> list[Row]:
-        width = max((len(cells) for _, cells in rows), default=0)
-        return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    def _choose_sheet(
+        self, book: Any, path: Path, wanted: str | None
+    ) -> tuple[str, list[list[Any]]]:
+        titles = _visible(book)
+        if wanted is not None:
+            titles = [title for title in book.sheet_names if same_name(title, wanted)]
+        if wanted is not None and not titles:
+            raise InputError(
+                f"{path} has no sheet {wanted!r}. Choose from {a_few(book.sheet_names)}."
+            )
+        for place, title in enumerate(titles):
+            values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            if any(value != "" for row in values for value in row):
+                if wanted is None and titles[place + 1 :]:
+                    self._which_sheet = (
+                        f"Of the sheets {a_few(titles[place:])} in {path.name}, the first was "
+                        "read; the key `sheet` picks another."
+                    )
+                return title, values
+        return "", []
 
     def _rows(self) -> Iterator[Row]:
-        import openpyxl  # slow to import
-
-        try:
-            with self.path.open("rb") as file:
-                with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter
-                    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                sheet = self._choose_sheet(book.worksheets)
-                sheet.reset_dimensions()  # some programs record them wrongly
-                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    if filled(cells := [as_text(value) for value in values]):
-                        yield number, cells
-        except (TrexflowError, OSError):
-            raise
-        except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-            raise InputError(
-                f"{self.path} is not a readable .xlsx workbook ({error}). Save it again as "
-                "an Excel workbook, or as CSV."
-            ) from None
-
-    def _choose_sheet(self, sheets: list[Any]) -> Any:
-        wanted, titles = self.options.sheet, [sheet.title for sheet in sheets]
-        if wanted is not None:
-            for sheet in sheets:
-                if same_name(sheet.title, wanted):
-                    return sheet
-            raise InputError(f"{self.path} has no sheet {wanted!r}. Choose from {a_few(titles)}.")
-        used = [
-            sheet
-            for sheet in sheets
-            if sheet.sheet_state == "visible" and any(map(any, sheet.iter_rows(values_only=True)))
-        ] or sheets
-        if len(used) > 1:
-            self._which_sheet = (
-                f"Of the sheets {a_few(sheet.title for sheet in used)} in {self.path.name}, the "
-                "first was read; the key `sheet` picks another."
-            )
-        return used[0]
-
-    def _fit(self, number: int, cells: list[str]) -> list[str]:
-        # A workbook doesn't record the empty cells at the end of a row.
-        return super()._fit(number, cells + [""] * (len(self._layout.names) - len(cells)))
+        for number, values in enumerate(self._values, 1):
+            if filled(cells := list(map(as_text, values))):
+                yield number, cells
 
     def estimate_count(self) -> int:
-        return sum(1 for _ in self._data_rows())
+        rows = sum(any(value != "" for value in row) for row in self._values)
+        return rows - self._layout.first_data_row

@@ -8,12 +8,21 @@ from trexflow.errors import InputError
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.pools import Threads
 from trexflow.method.matrix.sweeps import Progress
-from trexflow.readers.base import Block, Labels, Reader
+from trexflow.readers.base import Block, Reader
 from trexflow.store.files import feather
 from trexflow.store.files.bookmarks import SavedBookmarks
 from trexflow.store.files.datasets import SAMPLES, VALUES, VARIABLES
 from trexflow.store.files.folders import Draft
-from trexflow.store.files.joining import chain_files, contiguous, direct, regroup, transposed
+from trexflow.store.files.joining import (
+    chain_files,
+    contiguous,
+    direct,
+    facts_of,
+    merged_samples,
+    reference_of,
+    regroup,
+    transposed,
+)
 
 # Part of the format: the digest depends on where files end, so the memory budget must not move it.
 FILE_BYTES = 1 << 25
@@ -43,7 +52,7 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
         else direct(reader)
         for number, reader in enumerate(readers)
     ]
-    reference = next((member for member in members if "id" in member.samples), members[0])
+    reference = reference_of(members)
     n = reference.n
     encoding, dtype = common_form(readers)
     size = max(1, min(FILE_BYTES // record_bytes(n, encoding, dtype), MOST_RECORDS_PER_FILE))
@@ -70,25 +79,10 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
         raise InputError(f"{readers[0].path} holds no variables. Check that it is the right file.")
     progress("Importing", p, p)
 
-    samples: Labels = {}
-    for member in [reference, *members]:
-        order = member.order(reference)
-        for name, column in member.samples.items():
-            samples.setdefault(name, column if order is None else [column[i] for i in order])
     draft.recover(SAMPLES, 0)
-    if samples:
+    if samples := merged_samples(members):
         draft.write(SAMPLES, 0, samples)
-    facts = {
-        "n": n,
-        "p": p,
-        "records_per_file": size,
-        "encoding": encoding,
-        "genotypes": all(reader.genotypes for reader in readers),
-        "plink_style": reference.reader.plink_style,
-        "id_column": reference.reader.id_column,
-        "id_columns": reference.reader.id_columns,
-        "ignored_columns": [name for reader in readers for name in reader.ignored],
-    }
+    facts = facts_of(members) | {"p": p, "records_per_file": size, "encoding": encoding}
     return draft.seal([VALUES, VARIABLES, SAMPLES], facts)
 
 

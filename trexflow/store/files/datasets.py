@@ -1,61 +1,92 @@
 """An imported matrix: its records, and the labels of its samples and variables."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from trexflow.method.arrays import Array
-from trexflow.readers.base import Labels, name_key
+from trexflow.method.matrix.encodings import ENCODINGS
+from trexflow.readers.base import Labels, cells_of, name_key
 from trexflow.store.files.folders import Folder, StoredMatrix
 
 VALUES, VARIABLES, SAMPLES = "values", "variables", "samples"
 
 
-class Dataset:
+class Labelled(ABC):
+    """What can be asked of x both before its import and after."""
+
+    facts: dict[str, Any]
+
+    @property
+    def knows_variables(self) -> bool:
+        return True
+
+    @property
+    def n(self) -> int:
+        return int(self.facts["n"])
+
+    @property
+    def genotypes(self) -> bool:
+        return bool(self.facts["genotypes"])
+
+    @abstractmethod
+    def samples(self) -> Labels: ...
+
+    @abstractmethod
+    def labels(self, *wanted: str) -> Iterator[tuple[int, Labels]]:
+        """(first record, those of these labels that there are from there on), in batches."""
+
+    @abstractmethod
+    def cells(self, record: int) -> list[str] | None:
+        """None if they aren't known yet."""
+
+    def first_names(self) -> list[str]:
+        return next(self.labels("name"), (0, {}))[1].get("name", [])[:20_000]
+
+    def find(self, names: Iterable[str]) -> dict[str, list[int]]:
+        """The records with each name; failing that, with that name in any letter case."""
+        keys = {name: name_key(name) for name in names}
+        alike: dict[str, dict[int, str]] = {key: {} for key in keys.values()}
+        for first, labels in self.labels("name") if keys else ():
+            for record, other in enumerate(labels.get("name", []), first):
+                if (key := name_key(other)) in alike:
+                    alike[key][record] = other
+        return {
+            name: [record for record, other in alike[key].items() if other == name]
+            or list(alike[key])
+            for name, key in keys.items()
+        }
+
+
+class Dataset(Labelled):
     def __init__(self, folder: Folder) -> None:
-        self.folder, self.digest = folder, folder.digest
-        self.n: int = folder.facts["n"]
+        self.folder, self.digest, self.facts = folder, folder.digest, folder.facts
         self.encoding: str = folder.facts["encoding"]
-        self.genotypes: bool = folder.facts["genotypes"]
         self.matrix = StoredMatrix(folder, VALUES)
-        self.has_names = bool(folder.series[VARIABLES])
-        self._labels = lru_cache(maxsize=1)(lambda i: folder.open(VARIABLES, i).lists())
+        self._labels = lru_cache(maxsize=1)(lambda i, label: folder.open(VARIABLES, i).lists(label))
 
     def samples(self) -> Labels:
         return self.folder.open(SAMPLES).lists() if self.folder.series[SAMPLES] else {}
 
-    def variable(self, record: int) -> dict[str, Any]:
-        """One variable's labels."""
-        if not self.has_names:
-            return {}
-        number, row = divmod(record, self.matrix.stride)
-        labels = self.folder.open(VARIABLES, number).lists(slice(row, row + 1))
-        return {name: column[0] for name, column in labels.items()}
-
-    def labels(self) -> Iterator[tuple[int, Labels]]:
-        """(first record, the labels from there on) for each file."""
+    def labels(self, *wanted: str) -> Iterator[tuple[int, Labels]]:
         for number in range(len(self.folder.series[VARIABLES])):
-            yield number * self.matrix.stride, self._labels(number)
+            yield number * self.matrix.stride, self.folder.open(VARIABLES, number).lists(*wanted)
 
-    def find(self, name: str) -> list[int]:
-        """The records with this name; failing that, with this name in any letter case."""
-        key = name_key(name)
-        found = {
-            first + row: other
-            for first, labels in self.labels()
-            for row, other in enumerate(labels.get("name", []))
-            if name_key(other) == key
-        }
-        return [record for record, other in found.items() if other == name] or list(found)
+    def cells(self, record: int) -> list[str]:
+        return cells_of(self.values(np.array([record]))[0])
+
+    def values(self, records: Array) -> Array:
+        return ENCODINGS[self.encoding].decode(self.matrix.take(records), self.n)
 
     def column(self, label: str, records: Array, default: Any) -> list[Any]:
         """One label of many variables, best in ascending order."""
-        if not self.has_names:
+        if not self.folder.series[VARIABLES]:
             return [default] * len(records)
         numbers, rows = np.divmod(records, self.matrix.stride)
         return [
-            labels[label][row] if label in (labels := self._labels(number)) else default
+            labels[label][row] if (labels := self._labels(number, label)) else default
             for number, row in zip(numbers.tolist(), rows.tolist(), strict=True)
         ]

@@ -7,6 +7,7 @@ which takes longer than a small run.
 import json
 import mmap
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -92,8 +93,24 @@ class File:
         dtype = np.dtype(f"<{kind}{column.type.byte_width}")
         return np.frombuffer(column.buffers()[1] or b"", dtype, len(column)).reshape(shape)
 
-    def lists(self, rows: slice = slice(None)) -> dict[str, list[Any]]:
-        return self._batch[rows].to_pydict()
+    def lists(self, *wanted: str) -> dict[str, list[Any]]:
+        """Those of these columns that it has; or all."""
+        names = [name for name in self._batch.schema.names if name in wanted or not wanted]
+        return {name: self._list(name) for name in names}
+
+    def _list(self, name: str) -> list[Any]:
+        column = self._batch.column(name)
+        if pa.types.is_integer(column.type):
+            return self.array(name).tolist()
+        if pa.types.is_large_string(column.type):  # several times faster than to_pylist
+            _, offsets, content = column.buffers()
+            if (text := content.to_pybytes() if content else b"").isascii():
+                edges, whole = (
+                    np.frombuffer(offsets, np.int64, len(column) + 1).tolist(),
+                    text.decode(),
+                )
+                return [whole[start:stop] for start, stop in pairwise(edges)]
+        return column.to_pylist()
 
 
 def _stamp(path: Path) -> tuple[str | int, ...]:

@@ -46,6 +46,38 @@ class InputFile:
         return list(zip(*(self.samples[name] for name in parts), strict=True))
 
 
+def reference_of(members: list[InputFile]) -> InputFile:
+    """The file whose order of samples the dataset has."""
+    return next((member for member in members if "id" in member.samples), members[0])
+
+
+def merged_samples(members: list[InputFile]) -> Labels:
+    reference, samples = reference_of(members), Labels()
+    for member in [reference, *members]:
+        order = member.order(reference)
+        for name, column in member.samples.items():
+            samples.setdefault(name, column if order is None else [column[i] for i in order])
+    return samples
+
+
+def facts_of(members: list[InputFile]) -> dict[str, Any]:
+    reference, readers = reference_of(members), [member.reader for member in members]
+    facts = {
+        "n": reference.n,
+        "genotypes": all(reader.genotypes for reader in readers),
+        "plink_style": reference.reader.plink_style,
+        "id_column": reference.reader.id_column,
+        "id_columns": reference.reader.id_columns,
+        "ignored_columns": [name for reader in readers for name in reader.ignored],
+    }
+    seldom = {  # left out where they say nothing, so that a dataset keeps its digest
+        "categorical": sorted({name for reader in readers for name in reader.categorical}) or None,
+        "unparsed": {k: v for reader in readers for k, v in reader.unparsed.items()} or None,
+        "phenotypes": reference.reader.phenotypes,
+    }
+    return facts | {name: value for name, value in seldom.items() if value is not None}
+
+
 def direct(reader: Reader) -> InputFile:
     return InputFile(reader, reader.width, reader.across, reader.blocks)
 

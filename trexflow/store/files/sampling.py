@@ -6,7 +6,7 @@ import numpy as np
 import xxhash
 
 from trexflow.method.arrays import NO_IDS, Array, Ids
-from trexflow.method.matrix.records import Matrix, MatrixWithout
+from trexflow.method.matrix.records import Matrix, Submatrix
 from trexflow.store.files import feather
 from trexflow.store.files.folders import StoredMatrix
 
@@ -19,7 +19,7 @@ def checksums_of(records: Array) -> Array:
 class Sampled:
     """Each record is held against a checksum of its own."""
 
-    def __init__(self, matrix: MatrixWithout, checksums: Matrix) -> None:
+    def __init__(self, matrix: Submatrix, checksums: Matrix) -> None:
         assert isinstance(matrix.whole, StoredMatrix)
         self._matrix, self._checksums, self.stride = matrix, checksums, matrix.stride
         self._paths, self._like = matrix.whole.paths(), matrix.take(NO_IDS)

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 metadata = sa.MetaData()
 
 
@@ -80,6 +80,7 @@ inputs = _of_a_run(
     _required("modified_ns", sa.BigInteger),
     _required("changed_ns", sa.BigInteger),
     sa.Column("sha256", sa.Text),
+    sa.Column("description", sa.JSON(none_as_null=True)),
 )
 
 holdings = _of_a_run("holdings", _key("path", sa.Text))

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from trexflow.method.matrix.space import MIN_DIMENSION
 from trexflow.method.settings import Compute, Count, Number, Section, Selector, Structure, Whole
 from trexflow.method.validation import validate
+from trexflow.readers.tables.workbooks import is_another_sheet
+from trexflow.workflow.config.regions import parse_region
 
 MOST_SAMPLES = 10_000_000
 MOST_TRIALS = 1_000_000
@@ -25,8 +27,29 @@ def _as_list(value: Any) -> Any:
 
 def _as_file_section(value: Any) -> Any:
     if isinstance(value, list):
-        raise ValueError("should be a file, or keys such as {column: y} or {columns: [sex, age]}")
+        raise ValueError("should be a file, or keys such as {column: y}")
     return {"file": value} if isinstance(value, str | os.PathLike) else value
+
+
+def _as_file_sections(value: Any) -> Any:
+    return [] if value is None else list(map(_as_file_section, _as_list(value)))
+
+
+def _as_spellings(value: Any) -> Any:
+    return [str(each) if isinstance(each, float) else each for each in _as_list(value)]
+
+
+def _as_separator(value: Any) -> Any:
+    return (
+        {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value)
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _check_region(text: str) -> str:
+    parse_region(text)
+    return text
 
 
 def _check_printable(text: str) -> str:
@@ -45,30 +68,69 @@ Text = Annotated[str, BeforeValidator(_as_text), AfterValidator(_check_printable
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
 
-class ResponseSource(Section):
-    file: Text | None = None  # None for a column of x
-    column: Text | None = None
+Spellings = Annotated[tuple[Text, ...], BeforeValidator(_as_spellings)]
+Separator = Annotated[str, BeforeValidator(_as_separator), Field(min_length=1, max_length=1)]
+LISTS = ("keep", "remove", "extract", "exclude")
+
+
+class Source(Section):
+    """Where y or some covariates are. The keys after `sheet` overrule what is found by itself."""
+
+    file: Text | None = None  # None for columns of x
     sheet: Text | None = None
+    id: Text | None = None
+    by_position: bool = False
+    header: bool | None = None
+    variables: Literal["columns", "rows"] | None = None
+    separator: Separator | None = None
+    na: Spellings = ()
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+
+class ResponseSource(Source):
+    column: Text | None = None
     transform: Literal["rank", "log"] | None = None
 
+    @property
+    def named(self) -> tuple[str, ...]:
+        return (self.column,) if self.column else ()
 
-class CovariateSource(Section):
-    file: Text | None = None
+
+class CovariateSource(Source):
     columns: Texts = ()  # all of them, if none is named
     categorical: Texts = ()
-    sheet: Text | None = None
+    numeric: Texts = ()
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
-        if not (self.file or self.columns or self.categorical):
+        if not (self.file or self.named):
             raise ValueError("give a file, or the columns of x that are covariates")
         return self
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.columns + self.categorical + self.numeric))
 
 
 class Filter(Section):
     maf: Annotated[Number, Field(ge=0, le=0.5)] | None = None
     missing: Annotated[Number, Field(ge=0, le=1)] | None = None
     mac: Annotated[Number, Field(ge=0)] | None = None
+    keep: Texts = ()
+    remove: Texts = ()
+    extract: Texts = ()
+    exclude: Texts = ()
+    regions: Annotated[
+        tuple[Annotated[Text, AfterValidator(_check_region)], ...], BeforeValidator(_as_list)
+    ] = ()
+
+    @property
+    def lists(self) -> dict[str, tuple[str, ...]]:
+        """The files of ids, under each key that has any."""
+        return {key: getattr(self, key) for key in LISTS if getattr(self, key)}
 
 
 class Prune(Section):
@@ -93,13 +155,19 @@ class Simulate(Section):
 class Data(Structure):
     x: Texts = ()
     y: Annotated[ResponseSource | None, BeforeValidator(_as_file_section)] = None
-    covariates: Annotated[CovariateSource | None, BeforeValidator(_as_file_section)] = None
+    covariates: Annotated[tuple[CovariateSource, ...], BeforeValidator(_as_file_sections)] = ()
     id: Text | None = None
     variables: Literal["columns", "rows"] = "columns"
     exclude: Texts = ()
     header: bool | None = None
     decimal: Literal[".", ","] | None = None
+    separator: Separator | None = None
     sheet: Text | None = None
+    layer: Text | None = None
+    field: Literal["GT", "DS", "GP"] | None = None
+    ploidy: Annotated[Whole, Field(ge=2, le=60)] | None = None
+    sample_file: Text | None = None
+    na: Spellings = ()
     missing: Literal["error", "mean"] | None = None
     filter: Filter | None = None
     prune: Prune | None = None
@@ -109,11 +177,21 @@ class Data(Structure):
     def _has_one_source(self) -> Self:
         if self.simulate and (self.x or self.y or self.covariates):
             raise ValueError("simulate makes x and y itself, so remove it or the files")
+        if self.simulate and self.filter and (self.filter.lists or self.filter.regions):
+            raise ValueError(
+                "simulated data has no ids or positions to filter by. Remove those keys"
+            )
         if not self.simulate and not self.x:
             raise ValueError("add x, the file with the variables, or simulate")
         if len(set(self.x)) < len(self.x):
             raise ValueError("x names a file twice. Remove one")
         return self
+
+    @field_serializer("covariates", mode="wrap")
+    def _as_written(self, sources: Any, dump: Any) -> Any:
+        """Only several sources make a list."""
+        dumped = dump(sources)
+        return dumped if len(dumped) > 1 else next(iter(dumped), None)
 
     def anchored(self, folder: Path) -> Self:
         """With absolute paths. A y or covariate file that is x itself is no separate file."""
@@ -121,24 +199,32 @@ class Data(Structure):
         def absolute(name: str) -> str:
             return os.path.abspath(folder / os.path.expanduser(name))
 
+        def placed(source: Source) -> Source:
+            if not source.file:
+                return source
+            file = absolute(source.file)
+            is_x = os.path.realpath(file) in map(os.path.realpath, x)
+            is_x = is_x and not is_another_sheet(Path(file), source.sheet, self.sheet)
+            return source.model_copy(update={"file": None if is_x else file})
+
         x = tuple(map(absolute, self.x))
-        changes: dict[str, Any] = {"x": x}
-        for role, source in (("y", self.y), ("covariates", self.covariates)):
-            if source and source.file:
-                file = absolute(source.file)
-                is_x = os.path.realpath(file) in map(os.path.realpath, x)
-                changes[role] = source.model_copy(update={"file": None if is_x else file})
+        changes: dict[str, Any] = {"x": x, "y": self.y and placed(self.y)}
+        changes["covariates"] = tuple(map(placed, self.covariates))
+        changes["sample_file"] = self.sample_file and absolute(self.sample_file)
+        if self.filter:
+            lists = {key: tuple(map(absolute, files)) for key, files in self.filter.lists.items()}
+            changes["filter"] = self.filter.model_copy(update=lists)
         return self.model_copy(update=changes)
+
+    @property
+    def sources(self) -> list[Source]:
+        return [*filter(None, [self.y]), *self.covariates]
 
     @property
     def named_in_x(self) -> tuple[str, ...]:
         """The columns of x that aren't variables."""
-        names = list(self.exclude)
-        if self.y and self.y.column and not self.y.file:
-            names.append(self.y.column)
-        if self.covariates and not self.covariates.file:
-            names += self.covariates.columns + self.covariates.categorical
-        return tuple(names)
+        taken = (name for source in self.sources if not source.file for name in source.named)
+        return (*self.exclude, *taken)
 
 
 class Study(Section):

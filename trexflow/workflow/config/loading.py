@@ -45,7 +45,9 @@ def parse_overrides(overrides: Iterable[str]) -> dict[str, Any]:
         key, equals, text = override.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {override}: write KEY=VALUE, such as selector.fdr=0.05.")
-        changes[key.strip()] = text if text == "," else _parse(text, f"--set {key}", {})
+        changes[key.strip()] = (
+            text if text in (",", "|", " ", "\t") else _parse(text, f"--set {key}", {})
+        )
     return changes
 
 
@@ -57,6 +59,13 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         # The keys of a study's grid have dots of their own.
         *parents, key = dotted.split(".", 2 if dotted.startswith("study.grid.") else -1)
         for parent in parents:
+            if parent == "covariates" and isinstance(sources := section.get(parent), list):
+                if len(sources) > 1:
+                    raise InputError(
+                        f"{dotted}: data.covariates lists several sources. Set the whole list "
+                        "instead."
+                    )
+                section[parent] = next(iter(sources), None)
             if isinstance(section.get(parent), str) and parent in ("y", "covariates"):
                 section[parent] = {"file": section[parent]}
             elif not isinstance(section.get(parent), dict):

@@ -1,59 +1,62 @@
 """Turning the text of y and the covariates into numbers, and saying how."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats, Ids
-from trexflow.readers.tables.cells import Numbers, is_missing, is_text, mostly_text
+from trexflow.readers.base import Fact, same_name
+from trexflow.readers.tables.cells import Numbers
+from trexflow.workflow.config.keys import CovariateSource
+from trexflow.workflow.data.account import Account
 from trexflow.workflow.data.columns import Column
 from trexflow.workflow.messages import counted
 
 MOST_CATEGORIES = 1000
+_FIXES = {
+    "0": " If it is a score, add 1 to every value.",
+    "NONE": " If it is a category, rename it.",
+}
 _CASE_WORD = re.compile(
     "cases?|affected|diseased?|patient|sick|tumou?r|cancer|y|yes|pos|positive|high|treated"
     "|resistant|responder|dead"
 )
 
 
-def missing_rows(column: Column, notes: list[str]) -> Array:
-    missing = np.array([is_missing(cell) for cell in column.cells])
-    nines = np.array([cell.startswith("-9") and _is_minus_nine(cell) for cell in column.cells])
-    if nines.any() and column.plink_style:
-        notes.append(
-            f"{column.name}: -9 means missing in PLINK-style files "
-            f"({counted(nines.sum(), 'value')})."
+def missing_rows(column: Column, beside_genotypes: bool, is_y: bool, account: Account) -> Array:
+    missing = column.missing.copy()
+
+    def add(rows: Array, code: str, note: str) -> Array:
+        if rows.any():
+            account.note(
+                f"{column.name}{note} ({counted(int(rows.sum()), 'value')}).{_FIXES.get(code, '')}"
+            )
+            account.describe(
+                column.path, [Fact("missing", f"{code} in {column.name!r}", "as in PLINK")]
+            )
+        return missing | rows
+
+    if column.plink_style:
+        missing = add(
+            (column.numbers == -9) & ~missing, "-9", ": -9 means missing in PLINK-style files"
         )
-        return missing | nines
-    if nines.any() and sum(cell.startswith("-") for cell in column.cells) == nines.sum():
-        notes.append(
-            f"{column.name}: -9 was read as a number ({counted(nines.sum(), 'value')}), since "
-            f"{Path(column.path).name} has no IID column. Write NA if it means missing."
-        )
+        if column.plain is None:
+            nones = np.array([cell == "NONE" for cell in column.cells]) & ~missing
+            missing = add(nones, "NONE", ": NONE means missing in PLINK-style files")
+        zeros = column.numbers == 0
+        if is_y and beside_genotypes and set(column.numbers[~missing].tolist()) == {0, 1, 2}:
+            missing = add(zeros, "0", " holds only 0, 1 and 2, so as in PLINK 0 means missing")
+        elif column.in_x and beside_genotypes and column.name.upper() == "SEX":
+            missing |= zeros
     return missing
 
 
-def _is_minus_nine(cell: str) -> bool:
-    return cell.rstrip("0") in ("-9", "-9.") and (cell == "-9" or "." in cell)
-
-
-def unknown_status(column: Column, missing: Array, notes: list[str]) -> Array:
-    """The rows with 0 in PLINK's case-control coding: 1 control, 2 case, 0 unknown."""
-    cells = np.array([cell.removesuffix(".0") for cell in column.cells])
-    if column.plink_style and set(cells[~missing].tolist()) == {"0", "1", "2"}:
-        notes.append(
-            f"{column.name} holds only 0, 1 and 2, so as in PLINK 0 means missing "
-            f"({counted((cells == '0').sum(), 'value')}). If it is a score, add 1 to every value."
-        )
-        return cells == "0"
-    return np.zeros(len(cells), bool)
-
-
-def code_response(column: Column, rows: Ids, notes: list[str]) -> Floats:
-    cells = [column.cells[row] for row in rows]
-    if mostly_text(cells):
+def code_response(column: Column, rows: Ids, account: Account) -> Floats:
+    if _is_mostly_text(column, rows):
+        cells = _spellings(column, rows)
         kinds = sorted(
             {cell.casefold() for cell in cells}, key=lambda k: (bool(_CASE_WORD.fullmatch(k)), k)
         )
@@ -69,18 +72,25 @@ def code_response(column: Column, rows: Ids, notes: list[str]) -> Floats:
     else:
         y = _numbers(column, rows, "Correct it or write NA.")
         values = np.unique(y)
+        if column.is_categorical and len(values) > 2:
+            account.warn(
+                f"{column.name} is analysed as a number, though {Path(column.path).name} declares "
+                "it to be categorical."
+            )
         names = [f"{value:g}" for value in values[:3]]
         y = (y == values[-1]).astype(np.float64) if len(values) == 2 else y
+    kind = "two values" if len(names) == 2 else "numbers"
+    account.describe(column.path, [Fact("y", f"{column.name!r}, as {kind}", "its cells")])
     if len(names) == 2:
         ones = int(y.sum())
-        notes.append(
+        account.note(
             f"{column.name} has two values: {names[0]} is coded 0 "
             f"({counted(len(y) - ones, 'sample')}) and {names[1]} is coded 1 ({ones:,})."
         )
     return y
 
 
-def transformed(y: Floats, how: str, column: Column, rows: Ids, notes: list[str]) -> Floats:
+def transformed(y: Floats, how: str, column: Column, rows: Ids, account: Account) -> Floats:
     values, places, counts = np.unique(y, return_inverse=True, return_counts=True)
     if len(values) == 2:
         raise InputError(
@@ -94,20 +104,49 @@ def transformed(y: Floats, how: str, column: Column, rows: Ids, notes: list[str]
                 f"{column.place(int(rows[row]))}: {y[row]:g} has no logarithm. Write NA if it "
                 "means missing, add a constant to y, or set data.y.transform: rank."
             )
-        notes.append(f"{column.name} is analysed as its natural logarithm.")
+        account.note(f"{column.name} is analysed as its natural logarithm.")
         return np.log(y)
     from scipy.special import ndtri  # slow to import
 
-    notes.append(f"{column.name} is analysed as the normal scores of its ranks.")
+    account.note(f"{column.name} is analysed as the normal scores of its ranks.")
     return ndtri((np.cumsum(counts) - counts / 2) / len(y))[places]
 
 
-def code_covariate(column: Column, rows: Ids, categorical: bool, notes: list[str]) -> Floats:
-    """One row for a numeric covariate; one for each value of a categorical one."""
-    cells = [column.cells[row] for row in rows]
-    if not categorical and not mostly_text(cells):
-        fix = "Correct it, write NA, or list the column in data.covariates.categorical."
-        return _numbers(column, rows, fix)[None]
+def is_categorical(column: Column, rows: Ids, source: CovariateSource, account: Account) -> bool:
+    listed = {
+        kind: any(same_name(column.name, name) for name in names)
+        for kind, names in ((True, source.categorical), (False, source.numeric))
+    }
+    if any(listed.values()):
+        answer, why = listed[True], "the config"
+    elif column.is_categorical:
+        answer, why = True, "its declared type"
+    else:
+        answer, why = _is_mostly_text(column, rows), "its cells"
+    kind = "categories" if answer else "numbers"
+    account.describe(column.path, [Fact("covariate", f"{column.name!r}, as {kind}", why)])
+    return answer
+
+
+def _is_mostly_text(column: Column, rows: Ids) -> bool:
+    return 2 * int(np.isnan(column.numbers[rows]).sum()) > len(rows)
+
+
+def _spellings(column: Column, rows: Ids) -> list[str]:
+    """With accents encoded in one way."""
+    known = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(column.cells)}
+    return [known[column.cells[row]] for row in rows.tolist()]
+
+
+def code_covariate(column: Column, rows: Ids) -> Floats:
+    return _numbers(column, rows, "Correct it, write NA, or list the column in `categorical`.")[
+        None
+    ]
+
+
+def indicators(column: Column, rows: Ids, account: Account) -> Floats:
+    """One row for each value of a categorical covariate."""
+    cells = _spellings(column, rows)
     _, firsts, codes = np.unique(
         [c.casefold() for c in cells], return_index=True, return_inverse=True
     )
@@ -117,16 +156,19 @@ def code_covariate(column: Column, rows: Ids, categorical: bool, notes: list[str
             f"{column.path}, column {column.name!r}: {len(kinds):,} categories are too many for a "
             f"covariate of {len(rows):,} samples. Leave it out, or merge its categories."
         )
-    notes.append(f"{column.name} is categorical, with the values {a_few(kinds, 6)}.")
+    account.note(f"{column.name} is categorical, with the values {a_few(kinds, 6)}.")
     return (codes == np.arange(len(kinds))[:, None]).astype(np.float64)
 
 
 def _numbers(column: Column, rows: Ids, fix: str) -> Floats:
-    cells = [column.cells[row] for row in rows]
-    for row, cell in zip(rows.tolist(), cells, strict=True):
-        if is_text(cell):
-            raise InputError(f"{column.place(row)}: {cell[:40]!r} is not a number. {fix}")
-    values = Numbers(None, True).parse(cells, lambda i: column.place(rows[i]))
+    values = column.numbers[rows]
+    if np.isnan(values).any():
+        row = int(rows[np.isnan(values).argmax()])
+        raise InputError(f"{column.place(row)}: {column.cells[row][:40]!r} is not a number. {fix}")
+    if column.plain is None:  # it must keep to one decimal mark
+        Numbers(None, True).parse(
+            [column.cells[row] for row in rows], lambda i: column.place(rows[i])
+        )
     if not np.isfinite(values).all():
         row = int(rows[np.isfinite(values).argmin()])
         raise InputError(f"{column.place(row)}: the value is infinite (inf). {fix}")

@@ -23,16 +23,15 @@ _PASSES = "pass"
 
 class ComponentSearch:
     def __init__(self, analysed: Analysed, data: Data) -> None:
-        self._analysed, self._data = analysed, data
+        # Ancestry and relatives show in the whole genome. A region's components are its signals.
+        self._analysed, self._data = analysed.without_regions(), data
         self._cleaning = cleaning_for(data, analysed.dataset)
 
     def recipe(self) -> str:
         """The same for any y and any covariates."""
         samples = self._analysed.samples
-        recipe = {
-            "dataset": self._analysed.dataset.digest,
+        recipe = self._analysed.recipe() | {
             "samples": hashlib.sha256(samples.rows.tobytes()).hexdigest(),
-            "taken": samples.taken,
             "cleaning": vars(self._cleaning),
             "wanted": [self._data.pcs, count_for(self._data, len(samples.rows))],
         }

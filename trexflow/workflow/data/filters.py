@@ -60,10 +60,8 @@ class Preparation:
         samples, given = self._analysed.samples, self._analysed.covariates
         covariates = b"" if given is None else given.tobytes()
         cleaning = vars(self._cleaning).items()
-        recipe = {
-            "dataset": self._dataset.digest,
+        recipe = self._analysed.recipe() | {
             "samples": hashlib.sha256(samples.rows.tobytes() + covariates).hexdigest(),
-            "taken": samples.taken,
             # Without the keys that 1.0.0 lacked, so that what it prepared is still found.
             "cleaning": {k: v for k, v in cleaning if k != "min_mac" or v is not None},
             "prune": self._data.prune and self._data.prune.model_dump(),

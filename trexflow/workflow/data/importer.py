@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from trexflow.errors import InputError, a_few
 from trexflow.method.budget import Budget
 from trexflow.method.settings import Structure
+from trexflow.readers.base import WARNING
 from trexflow.readers.simulated import simulate_response
 from trexflow.store.files.catalogue import (
     COMPONENTS,
@@ -26,10 +28,13 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.components import ComponentSearch
 from trexflow.workflow.data.filters import Preparation
-from trexflow.workflow.data.inputs import Input, dataset_key, hashing, open_x
+from trexflow.workflow.data.heads import Heads
+from trexflow.workflow.data.inputs import Input, dataset_key, hashing, paths_of
+from trexflow.workflow.data.join import SampleJoin
 from trexflow.workflow.data.problem import Analysed, Prepared
 from trexflow.workflow.data.rounding import build_rounded, rounding_key
-from trexflow.workflow.data.samples import SampleJoin, Samples
+from trexflow.workflow.data.samples import Samples
+from trexflow.workflow.data.suspicions import look_at_x
 from trexflow.workflow.messages import Reporter, counted
 
 Built = tuple[str, dict[str, Any]]
@@ -60,9 +65,11 @@ class Importer:
         inputs: list[Input],
         budget: Budget,
         reporter: Reporter,
+        heads: Heads,
         *,
         force: bool = False,
     ) -> None:
+        self._heads = heads
         self._catalogue, self._data, self._inputs = catalogue, data, inputs
         self._budget, self._reporter, self._force = budget, reporter, force
 
@@ -144,10 +151,12 @@ class Importer:
             receipt, reused = built
             if reused and receipt.shelf == DATASETS:
                 self._reporter.note(f"Reusing the imported dataset {receipt.digest[:12]}.")
+            if receipt.shelf == DATASETS and "files" not in receipt.details:  # as 1.0.0 left it
+                receipt.details["files"] = self._heads.describe_x(self._data)
             keeper.ready(key, receipt)
             for note in receipt.details.get("notes", []):
-                say = self._reporter.warn if note.startswith("Warning: ") else self._reporter.note
-                say(note.removeprefix("Warning: "))
+                say = self._reporter.doubt if note.startswith(WARNING) else self._reporter.note
+                say(note.removeprefix(WARNING))
             for row in receipt.details.get("exclusions", []):
                 amount, examples = counted(row["count"], row["kind"]), a_few(row["names"], 3)
                 self._reporter.note(f"Left out {amount}: {row['reason']}. ({examples})")
@@ -159,26 +168,35 @@ class Importer:
     def _dataset_key(self) -> str:
         for file in self._x_files():
             file.require_unchanged()
-        return dataset_key(self._data, self._inputs)
+        return dataset_key(self._data, self._inputs, self._heads)
 
     def _import(self, draft: Draft) -> Built:
         files = self._x_files()
         with hashing(files, draft) as digests:
-            readers = open_x(self._data)
+            readers = self._heads.x(self._data)
             digest = import_matrix(readers, draft, self._budget, self._reporter.progress)
-            notes = [note for reader in readers for note in reader.notes]
-            return digest, {"notes": notes, "sha256": digests()}
+            notes = list(dict.fromkeys(note for reader in readers for note in reader.notes))
+            return digest, {
+                "notes": notes,
+                "files": self._heads.describe_x(self._data),
+                "sha256": digests(),
+            }
 
     def _join(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
         if self._data.simulate:
             y, true = simulate_response(**self._data.simulate.model_dump())
             return Samples(np.arange(dataset.n), y, true_variables=true.tolist()).seal(draft), {}
-        sources = [source.file for source in (self._data.y, self._data.covariates) if source]
-        files = [file for file in self._inputs if file.path in sources]
+        paths = {str(path) for path, role, _ in paths_of(self._data) if role != "x"}
+        files = [file for file in self._inputs if file.path in paths]
         for file in files:
             file.require_unchanged()
         with hashing(files, draft) as digests:
-            join = SampleJoin(dataset, self._data)
-            digest = join.samples(needs_y).seal(draft)
-            details = {"notes": join.notes, "exclusions": join.exclusions}
-            return digest, details | {"sha256": digests()}
+            join = SampleJoin(dataset, self._data, self._heads)
+            samples, in_rows = join.samples(needs_y), self._data.variables == "rows"
+            look_at_x(
+                Analysed(dataset, replace(samples, covariates=None)),
+                self._data.x[0],
+                in_rows,
+                join.account,
+            )
+            return samples.seal(draft), join.account.details() | {"sha256": digests()}

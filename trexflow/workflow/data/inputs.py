@@ -1,4 +1,4 @@
-"""The user's files: which they are, whether they have changed, and opening them."""
+"""The user's files: which they are, and whether they have changed."""
 
 import hashlib
 import threading
@@ -9,16 +9,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.readers.base import Options, Reader
 from trexflow.readers.formats import reader_for, require_file
-from trexflow.readers.simulated import Simulated
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import DATASETS, recipe_key
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.config.keys import Data
+from trexflow.workflow.data.heads import Heads, x_options
 
 WORTH_SAVING = 10**9  # bytes: the digest of a larger file is kept for a resumed import
 _DIGESTS = "sha256"
+_OF_ONE_FORMAT = {
+    "layer": "an .h5ad",
+    "field": "a VCF",
+    "ploidy": "a VCF",
+    "sample_file": "a .bgen",
+}
 
 
 class Input(NamedTuple):
@@ -31,8 +36,8 @@ class Input(NamedTuple):
     changed_ns: int  # unlike the time of modification, a program can't set this back
 
     @classmethod
-    def of(cls, path: Path, role: str) -> "Input":
-        require_file(path, f"data.{role}")
+    def of(cls, path: Path, role: str, beside: Path | None = None) -> "Input":
+        require_file(path, f"data.{role}", beside)
         status = path.stat()
         return cls(str(path), role, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -46,36 +51,51 @@ class Input(NamedTuple):
             )
 
 
+def paths_of(data: Data) -> Iterator[tuple[Path, str, Path | None]]:
+    """Each file, its role, and the file that it goes with if the config doesn't name it."""
+    for name in map(Path, data.x):
+        for path in reader_for(name).files(name, x_options(data)):
+            yield path, "x", None if str(path) in (str(name), data.sample_file) else name
+    for source in data.sources:
+        if source.file:
+            yield Path(source.file), "y" if source is data.y else "covariates", None
+    for key, files in (data.filter.lists if data.filter else {}).items():
+        yield from ((Path(file), f"filter.{key}", None) for file in files)
+
+
 def list_inputs(data: Data) -> list[Input]:
-    found: dict[Path, Input] = {}
     for name in data.x:
         require_file(Path(name), "data.x")
-        for path in reader_for(Path(name)).files(Path(name)):
-            found.setdefault(path, Input.of(path, "x"))
-    for role, source in (("y", data.y), ("covariates", data.covariates)):
-        if source and source.file:
-            found.setdefault(Path(source.file), Input.of(Path(source.file), role))
+    if data.sample_file:
+        require_file(Path(data.sample_file), "data.sample_file")
+    _refuse_idle_keys(data)
+    found: dict[Path, Input] = {}
+    for path, role, beside in paths_of(data):
+        found.setdefault(path, Input.of(path, role, beside))
     return list(found.values())
 
 
-def x_options(data: Data) -> Options:
-    return Options(data.variables, data.id, data.header, data.decimal, data.sheet, data.named_in_x)
+def _refuse_idle_keys(data: Data) -> None:
+    used = {key for name in data.x for key in reader_for(Path(name)).other_options}
+    for key, kind in _OF_ONE_FORMAT.items():
+        if getattr(data, key) and key not in used:
+            raise InputError(f"data.{key} is for {kind}, which data.x isn't. Remove it.")
 
 
-def open_x(data: Data) -> list[Reader]:
-    if data.simulate:
-        return [Simulated(data.simulate.n, data.simulate.p, data.simulate.seed)]
-    return [reader_for(Path(name))(Path(name), x_options(data)) for name in data.x]
-
-
-def dataset_key(data: Data, inputs: list[Input]) -> str:
+def dataset_key(data: Data, inputs: list[Input], heads: Heads) -> str:
     """The same for any response, so that x is imported once."""
     recipe: dict[str, Any] = {"x": data.x, "files": sorted(i for i in inputs if i.role == "x")}
+    kinds = [reader_for(Path(name)) for name in data.x]
     if data.simulate:
         recipe["simulate"] = [data.simulate.n, data.simulate.p, data.simulate.seed]
-    if any(reader_for(Path(name)).uses_options for name in data.x):
+    if any(kind.uses_options for kind in kinds):
         recipe["options"] = [data.variables, data.id, data.header, data.decimal, data.sheet]
-        recipe["layout"] = [reader.layout_key() for reader in open_x(data)]  # reads a few lines
+        recipe["layout"] = [reader.layout_key() for reader in heads.x(data)]
+    recipe |= {
+        key: value for kind in kinds for key in kind.other_options if (value := getattr(data, key))
+    }
+    if any(kind.revision > 1 for kind in kinds):
+        recipe["revisions"] = [kind.revision for kind in kinds]
     return recipe_key(DATASETS, recipe)
 
 

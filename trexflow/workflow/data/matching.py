@@ -1,51 +1,153 @@
 """Matching the rows of a phenotype or covariate file to the samples of x."""
 
+import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Ids
 from trexflow.readers.base import Labels
+from trexflow.workflow.config.keys import Data
 
 ABSENT = -1
 
 
-def match_rows(x: Labels, n: int, x_path: str, other: Labels, rows: int, path: str) -> Ids:
-    """For each sample of x, its row in the other file. By id, unless one of them has no ids."""
-    if "id" not in x or "id" not in other:
-        if rows != n:
-            raise InputError(
-                f"{x_path} has {n:,} samples, but {path} has {rows:,} rows. Their lengths differ, "
-                "and without sample ids in both they can only be matched by position. Add ids "
-                "(data.id names their column), write NA where a value is missing, or set "
-                "data.variables: rows if x has its variables in rows."
-            )
-        return np.arange(n)
+class Side(NamedTuple):
+    labels: Labels
+    rows: int
+    path: str
 
-    by_family = _has_families(x) and _has_families(other)
-    mine, theirs = sample_keys(x, by_family), sample_keys(other, by_family)
-    if set(mine).isdisjoint(theirs):
-        # PLINK joins FID and IID when it writes a VCF.
-        if "fid" in other and "fid" not in x:
-            joined = [key.replace(" ", "_", 1) for key in sample_keys(other, True)]
-            theirs = theirs if set(mine).isdisjoint(joined) else joined
-        if set(mine).isdisjoint(theirs):
+
+class Match(NamedTuple):
+    rows: Ids  # for each sample of x, its row in the other file
+    cause: str | None = None  # why some ids that should match don't
+    lost: list[str] | None = None  # the ids of x that have no row
+    spare: list[str] | None = None  # and the reverse
+
+
+def match_rows(x: Side, other: Side, data: Data, id_is_set: bool) -> Match:
+    """By id, unless one of them has no ids."""
+    could_turn = data.variables == "columns" and "line" in x.labels and "fid" not in x.labels
+    turn = " If x has its variables in rows, set data.variables: rows." * (
+        could_turn or not x.labels
+    )
+    if "id" not in x.labels or "id" not in other.labels:
+        if other.rows != x.rows:
             raise InputError(
-                f"no sample id is in both files. {x_path} has {a_few(mine, 4)}; {path} has "
-                f"{a_few(theirs, 4)}. Ids are text, so 007 is not 7. Make them agree, name the id "
-                "column in data.id, or set data.variables: rows if x has its variables in rows."
+                f"{x.path} has {x.rows:,} samples, but {other.path} has {other.rows:,} rows. Their "
+                "lengths differ, and without sample ids in both they can only be matched by "
+                f"position. Add ids{' (data.id names their column)' * (not id_is_set)}, or "
+                f"write NA where a value is missing.{turn * (data.variables == 'columns')}"
             )
-    require_unique(mine, x_path, theirs, path)
-    require_unique(theirs, path, mine, x_path)
+        return Match(np.arange(x.rows))
+
+    mine, theirs = comparable_keys(x.labels, other.labels, id_is_set)
+    places = {key: row for row, key in enumerate(theirs) if key}
+    rows = np.array([places.get(key, ABSENT) for key in mine])
+    lost, known = [key for key in mine if key not in places], set(mine)
+    spare = [key for key in theirs if key not in known]
+    cause = likely_cause(
+        lost, spare, _has_families(x.labels) and _has_families(other.labels), id_is_set
+    )
+    if len(lost) == len(mine):
+        fix = "Make them agree" + ", or name the id column in data.id" * (not id_is_set)
+        if len(theirs) == len(mine):
+            fix += "; or if the rows are in x's order, add by_position: true beside that file's key"
+        raise InputError(
+            f"no sample id is in both files. {x.path} has {a_few(mine, 4)}; {other.path} has "
+            f"{a_few(theirs, 4)}. " + (cause or f"{fix}.{turn * could_turn}")
+        )
+    require_unique(mine, x.path, id_is_set)
+    require_unique(theirs, other.path, id_is_set)
     if {_numbered_from(mine), _numbered_from(theirs)} == {0, 1}:
         raise InputError(
-            f"{x_path} numbers its rows from {mine[0]} and {path} from {theirs[0]}, so they "
+            f"{x.path} numbers its rows from {mine[0]} and {other.path} from {theirs[0]}, so they "
             "aren't sample ids. Add real ids to both, or remove the numbers from one."
         )
-    places = {key: row for row, key in enumerate(theirs) if key}
-    return np.array([places.get(key, ABSENT) for key in mine])
+    return Match(rows, cause, lost, spare)
+
+
+def comparable_keys(x: Labels, other: Labels, id_is_set: bool) -> tuple[list[str], list[str]]:
+    """With families where both have them, unless the config names an id that does without."""
+    are_enough = id_is_set and all(len(set(each["id"])) == len(each["id"]) for each in (x, other))
+    by_family = _has_families(x) and _has_families(other) and not are_enough
+    mine, theirs = sample_keys(x, by_family), sample_keys(other, by_family)
+    if set(mine).isdisjoint(theirs) and ("fid" in x) != ("fid" in other):
+        # PLINK joins FID and IID when it writes a VCF or a .traw.
+        joined = [
+            [key.replace(" ", "_", "fid" in each) for key in sample_keys(each, True)]
+            for each in (x, other)
+        ]
+        if not set(joined[0]).isdisjoint(joined[1]):
+            return joined[0], joined[1]
+    return mine, theirs
+
+
+def as_number(name: str) -> str:
+    """As an id comes back from a program that took it for a number."""
+    return " ".join(word.removesuffix(".0").lstrip("0") for word in name.split(" "))
+
+
+def _in_full(name: str) -> str:
+    return re.sub(r"\b\d(\.\d+)?[eE]\+\d\d\b", lambda number: f"{float(number[0]):.0f}", name)
+
+
+_CAUSES: tuple[tuple[Callable[[str], str], str], ...] = (
+    (
+        lambda name: re.sub(r"\.0\b", "", name),
+        "One side has its ids as decimals, such as 7.0. Save them as text.",
+    ),
+    (
+        lambda name: re.sub(r"(?<!\d)0+(?=\d)", "", name),
+        "One side has lost its leading zeros: ids are text, so 007 is not 7. Save them as text.",
+    ),
+    (_in_full, "One side has some in scientific notation, such as 1e+05. Save them as text."),
+    (str.casefold, "They differ in letter case. Make them agree."),
+    (
+        lambda name: re.sub(r"^X(?=\d)|[\W_]", "", name),
+        "They differ in punctuation or by a leading X, as R changes names. Make them agree.",
+    ),
+)
+
+
+def likely_cause(lost: list[str], spare: list[str], by_family: bool, id_is_set: bool) -> str | None:
+    """Why ids that only one file has, and ids that only the other has, may be the same."""
+    causes = list(_CAUSES)
+    if by_family:
+        fix = "Make them agree" + ", or set data.id: IID to match on IID alone" * (not id_is_set)
+        causes.append(
+            (
+                lambda key: key.partition(" ")[2],
+                f"Their IIDs agree, but their families (FID) differ. {fix}.",
+            )
+        )
+        causes.append(
+            (
+                lambda key: " ".join(sorted(key.split(" "))),
+                "FID and IID are swapped. Swap them back.",
+            )
+        )
+    if not (lost and spare):
+        return None
+    counts = [len(set(map(plain, lost)) & set(map(plain, spare))) for plain, _ in causes]
+    if max(counts):
+        return causes[counts.index(max(counts))][1]
+    for longer, shorter in ((lost, set(spare)), (spare, set(lost))):
+        within = sum(not shorter.isdisjoint(_parts(name)) for name in longer)
+        if 2 * within > min(len(lost), len(spare)):
+            return (
+                "One side's ids have a prefix or a suffix that the other's lack. Make them agree."
+            )
+    return None
+
+
+def _parts(name: str) -> list[str]:
+    cuts = [mark.span() for mark in re.finditer(r"[\W_]+|(?<=[A-Za-z])(?=\d)", name)]
+    return [part for start, stop in cuts for part in (name[:start], name[stop:])]
 
 
 def sample_keys(labels: Labels, by_family: bool) -> list[str]:
@@ -55,14 +157,23 @@ def sample_keys(labels: Labels, by_family: bool) -> list[str]:
     return [unicodedata.normalize("NFC", key) for key in keys]  # macOS may spell ü as u and dots
 
 
-def require_unique(keys: list[str], path: str, others: list[str] | None, other_path: str) -> None:
-    repeated = [key for key, count in Counter(keys).items() if count > 1 and key]
-    if repeated:
-        other_side = f" ({other_path} has {a_few(others, 3)})" if others else ""
+def holds_ids(cells: list[str], ids: list[str]) -> bool:
+    """Whether a column is mostly made of these sample ids, each once."""
+    values = [cell for cell in cells if cell]
+    if len(set(values)) < len(values):
+        return False
+    enough = min(len(values), len(ids)) / 2
+    return (
+        len(set(values) & set(ids)) > enough
+        or len(set(map(as_number, values)) & set(map(as_number, ids))) > enough
+    )
+
+
+def require_unique(keys: list[str], path: str, id_is_set: bool) -> None:
+    if repeated := [key for key, count in Counter(keys).items() if count > 1 and key]:
         raise InputError(
-            f"{path} has duplicate sample ids: {a_few(repeated)}{other_side}. Keep one row for "
-            "each sample. If that column isn't the ids, name the right one in data.id, or name "
-            "it in data.exclude."
+            f"{path} has duplicate sample ids: {a_few(repeated)}. Keep one row for each sample."
+            + " If that column isn't the ids, name the right one in data.id." * (not id_is_set)
         )
 
 

@@ -1,12 +1,14 @@
 """A dataset as a run analyses it: some of its samples, and a summary of each variable."""
 
+import hashlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import Ids
+from trexflow.method.arrays import NO_IDS, Ids
 from trexflow.method.matrix.problem import Components, Problem, Response
-from trexflow.method.matrix.records import MatrixWithout
+from trexflow.method.matrix.records import Submatrix, runs_without
 from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.summaries import RawVariables
 from trexflow.method.matrix.variables import Variables
@@ -39,7 +41,10 @@ class Analysed:
         self.covariates = samples.covariates
         if components and pcs:
             self.covariates = read_components(components, pcs).with_pcs(samples.covariates, pcs)
-        self._matrix = MatrixWithout(dataset.matrix, samples.taken)
+        self._all = Submatrix(dataset.matrix, runs_without(len(dataset.matrix), samples.taken))
+        self._matrix = (
+            self._all if samples.chosen is None else Submatrix(dataset.matrix, samples.chosen)
+        )
         rows = None if len(samples.rows) == dataset.n else samples.rows
         space = Space(len(samples.rows), self.covariates)
         self.raw = RawVariables(self._matrix, dataset.n, space, rows, dataset.encoding)
@@ -48,18 +53,37 @@ class Analysed:
         return self.dataset.column(label, self._matrix.in_whole(indices), default)
 
     def names(self, indices: Ids) -> list[str]:
-        names = self.labels("name", indices)
-        return [name or f"x{j}" for name, j in zip(names, indices.tolist(), strict=True)]
+        places = self._all.places_of(self._matrix.in_whole(indices)).tolist()
+        return [
+            name or f"x{j}" for name, j in zip(self.labels("name", indices), places, strict=True)
+        ]
 
-    def find(self, name: str) -> list[int]:
-        """The indices of the variables with this name."""
-        taken = self.samples.taken
-        found = [r - sum(t < r for t in taken) for r in self.dataset.find(name) if r not in taken]
-        name = name.lower()
-        digits = name.removeprefix("x")
-        if not found and digits.isascii() and digits.isdigit() and int(digits) < len(self._matrix):
-            return [int(digits)] if name in (digits, *self.names(np.array([int(digits)]))) else []
-        return found
+    def records_named(self, name: str) -> Ids:
+        """In the dataset, analysed or not. Failing a name, an index will do."""
+        if found := self.dataset.find([name])[name]:
+            return np.array(found)
+        digits = name.lower().removeprefix("x")
+        matrix = self._matrix if digits == name else self._all
+        if not (digits.isascii() and digits.isdigit() and int(digits) < len(matrix)):
+            return NO_IDS
+        records = matrix.in_whole(np.array([int(digits)]))
+        return (
+            records if digits == name or not self.dataset.column("name", records, "")[0] else NO_IDS
+        )
+
+    def indices_of(self, records: Ids) -> list[int]:
+        """Of those that are among the variables."""
+        return [index for index in self._matrix.places_of(records).tolist() if index >= 0]
+
+    def without_regions(self) -> "Analysed":
+        return Analysed(self.dataset, replace(self.samples, chosen=self.samples.listed))
+
+    def recipe(self) -> dict[str, Any]:
+        """Names the dataset's variables that are analysed."""
+        recipe = {"dataset": self.dataset.digest, "taken": self.samples.taken}
+        if self.samples.chosen is not None:
+            recipe["chosen"] = hashlib.sha256(self.samples.chosen.tobytes()).hexdigest()
+        return recipe
 
 
 class Prepared(Analysed):

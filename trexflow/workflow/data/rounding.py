@@ -8,7 +8,7 @@ import numpy as np
 from trexflow.method.arrays import NO_IDS, split
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.pools import Threads, blas_threads
-from trexflow.method.matrix.records import MatrixWithout
+from trexflow.method.matrix.records import Submatrix
 from trexflow.method.matrix.rounded import Rounded, round_off, worth_rounding
 from trexflow.method.matrix.sweeps import Progress
 from trexflow.method.matrix.variables import Variables
@@ -53,6 +53,6 @@ def with_rounded(variables: Variables, folder: Folder) -> Variables:
     values, steps, checksums = (
         StoredMatrix(folder, _SERIES, column) for column in ("values", "step", "checksum")
     )
-    assert isinstance(variables.raw.matrix, MatrixWithout)
+    assert isinstance(variables.raw.matrix, Submatrix)
     raw = replace(variables.raw, matrix=Sampled(variables.raw.matrix, checksums))
     return Variables(raw, variables.summaries, variables.p, Rounded(values, steps))

@@ -18,10 +18,11 @@ from trexflow.store.ownership import Attempt
 from trexflow.store.store import Store
 from trexflow.version import __version__
 from trexflow.workflow.config.keys import Config
+from trexflow.workflow.data.heads import Heads, merged
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF, Importer, Keeper
 from trexflow.workflow.data.inputs import Input
 from trexflow.workflow.data.problem import Prepared
-from trexflow.workflow.messages import Reporter, counted
+from trexflow.workflow.messages import DOUBT, Reporter, counted
 from trexflow.workflow.runs.memory import overrun, peak_memory
 
 _MEMORY_SECONDS = 5.0
@@ -44,12 +45,18 @@ class Job(Reporter):
     """Passes messages on to the caller's reporter, and records them in the ledger and the log."""
 
     def __init__(
-        self, store: Store, run: Row, config: Config, attempt: Attempt, reporter: Reporter
+        self,
+        store: Store,
+        run: Row,
+        config: Config,
+        attempt: Attempt,
+        reporter: Reporter,
+        heads: Heads,
     ) -> None:
         self.store, self.run, self.config, self.attempt = store, run, config, attempt
         self.run_id: str = run["run_id"]
         self.budget = config.compute.budget
-        self._reporter = reporter
+        self._reporter, self.heads = reporter, heads
         self._peak_before = peak_memory() if reporter.owns_the_process else None
         self._next_look = time.monotonic() + _MEMORY_SECONDS
 
@@ -60,6 +67,10 @@ class Job(Reporter):
     def warn(self, message: str) -> None:
         self._reporter.warn(message)
         self._record("warning", message)
+
+    def doubt(self, message: str) -> None:
+        self._reporter.warn(message)
+        self._record(DOUBT, message)
 
     def progress(self, activity: str, done: int, total: int) -> None:
         self.attempt.check()
@@ -104,9 +115,10 @@ class Job(Reporter):
         """The run's data, imported and prepared as far as that is still to do."""
         with self.timed("import"):
             importer = Importer(
-                self.store.catalogue, self.config.data, self.inputs(), self.budget, self
+                self.store.catalogue, self.config.data, self.inputs(), self.budget, self, self.heads
             )
             self.run = self.run | importer.complete(self.run, RunKeeper(self), needs_y)
+            self.heads.forget()
         prepared = Prepared.open(self.store.catalogue, self.run).with_rounded_copy(
             self.store.catalogue, self.run
         )
@@ -140,11 +152,16 @@ class Holder(Keeper):
             _hold(transaction, f"{DRAFTS}/{key}")
 
     def ready(self, key: str, receipt: Receipt) -> None:
+        inputs = self._job.store.ledger.rows(schema.inputs, self._job.run_id)
+        known = {row["path"]: row["description"] for row in inputs}
         with self._job.attempt.transaction() as transaction:
             transaction.delete(schema.holdings, path=f"{DRAFTS}/{key}")
             _hold(transaction, f"{receipt.shelf}/{receipt.digest}")
             for path, sha256 in receipt.details.get("sha256", {}).items():
                 transaction.update(schema.inputs, {"sha256": sha256}, path=path)
+            for path, facts in receipt.details.get("files", {}).items():
+                description = merged({path: known.get(path) or []}, {path: facts})[path]
+                transaction.update(schema.inputs, {"description": description}, path=path)
             self._record(transaction, receipt)
 
     def _record(self, transaction: Transaction, receipt: Receipt) -> None:

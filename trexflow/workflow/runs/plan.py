@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from trexflow.errors import TrexflowError
 from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
@@ -11,15 +12,16 @@ from trexflow.method.dummies.lazy import FEWEST_DUMMIES
 from trexflow.method.matrix.rounded import worth_rounding
 from trexflow.method.matrix.summaries import SUMMARY_FIELDS
 from trexflow.method.relatedness.components import count_for
-from trexflow.readers.base import is_named
+from trexflow.readers.base import WARNING, Reader, name_key
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.dataset_writer import common_form, record_bytes
-from trexflow.store.files.datasets import VALUES
-from trexflow.workflow.config.keys import Config, Data
-from trexflow.workflow.data.columns import check_named_columns, check_sample_files
-from trexflow.workflow.data.inputs import Input, dataset_key, open_x
-from trexflow.workflow.data.samples import no_response
+from trexflow.store.files.datasets import VALUES, Dataset, Labelled
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.data.heads import Heads, merged
+from trexflow.workflow.data.inputs import Input, dataset_key
+from trexflow.workflow.data.join import rehearse
+from trexflow.workflow.data.unread import Unread
 from trexflow.workflow.messages import duration_text, size_text
 from trexflow.workflow.runs.timing import FEW_EFFECTS, IMPORT, Timing
 
@@ -40,6 +42,10 @@ class Plan:
     most_seconds: float  # if many do, and L must grow to its limit
     suggestions: list[str]
     time_depends_on: str
+    files: list[dict[str, Any]]  # how each is understood
+    left_out: list[dict[str, Any]]  # as far as ids and names show
+    notes: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -47,28 +53,46 @@ class _Shape:
     n: int
     p: int
     exact: bool
-    id_columns: int
     itemsize: int  # 0 for packed genotypes
     new_bytes: int = 0
     import_seconds: float = 0.0
 
 
 def make_plan(
-    config: Config, inputs: list[Input], store: Path, needs_y: bool = True, afresh: bool = False
+    config: Config,
+    inputs: list[Input],
+    store: Path,
+    heads: Heads,
+    needs_y: bool = True,
+    afresh: bool = False,
+    before_a_run: bool = False,
 ) -> Plan:
+    """Before a run, the join isn't tried on an imported x, as the run will begin with it."""
     catalogue, selector, budget = Catalogue(store), config.selector, config.compute.budget
-    key = dataset_key(config.data, inputs)
+    data, key = config.data, dataset_key(config.data, inputs, heads)
     receipt = None if afresh else catalogue.finished(key)
+    x: Labelled | None = None
     if receipt:
-        folder = catalogue.open(receipt.shelf, receipt.digest)
-        facts, dense = folder.facts, folder.facts["encoding"] == "dense"
-        itemsize = dense * folder.open(VALUES).array("values").itemsize
-        shape = _Shape(facts["n"], facts["p"], True, facts["id_columns"], itemsize)
+        dataset = Dataset(catalogue.open(receipt.shelf, receipt.digest))
+        itemsize = (dataset.encoding == "dense") and dataset.folder.open(VALUES).array(
+            "values"
+        ).itemsize
+        shape, x = (
+            _Shape(dataset.n, len(dataset.matrix), True, itemsize),
+            None if before_a_run else dataset,
+        )
+        known = receipt.details
     else:
-        shape = _shape_of(config.data, needs_y)
-    check_named_columns(config.data)
-    check_sample_files(config.data, shape.id_columns)
-    n, p = shape.n, shape.p
+        shape, x = (
+            _shape_of(heads.x(data)),
+            Unread(heads.x(data), data.named_in_x) if data.x else None,
+        )
+        known = {"notes": [note for reader in heads.x(data) for note in reader.notes]}
+    account, chosen = rehearse(x if data.x else None, data, heads, needs_y, known.get("notes", []))
+    described = (
+        {} if before_a_run else merged(known.get("files") or heads.describe_x(data), account.files)
+    )
+    n, p = x.n if x else shape.n, chosen or shape.p
     if config.data.simulate and not config.data.prune:
         RULES[selector.dependence].check_size(p)
 
@@ -98,7 +122,7 @@ def make_plan(
     draft = durable.size_of(store / DRAFTS / key) if not receipt else 0
     return Plan(
         n=n,
-        p=p,
+        p=shape.p,
         shape_is_exact=shape.exact,
         imported=receipt is not None,
         disk_bytes=max(shape.new_bytes - draft, 0)
@@ -110,32 +134,40 @@ def make_plan(
         most_seconds=round(most, 1),
         suggestions=suggestions,
         time_depends_on=depends_on,
+        files=[
+            {"path": i.path, "role": i.role, "description": described.get(i.path)} for i in inputs
+        ],
+        left_out=[
+            {key: row[key] for key in ("kind", "reason", "count")}
+            for row in account.exclusions.values()
+        ],
+        notes=[note for note in account.notes if not note.startswith(WARNING)],
+        warnings=[note.removeprefix(WARNING) for note in account.notes if note.startswith(WARNING)],
     )
 
 
-def _shape_of(data: Data, needs_y: bool) -> _Shape:
-    readers = open_x(data)
+def _shape_of(readers: list[Reader]) -> _Shape:
     encoding, dtype = common_form(readers)
     n = p = spooled = 0
     seconds = 0.0
     for reader in reversed(readers):
-        reader.check_columns()
         count = reader.estimate_count()
         n, variables = (count, reader.width) if reader.by_sample else (reader.width, count)
         p += variables
-        if names := reader.known_names():  # y and the covariates aren't variables
-            p -= sum(is_named(name, reader.options) for name in reader.across.get("name", names))
+        if reader.finds_ids and reader.options.named:  # y and the covariates aren't variables
+            names = (
+                name for each in reader.variable_labels() or () for name in each.get("name", [])
+            )
+            named = set(map(name_key, reader.options.named))
+            p -= sum(name_key(name) in named for name in names)
         spooled += reader.by_sample * n * variables * reader.dtype.itemsize
         kind = "text" if reader.count is None else encoding
         seconds += n * variables * IMPORT[kind]
-    first = readers[0]
-    if needs_y and data.y is None and not first.genotypes and not data.simulate:
-        raise no_response(first.path)
     exact = all(reader.count is not None or reader.path.stat().st_size < MB for reader in readers)
     stored = p * record_bytes(n, encoding, dtype) + spooled
     itemsize = dtype.itemsize * (encoding == "dense")
     stored += (n + 16) * p * worth_rounding(n, p, itemsize)
-    return _Shape(n, p, exact, first.id_columns, itemsize, stored, seconds)
+    return _Shape(n, p, exact, itemsize, stored, seconds)
 
 
 def require_room(needed: int, folder: Path) -> None:

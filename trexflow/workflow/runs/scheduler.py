@@ -13,9 +13,10 @@ from trexflow.store.ownership import Attempt, status_of
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
 from trexflow.workflow.config.loading import with_changes
+from trexflow.workflow.data.heads import Heads
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
 from trexflow.workflow.data.inputs import Input
-from trexflow.workflow.messages import Reporter
+from trexflow.workflow.messages import DOUBT, Reporter
 from trexflow.workflow.runs.job import Job, attempt_record
 from trexflow.workflow.runs.recorder import open_checkpoint
 
@@ -61,12 +62,14 @@ def create_at_target(
         )
         copied = (schema.inputs, schema.holdings, schema.exclusions)
         rows = [store.ledger.rows(table, parent["run_id"]) for table in copied]
+        doubts = store.ledger.rows(schema.events, parent["run_id"], kind=DOUBT)
         shared = ("config_path", *COLUMN_OF_SHELF.values(), "fingerprint", "n", "p")
         with store.ledger.transaction(run_id) as transaction:
             row = _new_run("run", config, transaction.now) | {name: parent[name] for name in shared}
             transaction.insert(schema.runs, [row | {"parent_id": parent["run_id"]}])
             for table, table_rows in zip(copied, rows, strict=True):
                 transaction.insert(table, table_rows)
+            transaction.insert(schema.events, (row | {"attempt": 0} for row in doubts))
     return run_id
 
 
@@ -95,6 +98,7 @@ def resume(
     changes: Mapping[str, Any],
     reporter: Reporter,
     work: Mapping[str, Callable[[Job], None]],
+    heads: Heads,
 ) -> str:
     """Bring a run to its end with the `work` of its kind, and return its id.
 
@@ -108,7 +112,7 @@ def resume(
     with Attempt(store, run, attempt_record(config.compute)) as attempt:
         reporter.started(run["run_id"])
         # Read again: the last owner may have got further after the first look.
-        job = Job(store, store.ledger.run(run["run_id"]), config, attempt, reporter)
+        job = Job(store, store.ledger.run(run["run_id"]), config, attempt, reporter, heads)
         if job.run["attempt"] > 1 and job.run["dataset"]:
             job.note(f"Resuming, and reusing the imported dataset {job.run['dataset'][:12]}.")
         work[run["kind"]](job)

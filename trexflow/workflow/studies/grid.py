@@ -10,10 +10,13 @@ from typing import Any
 from trexflow.errors import InputError
 from trexflow.method.validation import SettingError, validate
 from trexflow.readers.base import same_name
-from trexflow.workflow.config.keys import MOST_TRIALS, Config, Study
+from trexflow.workflow.config.keys import MOST_TRIALS, Config, Data, Study
 from trexflow.workflow.config.loading import with_changes
-from trexflow.workflow.data.columns import SampleFile, check_sample_files
-from trexflow.workflow.data.inputs import Input, list_inputs, open_x
+from trexflow.workflow.data.heads import Heads
+from trexflow.workflow.data.inputs import Input, list_inputs
+from trexflow.workflow.data.join import rehearse
+from trexflow.workflow.data.sample_files import open_source
+from trexflow.workflow.data.unread import Unread
 
 MOST_CELLS = 100_000
 RESPONSE = "data.y.column"
@@ -58,7 +61,7 @@ def cells_of(config: Config, config_path: str) -> list[Cell]:
     return cells
 
 
-def checked_study(config: Config, config_path: str) -> tuple[Config, list[Input]]:
+def checked_study(config: Config, config_path: str, heads: Heads) -> tuple[Config, list[Input]]:
     """The config with `responses: all` spelled out, and the files of every cell."""
     study, data = config.study, config.data
     if study is None:
@@ -69,12 +72,13 @@ def checked_study(config: Config, config_path: str) -> tuple[Config, list[Input]
     if study.measure != "selection" and not data.simulate:
         raise InputError(f"{config_path}: study.measure: {study.measure} needs data.simulate.")
     list_inputs(data)
-    x_ids = open_x(data)[0].id_columns
     if study.responses == ("all",):
         if not (data.y and data.y.file):
             raise InputError(f"{config_path}: study.responses: all needs a file in data.y.")
-        others = data.covariates.columns + data.covariates.categorical if data.covariates else ()
-        names = SampleFile(data.y, data, x_ids).names
+        others = [name for source in data.covariates for name in source.named]
+        x = _unread(data, heads)
+        file = open_source(data.y, data, x.samples(), x.facts["id_columns"], heads)
+        names = file.reader.phenotypes or file.names
         names = [name for name in names if not any(same_name(name, other) for other in others)]
         config = config.model_copy(
             update={"study": study.model_copy(update={"responses": tuple(names)})}
@@ -82,5 +86,11 @@ def checked_study(config: Config, config_path: str) -> tuple[Config, list[Input]
     inputs: dict[str, Input] = {}
     for varied in {cell.config.data: None for cell in cells_of(config, config_path)}:
         inputs |= {file.path: file for file in list_inputs(varied)}
-        check_sample_files(varied, x_ids)
+        if varied.x:
+            rehearse(_unread(varied, heads), varied, heads, True, [])
     return config, list(inputs.values())
+
+
+def _unread(data: Data, heads: Heads) -> Unread:
+    readers = heads.x(data)
+    return heads.once(readers[0].path, tuple(readers), lambda: Unread(readers, data.named_in_x))

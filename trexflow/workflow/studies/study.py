@@ -5,17 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 from operator import call
-from pathlib import Path
 
 from trexflow.method.budget import Budget
-from trexflow.readers.formats import reader_for
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Data, stored_config
 from trexflow.workflow.data.importer import Importer, Keeper
-from trexflow.workflow.data.inputs import Input
+from trexflow.workflow.data.inputs import Input, paths_of
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.job import Holder, Job
 from trexflow.workflow.studies.grid import cells_of
@@ -38,6 +36,7 @@ def study(job: Job) -> None:
         return
     with job.cluster() as cluster:
         _import_files(job)
+        job.heads.forget()
         trials = trials_of(job.store, job.run, workers_and_budget(job.budget)[1])
         complete(job, trials, lambda pending: side_by_side(pending, job.budget, cluster))
 
@@ -52,15 +51,14 @@ def _import_files(job: Job) -> None:
             continue
         if data not in digests:
             inputs = _inputs_of(data, job.inputs())
-            importer = Importer(job.store.catalogue, data, inputs, job.budget, job)
+            importer = Importer(job.store.catalogue, data, inputs, job.budget, job, job.heads)
             digests[data] = importer.complete({}, Holder(job))
         with job.attempt.transaction() as transaction:
             transaction.insert(schema.study_cells, [{"cell": cell.number, **digests[data]}])
 
 
 def _inputs_of(data: Data, inputs: list[Input]) -> list[Input]:
-    paths = {str(path) for name in data.x for path in reader_for(Path(name)).files(Path(name))}
-    paths |= {source.file for source in (data.y, data.covariates) if source and source.file}
+    paths = {str(path) for path, _, _ in paths_of(data)}
     return [file for file in inputs if file.path in paths]
 
 
@@ -89,7 +87,7 @@ def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
     works = (trial.work for trial in trials if isinstance(trial.work, Selection))
     for data, group in groupby(works, lambda work: work.data):
         try:
-            importer = Importer(Catalogue(scratch), data, [], job.budget, Reporter())
+            importer = Importer(Catalogue(scratch), data, [], job.budget, Reporter(), job.heads)
             digests = importer.complete({}, Keeper())
             for work in group:
                 stored = replace(work, store=scratch, digests=digests)

@@ -1,0 +1,309 @@
+"""Tables of cells, with the variables in columns or in rows, whatever holds the cells."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from trexflow.errors import InputError, a_few
+from trexflow.method.arrays import Floats
+from trexflow.readers.base import (
+    TEXT,
+    Block,
+    Labels,
+    Options,
+    Outline,
+    Reader,
+    Sheet,
+    is_named,
+    name_key,
+    refuse_text_columns,
+    same_name,
+)
+from trexflow.readers.tables.cells import Numbers, is_text, mostly_text
+from trexflow.readers.tables.dialects import Dialect, recognise
+from trexflow.readers.tables.layout import Layout, declared_layout, filled, find_layout
+from trexflow.readers.tables.roles import assign_roles
+from trexflow.readers.tables.separators import Row
+
+Item = TypeVar("Item", str, list[str])
+
+
+def first_rows(rows: Iterable[tuple[int, Item]], budget: int) -> list[tuple[int, Item]]:
+    """Enough rows to judge a table by; fewer if they are long."""
+    taken = []
+    for row in islice(rows, 60):
+        taken.append(row)
+        budget -= len(row[1])
+        if budget < 0 and len(taken) >= 4:
+            break
+    return taken
+
+
+def _with_positions(labels: Labels) -> Labels:
+    if "position" in labels:
+        labels["position"] = [int(p) if p.isdecimal() else -1 for p in labels["position"]]
+    return labels
+
+
+class Table(Reader):
+    uses_options = True
+    other_options = ("na", "separator")
+    revision = 2
+    _commas_are_decimal = False
+    _declared: Dialect | None = None  # by lines above the table
+
+    def __init__(self, path: Path, options: Options) -> None:
+        super().__init__(path, options)
+        rows = first_rows(self._filled_rows(), 200_000)
+        layout = self._lay_out(rows)
+        self.by_sample = self.options.variables == "columns"
+        self._layout = layout._replace(body=[])
+        self._roles = assign_roles(layout, self.options, self._dialect)
+        self.has_header, self.width = layout.has_header, len(self._roles.data)
+        self.label_names = {label: layout.names[i] for label, i in self._roles.labels.items()}
+        self.id_column = self.label_names.get("id" if self.by_sample else "name")
+        if self.by_sample:
+            plink_ids = "fid" in self.label_names or same_name(self.id_column or "", "IID")
+            self.plink_style = plink_ids and self.phenotypes is None
+        else:
+            self.id_column = self.id_column or layout.names[0]
+            self.ignored = [layout.names[i] for i in self._roles.text]
+            if self.ignored and not self.genotypes:
+                self.notes.append(f"{path.name}: ignored the annotations {a_few(self.ignored)}.")
+                self.say("ignored", a_few(self.ignored, 8), "they describe the variables")
+        if layout.has_header:
+            names = [layout.names[i] for i in self._roles.data]
+            self.across["name" if self.by_sample else "id"] = names
+        if not self.width and not self.by_sample:
+            raise InputError(f"{path} has no column of values. Check that it is the right file.")
+
+    def _lay_out(self, rows: list[Row]) -> Layout:
+        """By the config, then what the table declares, then x's ids, and last by its looks."""
+        options, path = self.options, self.path
+        declared = self._declared and replace(self._declared, lines_above=0)
+        self._dialect = dialect = declared or recognise(rows, path, options.variables == "columns")
+        if dialect and options.header in (None, dialect.has_header):
+            self.format, self.genotypes = dialect.name, dialect.genotypes
+            self._why_format = "its first lines"
+            self.options = replace(options, variables="rows" if dialect.in_rows else "columns")
+            self.say_orientation("its format")
+            layout = declared_layout(rows, dialect, path)
+            if dialect.rows_below and not dialect.in_rows:
+                types = dict(zip(layout.names, map(str.strip, rows[1][1]), strict=False))
+                self.categorical = {name for name, kind in types.items() if kind == "D"}
+                self.phenotypes = [name for name, kind in types.items() if kind in "PB"]
+            return layout
+        self._dialect, why = None, None
+        if options.header is not False and any(options.are_ids(cells) for _, cells in rows[:5]):
+            self.options, why = (
+                replace(options, variables="rows", header=True),
+                "x's ids are in its header",
+            )
+        layout = find_layout(rows, self.options, path, self.notes)
+        self.say_orientation(why)
+        header = f"line {rows[layout.first_data_row - 1][0]}" if layout.has_header else "none"
+        self.say("header", header, why or ("its cells" if options.header is None else "the config"))
+        return layout
+
+    @property
+    def id_columns(self) -> int:
+        return len({"id", "fid"} & {*self._roles.labels, *self.across})
+
+    @abstractmethod
+    def _rows(self) -> Iterator[Row]: ...
+
+    def layout_key(self) -> list[object]:
+        return [self._roles.labels, self._roles.text]
+
+    def variable_labels(self) -> Iterator[Labels] | None:
+        return super().variable_labels() if self.by_sample else self._row_labels()
+
+    def _row_labels(self) -> Iterator[Labels]:
+        places = self._roles.labels
+        rows = ([cells[i].strip() for i in places.values()] for _, cells in self._data_rows())
+        while places and (batch := list(islice(rows, 50_000))):
+            yield _with_positions(
+                dict(zip(places, map(list, zip(*batch, strict=True)), strict=True))
+            )
+
+    def outline(self, records: list[int]) -> Outline:
+        if not self.by_sample:
+            rows = self.sheet(records).columns
+            return Outline(self.width, self.across, dict(zip(records, rows, strict=True)))
+        text = [i for i in self._roles.text if i in self._offered]
+        places = [self._roles.data[record] for record in records] + text
+        labels, columns = self.sheet([self._offered.index(i) for i in places])
+        for record, cells in zip(records, columns, strict=False):
+            if record not in self._excluded:
+                place = partial(self._place_in_column, labels["line"], record)
+                Numbers(".", True).parse(self.options.blanked(cells), place)
+        named = zip(text, columns[len(records) :], strict=False)
+        labels |= {TEXT + self._layout.names[i]: cells for i, cells in named}
+        return Outline(len(labels["line"]), labels, dict(zip(records, columns, strict=False)))
+
+    def _check_columns(self) -> None:
+        names = self._layout.names
+        for i in self._roles.data:
+            if not names[i]:
+                raise InputError(f"{self.path}, column {i + 1}: it has no name. Name or delete it.")
+        if self._layout.has_header:
+            refuse_text_columns(self.path, {i: names[i] for i in self._roles.stray_text})
+
+    def _filled_rows(self, rows: Iterator[Row] | None = None) -> Iterator[Row]:
+        return (row for row in rows or self._rows() if len(row[1]) == 1 or filled(row[1]))
+
+    def _fit(self, number: int, cells: list[str]) -> list[str]:
+        width = len(self._layout.names)
+        if len(cells) < width or filled(cells) > width:
+            count = len(cells) if len(cells) < width else filled(cells)
+            raise InputError(
+                f"{self.path}, line {number}, column {min(count, width) + 1}: the row has {count} "
+                f"cells, but the table has {width} columns. Look for a missing or extra "
+                "separator, and write NA for a missing value."
+            )
+        return cells[:width] if len(cells) > width else cells
+
+    def _data_rows(
+        self, rows: Iterator[Row] | None = None, past_top: bool = False
+    ) -> Iterator[Row]:
+        first = 0 if past_top else self._layout.first_data_row
+        for number, cells in islice(self._filled_rows(rows), first, None):
+            yield number, self._fit(number, cells)
+
+    def blocks(self, start: int, size: int) -> Iterator[Block]:
+        self._check_columns()
+        layout, numbers = self._layout, Numbers(self.options.decimal, self._commas_are_decimal)
+        described = self._roles.labels | {
+            TEXT + layout.names[i]: i for i in self._roles.text if self.by_sample
+        }
+        passed, rows = self._records(start, numbers)
+        for row in islice(rows, start - passed):  # they may show the decimal mark
+            self._values_of(row, numbers)
+        size = min(size, 100_000)  # their labels take memory too
+        while first := next(rows, None):
+            values = np.empty((size, self.width))
+            labels: Labels = {name: [] for name in ("line", *described)}
+            for out, (number, cells) in zip(values, chain([first], rows), strict=False):
+                labels["line"].append(number)
+                for name, i in described.items():
+                    labels[name].append(cells[i].strip())
+                out[:] = self._values_of((number, cells), numbers)
+            yield Block(values[: len(labels["line"])], _with_positions(labels))
+        numbers.finish()
+
+    @cached_property
+    def _dropped(self) -> list[int]:
+        return sorted(set(range(len(self._layout.names))) - set(self._roles.data), reverse=True)
+
+    @cached_property
+    def _excluded(self) -> dict[int, str]:
+        """The columns that the config leaves out, by their places among the values."""
+        keys, names = set(map(name_key, self.options.excluded)), self._layout.names
+        return {
+            place: names[i]
+            for place, i in enumerate(self._roles.data)
+            if keys and name_key(names[i]) in keys
+        }
+
+    def _values_of(self, row: Row, numbers: Numbers) -> Floats:
+        """What is excluded needn't be numbers. It is still stored, for runs that want it."""
+        (number, cells), excluded = row, self._excluded
+        if self.options.excluded and (name := self._name_of(cells)):
+            is_out = any(same_name(name, other) for other in self.options.excluded)
+            excluded = dict.fromkeys(range(self.width), name) if is_out else excluded
+        for i in self._dropped:
+            del cells[i]
+        cells = self.options.blanked(cells)
+        for place, name in excluded.items():
+            if is_text(cells[place]) or not numbers.fits(cells[place]):
+                self.unparsed.setdefault(
+                    name, f"{self._place(number, place)}: {cells[place][:40]!r}"
+                )
+                cells[place] = ""
+        values = numbers.parse(cells, partial(self._place, number))
+        values[np.isin(values, self.options.missing_numbers) if self.options.na else False] = np.nan
+        if self.genotypes and (odd := (values < 0) | (values > 2.001)).any():
+            raise InputError(
+                f"{self._place(number, int(odd.argmax()))}: {values[odd][0]:g} isn't a count of "
+                f"alleles from 0 to 2. If it means missing, add it to data.na."
+            )
+        return values
+
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
+        """The rows from some record on that isn't after this one, and that record's number."""
+        return 0, self._numeric(self._data_rows())
+
+    def _name_of(self, cells: list[str]) -> str:
+        column = None if self.by_sample else self._roles.labels.get("name")
+        return "" if column is None else cells[column].strip()
+
+    def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """The rows, less those of text that the config mentions, which describe the samples."""
+        for number, cells in rows:
+            name, values = self._name_of(cells), (cells[i].strip() for i in self._roles.data)
+            if name and is_named(name, self.options) and mostly_text(texts := list(values)):
+                self.across[TEXT + name] = texts
+            else:
+                yield number, cells
+
+    def _place(self, line: int, i: int) -> str:
+        column = self._roles.data[i]
+        name = f" ({self._layout.names[column]!r})" if self._layout.has_header else ""
+        return f"{self.path}, line {line}, column {column + 1}{name}"
+
+    @cached_property
+    def _offered(self) -> list[int]:
+        first = self._dialect.leading if self._dialect and not self.genotypes else 0
+        return sorted(i for i in self._roles.data + self._roles.text if i >= first)
+
+    def column_names(self) -> list[str]:
+        if self.by_sample:
+            return [self._layout.names[i] for i in self._offered]
+        return [self._name_of(cells) or str(i) for i, (_, cells) in enumerate(self._data_rows(), 1)]
+
+    def sheet(self, columns: list[int]) -> Sheet:
+        numbers = Numbers(self.options.decimal, self._commas_are_decimal)
+        sheet = (self._sheet_of_columns if self.by_sample else self._sheet_of_rows)(
+            columns, numbers
+        )
+        numbers.finish()
+        return sheet
+
+    def _sheet_of_columns(self, columns: list[int], numbers: Numbers) -> Sheet:
+        places = [*self._roles.labels.values(), *(self._offered[i] for i in columns)]
+        rows = [
+            (number, *(cells[i].strip() for i in places)) for number, cells in self._data_rows()
+        ]
+        lines, *cells = (
+            map(list, zip(*rows, strict=True)) if rows else [[] for _ in range(1 + len(places))]
+        )
+        labels = {"line": lines} | dict(zip(self._roles.labels, cells, strict=False))
+        return Sheet(
+            labels,
+            [
+                numbers.with_points(column, partial(self._cell_place, lines, i))
+                for column, i in list(zip(cells, places, strict=True))[len(labels) - 1 :]
+            ],
+        )
+
+    def _place_in_column(self, lines: list[int], i: int, row: int) -> str:
+        return self._place(lines[row], i)
+
+    def _cell_place(self, lines: list[int], column: int, row: int) -> str:
+        return f"{self.path}, line {lines[row]}, column {column + 1}"
+
+    def _sheet_of_rows(self, wanted: list[int], numbers: Numbers) -> Sheet:
+        found = {}
+        for i, (line, cells) in enumerate(islice(self._data_rows(), max(wanted, default=-1) + 1)):
+            if i in wanted:
+                values = [cells[place].strip() for place in self._roles.data]
+                found[i] = numbers.with_points(values, partial(self._place, line))
+        return Sheet(
+            {"id": self.across["id"]} if "id" in self.across else {}, [found[i] for i in wanted]
+        )

@@ -1,0 +1,77 @@
+"""Tables of text, with commas, tabs or the like between their cells."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from trexflow.readers.base import TEXT, Options
+from trexflow.readers.tables.cells import Numbers, is_number
+from trexflow.readers.tables.dialects import until_the_end, without_preamble
+from trexflow.readers.tables.separators import WHITESPACE, Row, find_separator, split_lines
+from trexflow.readers.tables.table import Table, first_rows
+from trexflow.readers.text import TextFile, estimate_lines
+
+_SEPARATORS = {WHITESPACE: "spaces", "\t": "tabs"}
+
+
+class TextTable(Table):
+    format = "text table"
+
+    def __init__(self, path: Path, options: Options) -> None:
+        notes: list[str] = []
+        self._declared, lines = without_preamble(TextFile(path, notes).lines(), path)
+        self._lines_above = self._declared.lines_above if self._declared else 0
+        top = first_rows(lines, 2_000_000)
+        hint = top[0][1].strip('"') if top else ""
+        has_hint = hint.lower().startswith("sep=") and len(hint) == 5  # as Excel writes
+        self._lines_above += has_hint
+        self._separator = options.separator or (
+            hint[4] if has_hint else find_separator([line for _, line in top], options)
+        )
+        self._commas_are_decimal = self._separator == ";"
+        self._head: Iterator[tuple[int, str]] | None = chain(top[has_hint:], lines)
+        super().__init__(path, options)
+        self.notes += notes
+        why = "the config" if options.separator else "its first line" if has_hint else "its cells"
+        self.say("separator", _SEPARATORS.get(self._separator, repr(self._separator)), why)
+
+    def _rows(self) -> Iterator[Row]:
+        lines, self._head = self._head, None
+        return self._split(
+            lines or islice(TextFile(self.path, self.notes).lines(), self._lines_above, None)
+        )
+
+    def _split(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+        return until_the_end(
+            split_lines(lines, self._separator, self.path), self._declared, self.path
+        )
+
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
+        record, mark = self.bookmarks.before(start)
+        place, texts, notes, unparsed, numbers.learnt = mark or (None, {}, [], {}, numbers.learnt)
+        self.across.update(texts)
+        self.unparsed.update(unparsed)
+        self.notes += [note for note in notes if note not in self.notes]
+        return record, self._marking(record, place, numbers)
+
+    def _marking(self, record: int, place: list[int] | None, numbers: Numbers) -> Iterator[Row]:
+        file, marked = TextFile(self.path, self.notes), 0
+        rows = self._split(islice(file.lines(place), 0 if place else self._lines_above, None))
+        for row in self._numeric(self._data_rows(rows, past_top=bool(place))):
+            yield row
+            record += 1
+            if file.characters_read >= marked + self.bookmarks.spacing:
+                texts = {name: row for name, row in self.across.items() if name.startswith(TEXT)}
+                mark = [file.place(), texts, self.notes, self.unparsed, numbers.learnt]
+                self.bookmarks.add(record, mark)
+                marked = file.characters_read
+
+    def _fit(self, number: int, cells: list[str]) -> list[str]:
+        if self._separator == "\t" and len(cells) != len(self._layout.names):
+            words = " ".join(cells).split()  # a stray space in place of a tab, or the reverse
+            if len(words) == len(self._layout.names) and all(map(is_number, words[2:])):
+                return words
+        return super()._fit(number, cells)
+
+    def estimate_count(self) -> int:
+        return max(estimate_lines(self.path) - self._lines_above - self._layout.first_data_row, 1)

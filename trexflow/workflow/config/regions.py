@@ -1,0 +1,38 @@
+"""Regions of a genome, as a config writes them."""
+
+import re
+from typing import NamedTuple
+
+_PLACE = r"(\d[\d,_]*(?:\.\d+)?(?:e\d)?) ?(kb|mb)?"
+_PART = re.compile(rf"([^\s:,]+): ?{_PLACE}(?: ?[-–] ?{_PLACE})?", re.IGNORECASE)
+_SEVERAL = re.compile(r"(?:chr)?(\d{1,3})-(?:chr)?(\d{1,3})", re.IGNORECASE)
+_UNITS = {"": 1, "kb": 10**3, "mb": 10**6}
+
+
+class Region(NamedTuple):
+    chromosomes: list[str]
+    first: int = -1  # which is also the position of a variant that has none
+    last: int = 1 << 62
+
+
+def parse_region(text: str) -> Region:
+    region = None
+    if match := _SEVERAL.fullmatch(text):
+        region = Region([str(number) for number in range(int(match[1]), int(match[2]) + 1)])
+    elif match := _PART.fullmatch(text):
+        last = _position(*(match.group(4, 5) if match[4] else match.group(2, 3)))
+        region = Region([match[1]], _position(match[2], match[3] or match[5]), last)
+    elif re.fullmatch(r"[^\s:,]+", text):
+        region = Region([text])
+    if region and region.chromosomes and region.first <= region.last:
+        return region
+    raise ValueError('should be like "17", "1-22" or, in quotes, "17:30000000-40000000"')
+
+
+def _position(number: str, unit: str | None) -> int:
+    return round(float(re.sub("[,_]", "", number)) * _UNITS[(unit or "").lower()])
+
+
+def chromosome_key(name: str) -> str:
+    """The same for 1, 01 and chr1."""
+    return name.upper().removeprefix("CHR").lstrip("0") or "0"

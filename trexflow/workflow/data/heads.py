@@ -1,0 +1,58 @@
+"""Opening the user's files, each once for all that a command does with it."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from trexflow.readers.base import Options, Reader
+from trexflow.readers.formats import reader_for
+from trexflow.readers.simulated import Simulated
+from trexflow.workflow.config.keys import Data
+
+Opened = TypeVar("Opened")
+Descriptions = dict[str, list[dict[str, str]]]  # for each path: what, value and why
+
+
+def x_options(data: Data) -> Options:
+    return Options(
+        named=data.named_in_x,
+        excluded=data.exclude,
+        **data.model_dump(include={field.name for field in fields(Options)}),
+    )
+
+
+class Heads:
+    def __init__(self) -> None:
+        self._opened: dict[Hashable, Any] = {}
+
+    def once(self, path: Path, how: Hashable, open_: Callable[[], Opened]) -> Opened:
+        status = path.stat()
+        key = (path, how, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if key not in self._opened:
+            self._opened[key] = open_()
+        return self._opened[key]
+
+    def reader(self, path: Path, options: Options) -> Reader:
+        return self.once(path, options, lambda: reader_for(path)(path, options))
+
+    def x(self, data: Data) -> list[Reader]:
+        if data.simulate:
+            return [Simulated(data.simulate.n, data.simulate.p, data.simulate.seed)]
+        return [self.reader(Path(name), x_options(data)) for name in data.x]
+
+    def describe_x(self, data: Data) -> Descriptions:
+        readers = self.x(data) if data.x else []
+        return {str(r.path): [fact._asdict() for fact in r.description()] for r in readers}
+
+    def forget(self) -> None:
+        """A workbook or a file of phenotypes may hold much memory."""
+        self._opened.clear()
+
+
+def merged(*parts: Descriptions) -> Descriptions:
+    whole: Descriptions = {}
+    for path, facts in (item for part in parts for item in part.items()):
+        known = whole.setdefault(path, [])
+        known += [fact for fact in facts if fact not in known]
+    return whole
