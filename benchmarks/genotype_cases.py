@@ -33,6 +33,16 @@ def biobank(shop, _):
         row("100,000 × 100,000: import and preparation", times(result, plink, "plink2"), result, "")
         whole = problem.afresh("compute.memory=2GB", **ADVISED)
         row("the same, 300 causes, `greedy`", times(whole, plink, "plink2"), whole)
+        (problem.folder / "some.txt").write_text(
+            "".join(
+                f"{line.split()[1]}\n"
+                for line in (problem.folder / "x.bim").read_text().splitlines()[::100]
+            )
+        )
+        for case, limit in (("a region", "regions=1:1-1000"), ("a list", "extract=some.txt")):
+            part = problem.command("run", "compute.memory=2GB", f"data.filter.{limit}", **ADVISED)
+            ratio = f"{whole.seconds / part.seconds:.1f} times faster"
+            row(f"{case} of a hundredth of its variants, once imported", ratio, part)
         result = problem.afresh("compute.memory=4GB", **ADVISED | {"solver": "lar"})
         row("the same with `lar`", times(result, plink, "plink2"), result)
     for case, n, p in (("samples", 10_000, 100_000), ("variants", 100_000, 10_000)):

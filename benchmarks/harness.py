@@ -116,6 +116,17 @@ def _cohort(folder, name, *arguments):
     return getattr(cohorts, name)(folder, *arguments)
 
 
+def _write_workbook(folder, n, p):
+    import numpy as np
+    import pandas as pd
+
+    X = np.random.default_rng(1).standard_normal((n, p)).round(3)
+    table = pd.DataFrame(X).add_prefix("g").add_prefix("s", axis=0).assign(y=X[:, :3].sum(axis=1))
+    table.to_csv(folder / "x.csv")
+    table.to_excel(folder / "x.xlsx")
+    return [0, 1, 2]
+
+
 def _write_csv(folder, n, p):
     import numpy as np
 
@@ -203,6 +214,9 @@ class Workshop:
 
     def csv(self, n, p):
         return Problem(*self._place, {"x": "x.csv", "y": {"column": "y"}}, _write_csv, n, p)
+
+    def workbook(self, n, p):
+        return Problem(*self._place, {"x": "x.csv", "y": {"column": "y"}}, _write_workbook, n, p)
 
     def simulated(self, n, p):
         return Problem(*self._place, {"simulate": {"n": n, "p": p, "snr": 5}})

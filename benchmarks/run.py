@@ -177,6 +177,17 @@ def csv(shop, _):
     row(case, times(results[1], results[0].seconds), results[1], "")
 
 
+def workbook(shop, _):
+    with shop.workbook(60, 16_000) as problem:
+        text, book = (
+            median_of([problem.afresh(f"data.x=x.{ending}") for _ in range(shop.repeats)])
+            for ending in ("csv", "xlsx")
+        )
+        row(
+            "a workbook of 60 × 16,000, import included", times(book, text.seconds, "its CSV"), book
+        )
+
+
 def beyond_ram(shop, _):
     p = int(1.25 * psutil.virtual_memory().total / 1200 / MILLION) * MILLION
     with shop.simulated(300, p) as problem:
@@ -214,6 +225,7 @@ CASES = [
     dependence,
     many_experiments,
     csv,
+    workbook,
     beyond_ram,
     start_up,
 ]
