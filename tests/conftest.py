@@ -5,6 +5,9 @@ With TREXFLOW_TEST_POSTGRES set to a server's URL, each also gets a new database
 
 import os
 import secrets
+import shutil
+import subprocess
+from contextlib import suppress
 
 import pytest
 import sqlalchemy as sa
@@ -45,3 +48,20 @@ def workspace(request, tmp_path, monkeypatch):
         yield tmp_path
         connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
     server.dispose()
+
+
+@pytest.fixture
+def small_disk(workspace):
+    """The store is on a disk of its own. Gives a function that fills it to the last byte."""
+    (store := workspace / ".trexflow").mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=12m", "tmpfs", store]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a tmpfs")
+
+    def fill():
+        with open(store / "ballast", "ab", buffering=0) as ballast, suppress(OSError):
+            while ballast.write(bytes(4096)):
+                pass
+
+    yield fill
+    subprocess.run(["umount", "--lazy", store], check=True)

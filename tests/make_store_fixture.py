@@ -17,6 +17,7 @@ from helpers import regression
 from readers.genotypes.test_genotypes import write_bed
 
 from trexflow.store.ledger import schema
+from trexflow.store.store import Store
 from trexflow.workflow.runs import job, recorder
 from trexflow.workflow.studies import trials
 
@@ -84,8 +85,17 @@ def make_anonymous():
         "UPDATE attempts SET host = 'laptop', software = json_set(software, '$.system', 'Linux')"
     )
     ledger.execute("UPDATE runs SET config = json_set(config, '$.compute.memory', 1000000000)")
+    with Store() as store:
+        for run in store.ledger.runs():
+            with store.ledger.transaction(run["run_id"]) as transaction:
+                transaction.begin_seal(run["salt"])
     ledger.execute("VACUUM")
     ledger.close()
+    digests = {
+        run["run_id"]: as_json("show", run["run_id"])["run_digest"] for run in as_json("list")
+    }
+    (STORE / "digests.json").write_text(json.dumps(digests, indent=1))
+    (STORE / "reserve").unlink()
     for folder in ("locks", "receipts"):
         shutil.rmtree(STORE / folder)
 

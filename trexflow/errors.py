@@ -38,6 +38,10 @@ def a_few(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(shown)
 
 
+def without_nul(text: str) -> str:
+    return text.replace("\0", "\\x00")
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:

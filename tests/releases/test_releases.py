@@ -132,6 +132,12 @@ def test_a_stored_config_without_the_newer_keys_means_what_it_meant(archive):
             assert as_json("diff", old["run_id"], "last")["config"] == {}
 
 
+@pytest.mark.parametrize("archive", ARCHIVES[2:], ids=lambda path: path.stem)
+def test_stored_runs_keep_their_run_digests(archive):
+    expected, digests = unpacked(archive), json.loads((STORE / "digests.json").read_text())
+    assert {run_id: as_json("show", run_id)["run_digest"] for run_id in expected} == digests
+
+
 def test_a_run_that_1_0_0_finished_has_no_signals_until_it_is_reselected():
     unpacked(ARCHIVES[0])
     finished, interrupted = (

@@ -7,6 +7,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
+from trexflow.workflow.digests import until_finished
 from trexflow.workflow.documents import describe
 from trexflow.workflow.runs.results import Document
 
@@ -49,7 +50,8 @@ def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
         digests = [(row["sha256"] or "unknown")[:16] for row in inputs if row["role"] == role]
         data[f"sha256 of {role}"] = ", ".join(digests) or None
     software = {"dummy stream": run["fingerprint"]}
-    for attempt in store.ledger.rows(schema.attempts, run["run_id"])[-1:]:
+    attempts = store.ledger.rows(schema.attempts, run["run_id"])
+    for attempt in until_finished(attempts, attempts)[-1:]:
         software |= attempt["software"] | {"host": attempt["host"]}
     result = {key: document.get(key) for key in _RESULT}
     return {

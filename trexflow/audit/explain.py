@@ -15,6 +15,7 @@ from trexflow.workflow.data.filters import REASONS
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document, experiments_in_force
+from trexflow.workflow.runs.scheduler import require_data
 
 
 def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:
@@ -31,6 +32,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
     run = store.ledger.run(document["run_id"])
     if run["kind"] != "run" or run["status"] != "finished":
         raise InputError(f"{run['run_id']} has no selection to explain. Name a finished run.")
+    require_data(run, "`--variable`")
     prepared = Prepared.open(store.catalogue, run)
     records = prepared.records_named(name)
     indices = prepared.indices_of(records)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from trexflow.cli import auditing, running
+from trexflow.cli import auditing, keeping, running
 from trexflow.cli.terminal import failures_as_messages
 from trexflow.errors import did_you_mean
 from trexflow.version import __version__
@@ -28,8 +28,10 @@ _IN_ORDER_OF_USE = (
     running.reselect,
     running.check,
     running.study,
-    auditing.rm,
-    auditing.gc,
+    keeping.pack,
+    keeping.unpack,
+    keeping.rm,
+    keeping.gc,
 )
 
 

@@ -1,13 +1,36 @@
-"""The commands that look at past runs, or tidy the store."""
+"""The commands that look at past runs."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from trexflow.cli import options
 from trexflow.cli.terminal import Terminal
 from trexflow.errors import InputError, TrexflowError
+
+if TYPE_CHECKING:
+    from trexflow.store.store import Store
+
+
+@contextmanager
+def _described(store_path: str | None, reference: str) -> Iterator[tuple["Store", dict[str, Any]]]:
+    """Rows that were edited by hand may fit no form. That is then said, and not a traceback."""
+    from trexflow.store.store import Store
+    from trexflow.workflow.documents import describe
+
+    with Store(store_path) as store:
+        run_id = store.ledger.run(reference)["run_id"]
+        try:
+            yield store, describe(store, run_id)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            if not isinstance(error, TrexflowError):
+                store.ledger.sealed_tables(run_id)
+            raise
 
 
 @click.command("list")
@@ -42,12 +65,9 @@ def show(
 ) -> None:
     """Show a run's result, or how far it has got."""
     from trexflow.cli import display
-    from trexflow.store.store import Store
-    from trexflow.workflow.documents import describe
     from trexflow.workflow.runs.results import experiments_in_force
 
-    with Store(store_path) as store:
-        document = describe(store, reference)
+    with _described(store_path, reference) as (store, document):
         if experiments:
             document["experiments"] = [
                 {
@@ -61,13 +81,13 @@ def show(
             from trexflow.audit.explain import explain
 
             document["variable"] = explain(store, document, variable)
-    if as_json or variable is None:
-        display.emit(document, as_json, display.run)
-    else:
-        display.variable(document["variable"])
-    if experiments and not as_json:
-        click.echo()
-        display.experiments(document["experiments"])
+        if as_json or variable is None:
+            display.emit(document, as_json, display.run)
+        else:
+            display.variable(document["variable"])
+        if experiments and not as_json:
+            click.echo()
+            display.experiments(document["experiments"])
 
 
 @click.command()
@@ -87,16 +107,14 @@ def export(
 ) -> None:
     """Write the selection or the signals as .csv, .tsv, .json or .parquet."""
     from trexflow.report.exports import export_dummies, export_table
-    from trexflow.store.store import Store
-    from trexflow.workflow.documents import describe
 
     if signals and dummies is not None:
         raise InputError("--signals and --dummies write different files. Give one of them.")
-    with Store(store_path) as store:
+    with _described(store_path, reference) as (store, document):
         if dummies is None:
-            export_table(store, describe(store, reference), output, summary, signals)
+            export_table(store, document, output, summary, signals)
         else:
-            export_dummies(store, describe(store, reference), dummies, output)
+            export_dummies(store, document, dummies, output)
     click.echo(f"Wrote {output}.", err=True)
 
 
@@ -107,11 +125,9 @@ def export(
 def report(reference: str, output: Path, store_path: str | None) -> None:
     """Write one self-contained HTML page, with plots and provenance."""
     from trexflow.report.page import write_report
-    from trexflow.store.store import Store
-    from trexflow.workflow.documents import describe
 
-    with Store(store_path) as store:
-        write_report(store, describe(store, reference), output)
+    with _described(store_path, reference) as (store, document):
+        write_report(store, document, output)
     click.echo(f"Wrote {output}.", err=True)
 
 
@@ -120,19 +136,26 @@ def report(reference: str, output: Path, store_path: str | None) -> None:
 @click.option(
     "--replay", is_flag=True, help="Also recompute everything from the data and the seed."
 )
+@click.option("--digest", metavar="D", help="Also check that this is the run with that digest.")
 @options.store
 @options.as_json
 @click.pass_obj
 def verify(
-    terminal: Terminal, reference: str, replay: bool, store_path: str | None, as_json: bool
+    terminal: Terminal,
+    reference: str,
+    replay: bool,
+    digest: str | None,
+    store_path: str | None,
+    as_json: bool,
 ) -> None:
     """Check a run's files and ledger rows, and derive its selection again."""
     from trexflow.audit.verify import verify
     from trexflow.cli import display
+    from trexflow.report.study_files import study_files
     from trexflow.store.store import Store
 
     with Store(store_path) as store:
-        document = verify(store, reference, replay, terminal)
+        document = verify(store, reference, replay, digest, partial(study_files, store), terminal)
     terminal.clear()
     display.emit(document, as_json, display.verification)
     if not document["verified"]:
@@ -152,48 +175,3 @@ def diff(first: str, second: str, store_path: str | None, as_json: bool) -> None
 
     with Store(store_path) as store:
         display.emit(diff(store, first, second), as_json, display.differences)
-
-
-@click.command()
-@options.run
-@click.option("-y", "--yes", is_flag=True, help="Don't ask first.")
-@options.store
-def rm(reference: str, yes: bool, store_path: str | None) -> None:
-    """Delete a run, after asking. Its data stays until `gc`."""
-    from trexflow.store.cleanup import remove_run
-    from trexflow.store.ownership import refuse_if_live
-    from trexflow.store.store import Store
-
-    with Store(store_path) as store:
-        run = store.ledger.run(reference)
-        refuse_if_live(store, run)
-        question = (
-            f"Delete run {run['run_id']} ({run['name']!r}, {run['created_at'][:10]}) for good?"
-        )
-        try:
-            yes = yes or click.confirm(question, err=True)
-        except click.Abort:  # nobody is there to answer
-            click.echo(err=True)
-        if not yes:
-            raise TrexflowError("nothing was deleted. Answer y, or pass --yes.")
-        remove_run(store, run)
-    click.echo(f"Deleted run {run['run_id']}. `trexflow gc` frees data that no other run needs.")
-
-
-@click.command()
-@click.option("--dry-run", is_flag=True, help="Only say what would be freed.")
-@options.store
-@options.as_json
-def gc(dry_run: bool, store_path: str | None, as_json: bool) -> None:
-    """Free the disk space that no run needs."""
-    from trexflow.cli import display
-    from trexflow.store.cleanup import collect_garbage
-    from trexflow.store.store import Store
-    from trexflow.workflow.messages import size_text
-
-    with Store(store_path) as store:
-        freed = collect_garbage(store, dry_run)
-    document = {"freed_bytes": sum(freed.values()), "paths": list(freed), "dry_run": dry_run}
-    verb = "Would free" if dry_run else "Freed"
-    text = f"{verb} {size_text(sum(freed.values()))}." if freed else "There is nothing to free."
-    display.emit(document, as_json, lambda _: display.say(text))

@@ -52,6 +52,7 @@ def run(document: Document) -> None:
     {"run": _selection, "check": _check, "study": _study}[document["kind"]](document)
     click.echo()
     run_id = document["run_id"]
+    click.echo(f"Run digest: {document['run_digest']}")
     say(f"Run {run_id}. For a page with plots: `trexflow report {run_id} -o report.html`")
 
 
@@ -197,6 +198,19 @@ def verification(document: Document) -> None:
         click.echo(f"  problem: {printable(problem)}")
     for check in document["checked"]:
         click.echo(f"  checked: {check}")
+    for doubt in document["unvouched"]:
+        click.echo(f"  can't vouch for: {printable(doubt)}")
+
+
+def unpacked(document: Document) -> None:
+    run_id, held = document["run_id"], "with" if document["data"] else "without"
+    say(
+        f"Added run {run_id}, {held} its data."
+        if document["added"]
+        else f"Run {run_id} is in the store already."
+    )
+    click.echo(f"Run digest: {document['run_digest']}")
+    say(f"To check it against a digest that you hold: `trexflow verify {run_id} --digest D`")
 
 
 def differences(document: Document) -> None:

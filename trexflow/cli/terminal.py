@@ -153,7 +153,7 @@ def _explain(error: OSError | MemoryError) -> str:
     if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None)):
         return (
             f"the disk is full ({error.strerror}). Nothing that was saved is lost. Free some "
-            "space; `trexflow gc` may help."
+            "space; `trexflow rm` and `trexflow gc` still work."
         )
     place = f"{error.filename}: " if error.filename else ""
     return f"{place}{error.strerror or error}. Check the path, and that you may use it."

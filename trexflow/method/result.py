@@ -74,6 +74,7 @@ class Result:
     heritability: float | None = None  # None without the mixed model
     diagnostics: dict[str, Any] | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
+    run_digest: str | None = None  # of a stored run
 
     @property
     def selected(self) -> Ids:

@@ -111,11 +111,15 @@ def export_table(
         elif ending == ".parquet":
             _write_parquet(file, columns, rows)
         else:
-            text = io.StringIO()
-            writer = csv.writer(text, delimiter="," if ending == ".csv" else "\t")
-            writer.writerow(map(_cell, columns))
-            writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-            file.write(text.getvalue().encode())
+            file.write(as_text_table(columns, rows, "," if ending == ".csv" else "\t"))
+
+
+def as_text_table(columns: list[str], rows: list[Row], separator: str = ",") -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator)
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue().encode()
 
 
 def _cell(value: Any) -> Any:

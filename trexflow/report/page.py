@@ -1,6 +1,5 @@
 """One HTML page for a run, with no scripts and nothing to fetch."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,8 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.digests import until_finished, without_examples
 from trexflow.workflow.runs.results import Document, experiments_in_force
-
-_EXAMPLES = re.compile(r"\. \(.*\)$")  # may be samples' ids, which a published page shouldn't have
 
 
 def write_report(store: Store, document: Document, path: Path) -> None:
@@ -28,6 +26,7 @@ def write_report(store: Store, document: Document, path: Path) -> None:
     require_finished(document)
     run = store.ledger.run(document["run_id"])
     attempts = store.ledger.rows(schema.attempts, run["run_id"])
+    attempts = until_finished(attempts, attempts)
     if run["kind"] == "run":
         content = _selection(store, run, document)
         content["methods"], content["references"] = methods(
@@ -42,7 +41,7 @@ def write_report(store: Store, document: Document, path: Path) -> None:
     page = environment.get_template("report.html").render(
         run=document,
         digests=run,
-        notes=[_EXAMPLES.sub(".", note) for note in document["notes"][:100]],
+        notes=[without_examples(note) for note in document["notes"][:100]],
         attempts=attempts,
         inputs=[
             row | {"name": Path(row["path"]).name}
@@ -58,7 +57,9 @@ def write_report(store: Store, document: Document, path: Path) -> None:
 
 
 def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
-    prepared = Prepared.open(store.catalogue, run)
+    prepared = (
+        None if run["unpacked"] == schema.WITHOUT_DATA else Prepared.open(store.catalogue, run)
+    )
     counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
     chosen = " Dashed lines mark the chosen cell." * bool(document["selected"])
     figures = [
@@ -89,7 +90,7 @@ def _selection(store: Store, run: Row, document: Document) -> dict[str, Any]:
     return content | {
         "table": wording.selection_table(document, most_names=2),
         "paragraphs": wording.explanation(document),
-        "warnings": [_EXAMPLES.sub(".", warning) for warning in document["warnings"]],
+        "warnings": [without_examples(warning) for warning in document["warnings"]],
         "figures": figures,
     }
 

@@ -2,21 +2,25 @@
 
 from pathlib import Path
 
-from trexflow.report.exports import export_table
+from trexflow.report.exports import as_text_table, table_of
 from trexflow.report.figures.studies import charts_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
 from trexflow.workflow.runs.results import Document
 
 
-def write_study_files(store: Store, study: Document) -> Path:
-    """They follow from the ledger alone, so any that is lost comes back with `resume`."""
-    folder = durable.make_folder(store.run_folder(study["run_id"]))
+def study_files(store: Store, study: Document) -> dict[str, bytes]:
+    files = {f"{name}.svg": chart.encode() for name, chart in charts_of(study).items()}
     for name, summary in (("trials.csv", False), ("summary.csv", True)):
-        if not (folder / name).exists():
-            export_table(store, study, folder / name, summary)
-    for name, chart in charts_of(study).items():
-        if not (folder / f"{name}.svg").exists():
-            with durable.writing(folder / f"{name}.svg") as file:
-                file.write(chart.encode())
+        files[name] = as_text_table(*table_of(store, study, summary))
+    return files
+
+
+def write_study_files(store: Store, study: Document) -> Path:
+    """They follow from the ledger alone, so `resume` brings back any that is lost or altered."""
+    folder = durable.make_folder(store.run_folder(study["run_id"]))
+    for name, content in study_files(store, study).items():
+        if not (folder / name).exists() or (folder / name).read_bytes() != content:
+            with durable.writing(folder / name) as file:
+                file.write(content)
     return folder

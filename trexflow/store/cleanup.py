@@ -2,30 +2,65 @@
 
 import secrets
 import shutil
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from trexflow.errors import TrexflowError
-from trexflow.store.files import durable, locks
+from trexflow.store.files import durable, locks, reserve
 from trexflow.store.files.catalogue import DRAFTS, RECEIPTS, SHELVES
 from trexflow.store.ledger import schema
+from trexflow.store.ledger.database import NoRoom
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, refuse_if_live
-from trexflow.store.store import LEDGERS, RUNS, Store
+from trexflow.store.store import LEDGER_FILE, LEDGERS, RUNS, Store, is_disk_full
 
 _TRASH = ".gc-trash"
 
 
-def remove_run(store: Store, run: Row) -> None:
-    refuse_if_live(store, run)
-    with store.ledger.transaction(run["run_id"]) as transaction:
-        if not transaction.delete(schema.runs, attempt=run["attempt"]):
+@contextmanager
+def room_to_work(store: Store) -> Iterator[None]:
+    """Lend the reserve to deletions, which need a little room themselves."""
+    with reserve.released(store.root / LEDGER_FILE):
+        try:
+            yield
+        finally:
+            store.ledger.database.give_back_room()
+
+
+def remove_runs(store: Store, runs: list[Row], done: Callable[[str], object] = str) -> None:
+    """Rows go before files, unless the disk is too full for that."""
+    for run in runs:
+        refuse_if_live(store, run)
+    doomed = [run["run_id"] for run in runs]
+    for run in runs:
+        try:
+            _delete_rows(store, run)
+        except (NoRoom, OSError) as error:
+            if not is_disk_full(error):
+                raise
+            store.ledger.database.give_back_room()
+            for other in doomed:
+                _delete(store.run_folder(other))
+            collect_garbage(store, dry_run=False, as_if_without=doomed)
+            _delete_rows(store, run)
+        _delete(store.run_folder(run["run_id"]))
+        store.ledger.database.give_back_room()
+        done(run["run_id"])
+
+
+def _delete_rows(store: Store, run: Row) -> None:
+    statement = sa.delete(schema.runs).filter_by(run_id=run["run_id"], attempt=run["attempt"])
+    with store.ledger.database.deleting() as connection:
+        if not connection.execute(statement).rowcount:
             raise TrexflowError(f"run {run['run_id']} has just been resumed, so it was kept.")
-    shutil.rmtree(store.run_folder(run["run_id"]), ignore_errors=True)
 
 
-def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
+def collect_garbage(
+    store: Store, dry_run: bool, as_if_without: Container[str] = ()
+) -> dict[str, int]:
     """The bytes in each file or folder that is freed."""
     _refuse_if_shared(store)
     freed = {}
@@ -34,7 +69,8 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
         freed[path.relative_to(store.root).as_posix()] = durable.size_of(path)
         if not dry_run:
             # Moved first, so that a crash can't leave half a dataset under a whole one's name.
-            path.rename(durable.make_folder(store.root / _TRASH) / secrets.token_hex(8))
+            # A new folder to move it to would need room.
+            _delete(path.rename(store.root / f"{_TRASH}-{secrets.token_hex(8)}"))
 
     catalogue = store.catalogue
     with catalogue.lock():
@@ -44,7 +80,8 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
         }
         busy = {key for key in receipts if locks.is_held(catalogue.lock_path(key))}
         run_folders = [path for path in _children(store.root / RUNS) if _is_hex(path.name)]
-        needed = {row["path"] for row in store.ledger.query(sa.select(schema.holdings.c.path))}
+        holdings = store.ledger.query(sa.select(schema.holdings))
+        needed = {row["path"] for row in holdings if row["run_id"] not in as_if_without}
         for key, receipt in receipts.items():
             if receipt and (key in busy or f"{DRAFTS}/{key}" in needed):
                 needed.add(f"{receipt.shelf}/{receipt.digest}")
@@ -64,9 +101,17 @@ def collect_garbage(store: Store, dry_run: bool) -> dict[str, int]:
         for folder in run_folders:
             for path in _leftovers(store, folder, runs.get(folder.name)):
                 free(path)
-        if not dry_run:
-            shutil.rmtree(store.root / _TRASH, ignore_errors=True)
+        for path in [] if dry_run else store.root.glob(f"{_TRASH}*"):
+            _delete(path)
     return freed
+
+
+def _delete(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _refuse_if_shared(store: Store) -> None:

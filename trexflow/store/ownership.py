@@ -1,8 +1,8 @@
 """Who may write to a run.
 
 Each try at a run is an attempt, and the run's attempt number is a fencing token: every transaction
-checks it, so an owner that has been replaced can't commit. On its own host an owner is alive while
-it holds a lock that dies with the process. From other hosts, it is alive while its heartbeat is.
+checks it, so an owner that has been replaced can't commit. An owner is alive while its heartbeat
+is fresh. Only proof of its death cuts that short: its lock, which dies with it, is here and free.
 """
 
 import os
@@ -17,7 +17,7 @@ from typing import Any
 
 from trexflow.errors import TrexflowError
 from trexflow.store.files import locks
-from trexflow.store.ledger import schema
+from trexflow.store.ledger import schema, seals
 from trexflow.store.ledger.rows import Row, Transaction
 from trexflow.store.store import Store
 
@@ -41,13 +41,26 @@ def live_owner(store: Store, run: Row) -> Row | None:
         database = store.ledger.database
         with database.reading() as connection:
             silence = database.now(connection) - datetime.fromisoformat(attempt["heartbeat_at"])
-        alive = silence.total_seconds() < LEASE_SECONDS
-        if attempt["host"] == socket.gethostname():
-            with suppress(OSError):  # a store that can only be read leaves just the heartbeat
-                locked = locks.is_held(_lock_path(store, run["run_id"], attempt["token"]))
-                alive = locked and (alive or not database.shared_by_hosts)
+        alive = abs(silence.total_seconds()) < LEASE_SECONDS
+        lock = _lock_path(store, run["run_id"], attempt["token"])
+        if attempt["host"] == socket.gethostname() and lock.exists():
+            with suppress(OSError, locks.NoLocks):  # that leaves just the heartbeat
+                locked = locks.is_held(lock)
+                if database.shared_by_hosts:  # this may be a copy of the owner's store
+                    alive = alive and (locked or _is_running(attempt["pid"]))
+                else:
+                    alive = locked
         return attempt if alive else None
     return None
+
+
+def _is_running(pid: int) -> bool:
+    import psutil
+
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
 
 
 def status_of(store: Store, run: Row) -> str:
@@ -61,7 +74,8 @@ def status_of(store: Store, run: Row) -> str:
 
 def refuse_if_live(store: Store, run: Row) -> None:
     if owner := live_owner(store, run):
-        elsewhere = owner["host"] != socket.gethostname()
+        lock = _lock_path(store, run["run_id"], owner["token"])
+        elsewhere = owner["host"] != socket.gethostname() or not lock.exists()
         raise TrexflowError(
             f"run {run['run_id']} is already running: process {owner['pid']} on {owner['host']}, "
             f"since {owner['started_at'][:19]} UTC. Wait for it, or stop that process."
@@ -79,6 +93,7 @@ class Attempt:
         self.activity: str | None = None
         self.timings: dict[str, float] = {}
         self.replaced = False
+        self._was_finished = run["status"] == "finished"  # then it stays so
         self._ended = threading.Event()
         self._held = ExitStack()
 
@@ -106,15 +121,24 @@ class Attempt:
         self._ended.set()
 
     def _claim(self, token: str) -> None:
-        previous = self._store.ledger.rows(schema.attempts, self.run_id, attempt=self.number - 1)
-        with self._store.ledger.transaction(self.run_id) as transaction:
+        ledger = self._store.ledger
+        attempts = ledger.rows(schema.attempts, self.run_id)
+        previous = [row for row in attempts if row["attempt"] == self.number - 1]
+        is_older = self._run["seal"] is None and not any(map(seals.is_sealing, attempts))
+        salt = ledger.salt_for(self.run_id) if is_older else None
+        with ledger.transaction(self.run_id) as transaction:
             values = {"attempt": self.number, "error": None}
-            if not transaction.update(schema.runs, values, attempt=self.number - 1):
+            if not transaction.update(
+                schema.runs, values, attempt=self.number - 1, status=self._run["status"]
+            ):
                 raise TrexflowError(
                     f"another process has just taken over or removed run {self.run_id}. "
                     f"`trexflow show {self.run_id}` names it."
                 )
-            transaction.update(schema.runs, {"status": "running"}, finished_at=None)
+            if salt:
+                transaction.begin_seal(salt)
+            if not self._was_finished:
+                transaction.update(schema.runs, {"status": "running"})
             for attempt in previous:
                 ending = {"ended_at": attempt["heartbeat_at"], "outcome": "killed"}
                 transaction.update(schema.attempts, ending, attempt=self.number - 1, ended_at=None)
@@ -135,7 +159,7 @@ class Attempt:
                 self.check()
             progress = {"activity": self.activity, "timings": dict(self.timings)}
             progress["heartbeat_at"] = transaction.now
-            transaction.update(schema.attempts, progress, attempt=self.number)
+            transaction.update(schema.attempts, progress, attempt=self.number, ended_at=None)
             yield transaction
 
     def check(self) -> None:
@@ -148,17 +172,17 @@ class Attempt:
     def end(self, transaction: Transaction, outcome: str, error: str | None = None) -> None:
         ending = {"ended_at": transaction.now, "outcome": outcome, "activity": None}
         transaction.update(schema.attempts, ending, attempt=self.number)
-        finished_at = transaction.now if outcome == "finished" else None
-        values = {"status": outcome, "error": error, "finished_at": finished_at}
-        transaction.update(schema.runs, values, finished_at=None)  # a finished run stays so
+        if not self._was_finished:
+            finished_at = transaction.now if outcome == "finished" else None
+            transaction.update(
+                schema.runs, {"status": outcome, "error": error, "finished_at": finished_at}
+            )
         self._ended.set()
 
     def _beat(self) -> None:
         while not self._ended.wait(HEARTBEAT_SECONDS) and not self.replaced:
-            with (
-                suppress(TrexflowError, OSError),
-                self.transaction(),
-            ):  # the owner will meet the fault too
+            # The owner will meet any fault too.
+            with suppress(TrexflowError, OSError), self.transaction():
                 pass
 
 

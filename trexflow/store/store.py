@@ -1,5 +1,6 @@
 """Opening a store."""
 
+import errno
 import os
 from functools import cached_property
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import TYPE_CHECKING, Self
 from trexflow.errors import InputError
 from trexflow.store.files import durable, locks
 from trexflow.store.ledger import migrating
-from trexflow.store.ledger.database import Database
+from trexflow.store.ledger.copies import ReadOnlyCopy
+from trexflow.store.ledger.database import Database, NoRoom
 from trexflow.store.ledger.postgres import Postgres
 from trexflow.store.ledger.rows import Ledger
-from trexflow.store.ledger.sqlite import ArchivedCopy, Sqlite
+from trexflow.store.ledger.sqlite import Sqlite
 
 if TYPE_CHECKING:
     from trexflow.store.files.catalogue import Catalogue
@@ -33,6 +35,22 @@ def locate(given: str | os.PathLike[str] | None) -> Path:
     return root
 
 
+def is_disk_full(error: Exception) -> bool:
+    return isinstance(error, NoRoom) or getattr(error, "errno", 0) in (errno.ENOSPC, errno.EDQUOT)
+
+
+def _embedded(path: Path) -> Database:
+    if path.exists() and not (os.access(path.parent, os.W_OK) and os.access(path, os.W_OK)):
+        return ReadOnlyCopy(Sqlite(path), "Check that you may write to the store.")
+    try:
+        locks.require_locks(path.parent)
+    except locks.NoLocks as error:
+        if not path.exists():
+            raise
+        return ReadOnlyCopy(Sqlite(path), f"That is because {error}")
+    return Sqlite(path)
+
+
 class Store:
     def __init__(self, path: str | os.PathLike[str] | None = None, *, create: bool = False) -> None:
         self.root = locate(path).absolute()  # Dask workers have other working folders
@@ -40,24 +58,37 @@ class Store:
         if address := os.environ.get("TREXFLOW_LEDGER"):
             database = Postgres(address)
         elif create or (self.root / LEDGER_FILE).exists():
-            database = Sqlite(durable.make_folder(self.root) / LEDGER_FILE)
+            database = _embedded(durable.make_folder(self.root) / LEDGER_FILE)
         else:
             raise NoStore(
                 f"there is no store at {self.root.absolute()}. Go to the folder where you ran "
                 "trexflow, or name the store with --store."
             )
         try:
+            if create:
+                database.check_fitness()
             if not migrating.is_current(database):
-                if isinstance(database, Sqlite) and database.is_archived():
-                    migrating.migrate(database := ArchivedCopy(database))
-                else:
-                    with locks.holding(self.root / locks.LOCKS / "ledger.lock"):
-                        database.prepare_to_write()
-                        migrating.migrate(database)
+                database = self._migrated(database)
         except BaseException:
             database.close()
             raise
         self.ledger = Ledger(database)
+
+    def _migrated(self, database: Database) -> Database:
+        is_new = isinstance(database, Sqlite) and not database.path.stat().st_size
+        try:
+            with locks.holding(self.root / locks.LOCKS / "ledger.lock"):
+                database.prepare_to_write()
+                migrating.migrate(database)
+        except (NoRoom, OSError) as error:
+            if is_new or not isinstance(database, Sqlite) or not is_disk_full(error):
+                raise
+            fix = (
+                "The disk is too full to upgrade it. Free some space, as with `trexflow rm` and "
+                "`trexflow gc`."
+            )
+            return ReadOnlyCopy(database, fix, can_delete=True)
+        return database
 
     def __enter__(self) -> Self:
         return self

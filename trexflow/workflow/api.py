@@ -10,7 +10,7 @@ import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.result import Member, Result, SelectedVariable, Signal
-from trexflow.store.cleanup import remove_run
+from trexflow.store.cleanup import remove_runs
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store, locate
@@ -84,7 +84,7 @@ def start(
         except InputError:
             # The input has to change, so the run could never be resumed; and it holds no work.
             if not any(opened.ledger.rows(t, run_id) for t in (schema.checkpoints, schema.trials)):
-                remove_run(opened, opened.ledger.run(run_id))
+                remove_runs(opened, [opened.ledger.run(run_id)])
             raise
 
 

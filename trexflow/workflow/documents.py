@@ -6,6 +6,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, status_of
 from trexflow.store.store import Store
+from trexflow.workflow.digests import run_digest, salt_of, until_finished
 from trexflow.workflow.messages import DOUBT
 from trexflow.workflow.runs.results import Document, selection_document
 from trexflow.workflow.studies.summaries import summarise
@@ -61,17 +62,17 @@ def describe(store: Store, reference: str) -> Document:
         document |= summarise(run, store.ledger.rows(schema.trials, run["run_id"]))
     if owner := live_owner(store, run):
         document["owner"] = {key: owner[key] for key in ("host", "pid", "activity", "heartbeat_at")}
-    exclusions = store.ledger.query(
-        sa.select(*(schema.exclusions.c[name] for name in ("kind", "reason", "count")))
-        .filter_by(run_id=run["run_id"])
-        .order_by("kind", "reason")
-    )
-    events = store.ledger.rows(schema.events, run["run_id"])
+    tables = store.ledger.tables(run["run_id"])
+    document["run_digest"] = run_digest(tables, salt_of(store.ledger, tables))
+    exclusions = [
+        {key: row[key] for key in ("kind", "reason", "count")} for row in tables[schema.exclusions]
+    ]
+    events = until_finished(tables[schema.events], tables[schema.attempts])
     notes = list(dict.fromkeys(event["message"] for event in events))
     if doubts := list(dict.fromkeys(e["message"] for e in events if e["kind"] == DOUBT)):
         document["warnings"] = doubts + document.get("warnings", [])
     document["files"] = [
         {"path": row["path"], "role": row["role"], "description": row["description"]}
-        for row in store.ledger.rows(schema.inputs, run["run_id"])
+        for row in tables[schema.inputs]
     ]
     return document | {"left_out": exclusions, "notes": notes, "config": run["config"]}

@@ -38,14 +38,15 @@ def free_port():
 
 
 @contextmanager
-def dask(workers=2, wrapper=()):
+def dask(workers=2, wrapper=(), on_scheduler=""):
     from distributed import Client
 
     port = free_port()
     address, quiet = f"tcp://127.0.0.1:{port}", {"stderr": subprocess.DEVNULL, "cwd": "/"}
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command = [sys.executable, "-m", "dask"]
-    processes = [subprocess.Popen([*command, "scheduler", "--port", str(port), *local], **quiet)]
+    scheduler = [sys.executable, "-c", f"{on_scheduler}\nfrom dask.__main__ import main; main()"]
+    processes = [subprocess.Popen([*scheduler, "scheduler", "--port", str(port), *local], **quiet)]
     worker = [*wrapper, *command, "worker", address, "--nthreads", "1", "--no-nanny", *local]
     processes += [subprocess.Popen(worker, **quiet) for _ in range(workers)]
     try:
@@ -136,3 +137,43 @@ def test_a_worker_that_cannot_see_the_store(tmp_path):
         pytest.skip("needs the right to make a mount namespace")
     with dask(1, hide) as (on_cluster, _):
         assert "can't see the store" in refusal("run", config(data=DATA), *on_cluster, status=1)
+
+
+def test_an_adaptive_cluster_with_no_workers_grows():
+    from distributed import LocalCluster
+
+    path = config(data={"simulate": {"n": 60, "p": 40}})
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as adaptive:
+        adaptive.adapt(minimum=0, maximum=1, interval="200ms", wait_count=100)
+        there = as_json("run", path, "--set", f"compute.scheduler={adaptive.scheduler_address}")
+    assert there["result_digest"] == as_json("run", path)["result_digest"]
+
+
+@pytest.mark.long
+def test_the_loss_of_all_workers_is_said_and_a_new_one_carries_on():
+    path = config(data=DATA, selector=SELECTOR)
+    with dask(1) as (on_cluster, processes):
+        process = paused_in_mid_scan("run", path, *on_cluster)
+        processes[1].kill()
+        Path("go").touch()
+        wait_until(
+            lambda: "All Dask workers are lost" in as_json("show", "last")["notes"][-1], process
+        )
+        assert "Waiting for a Dask worker" in as_json("show", "last")["owner"]["activity"]
+        processes.append(subprocess.Popen(processes[1].args, stderr=subprocess.DEVNULL, cwd="/"))
+        out, err = finish(process)
+    assert "All Dask workers are lost" in err
+    assert json.loads(out)["result_digest"] == as_json("run", path)["result_digest"]
+
+
+def test_a_scheduler_without_the_package_is_named_before_the_import():
+    with dask(1, on_scheduler="import sys; sys.modules['trexflow'] = None") as (on_cluster, _):
+        assert "the Dask scheduler lacks trexflow" in refusal(
+            "run", config(data=DATA), *on_cluster, status=1
+        )
+    assert not list(Path().rglob("*.feather"))

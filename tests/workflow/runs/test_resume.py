@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -337,25 +336,9 @@ def test_a_limit_on_file_size_leaves_a_resumable_run():
     assert as_json("resume", "last", *FAST)["result_digest"] == uninterrupted()
 
 
-@pytest.fixture
-def small_disk():
-    STORE.mkdir()
-    if (
-        not shutil.which("mount")
-        or subprocess.run(
-            ["mount", "-t", "tmpfs", "-o", "size=12m", "tmpfs", STORE], capture_output=True
-        ).returncode
-    ):
-        pytest.skip("needs the right to mount a tmpfs")
-    yield
-    subprocess.run(["umount", "--lazy", STORE], check=True)
-
-
 def test_a_disk_that_fills_up_leaves_a_resumable_run(small_disk):
     process = under_way("run", config(**SLOW))
-    with open(STORE / "ballast", "wb", buffering=0) as ballast, suppress(OSError):
-        while ballast.write(bytes(4096)):
-            pass
+    small_disk()
     carry_on()
     _, err = finish(process, 1)
     assert "full" in err

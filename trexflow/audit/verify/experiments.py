@@ -35,7 +35,8 @@ def check_rows(audit: Audit) -> Iterator[str]:
             yield f"{_name(row)} was edited: its candidates don't follow from its steps"
         elif path.is_proven_at(row.t) and Round(row.t, [path]).experiments() != [row]:
             yield f"{_name(row)} was edited: it differs from the saved T-LARS state"
-    audit.checked.append(f"{counted(len(rows), 'experiment row')}, against the T-LARS states")
+    against = "the T-LARS states" if audit.has_data else "one another"
+    audit.checked.append(f"{counted(len(rows), 'experiment row')}, against {against}")
 
 
 def replay(audit: Audit) -> Iterator[str]:

@@ -41,6 +41,11 @@ def check_data(audit: Audit) -> Iterator[str]:
     audit.checked.append(f"the checksums of {counted(len(paths), 'data file')}")
 
 
+def lacks_data(audit: Audit) -> Iterator[str]:
+    audit.unvouched.append("that the result follows from the data: the run was packed without it")
+    yield from ()
+
+
 def _damage_of(path: Path) -> str | None:
     try:
         feather.check(path)

@@ -8,6 +8,7 @@ from typing import Any
 from trexflow.method.budget import Budget
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.state import State
+from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
@@ -17,10 +18,17 @@ from trexflow.workflow.messages import Reporter
 
 class Audit(Monitor):
     def __init__(self, store: Store, run: Row, reporter: Reporter) -> None:
-        self.store, self.run, self._reporter = store, run, reporter
+        self.store, self._reporter, self.tables = (
+            store,
+            reporter,
+            store.ledger.tables(run["run_id"]),
+        )
+        self.run = run = self.tables[schema.runs][0]
+        self.has_data = run["unpacked"] != schema.WITHOUT_DATA
         self.finished = run["status"] == "finished"
         self.state = State()  # the latest intact one, once the state files have been checked
         self.checked: list[str] = []
+        self.unvouched: list[str] = []
 
     @cached_property
     def config(self) -> Config:

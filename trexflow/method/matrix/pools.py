@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, Protocol, TypeVar
@@ -18,15 +18,20 @@ class Pool(Protocol):
         """The outcomes in order. Pieces are started only shortly before they are asked for."""
 
 
-def in_order(submit: Callable[[Piece], Any], pieces: Iterable[Piece], ahead: int) -> Iterator[Any]:
+def in_order(
+    submit: Callable[[Piece], Any],
+    pieces: Iterable[Piece],
+    ahead: int,
+    result: Callable[[Any], Any] = Future.result,
+) -> Iterator[Any]:
     """The results of futures in order, with only so many submitted ahead."""
     started: deque[Any] = deque()
     for piece in pieces:
         started.append(submit(piece))
         if len(started) > ahead:
-            yield started.popleft().result()
+            yield result(started.popleft())
     while started:
-        yield started.popleft().result()
+        yield result(started.popleft())
 
 
 class Threads:

@@ -31,17 +31,21 @@ def _with_legend(chart: Chart) -> Markup:
     return chart.render()
 
 
-def votes_along_variables(run: Document, counts: list[Counter[int]], prepared: Prepared) -> Markup:
+def votes_along_variables(
+    run: Document, counts: list[Counter[int]], prepared: Prepared | None
+) -> Markup:
     experiments, colours = run["config"]["selector"]["experiments"], _colours(run)
     votes = counts[(run["t_selected"] or max(run["t_stop"] - 1, 1)) - 1]
     shown = np.array(sorted({*colours, *dict(votes.most_common(_MOST_MARKS))}), np.int64)
-    axis, places, bands = _genome(prepared) or _file_order(prepared)
+    axis, places, bands = (prepared and _genome(prepared)) or _file_order(
+        len(prepared.variables.span) if prepared else max(run["p"], shown.max(initial=0))
+    )
     chart = Chart("Votes along the variables", axis, _VOTES)
     for start, stop in bands[1::2]:
         chart.box((start, 0), (stop, 1.04), "#0000000a")
     if run["voting_level"]:
         chart.level(run["voting_level"])
-    marks = zip(shown.tolist(), places(shown), prepared.names(shown), strict=True)
+    marks = zip(shown.tolist(), places(shown), _names(run, prepared, shown), strict=True)
     for j, place, name in sorted(marks, key=lambda mark: mark[0] in colours):
         share = votes[j] / experiments
         radius = 3.2 if j in colours else 2
@@ -52,15 +56,26 @@ def votes_along_variables(run: Document, counts: list[Counter[int]], prepared: P
 _Layout = tuple[Axis, Callable[[np.ndarray], list[float]], list[tuple[float, float]]]
 
 
-def _file_order(prepared: Prepared) -> _Layout:
-    p = len(prepared.variables.span)
+def _names(run: Document, prepared: Prepared | None, indices: np.ndarray) -> list[str]:
+    """Without the data, only those of the selected are known."""
+    known = {variable["index"]: variable["name"] for variable in run["selected"]}
+    return (
+        prepared.names(indices)
+        if prepared
+        else [known.get(j, f"index {j}") for j in indices.tolist()]
+    )
+
+
+def _file_order(p: int) -> _Layout:
     return linear_axis("index of the variable", -0.01 * p, 1.01 * p, True), np.ndarray.tolist, []
 
 
 def _genome(prepared: Prepared) -> _Layout | None:
     """Chromosomes end to end. A variant of unknown position goes beside the one before it."""
     lengths: dict[str, int] = {}
-    for _, labels in prepared.dataset.labels() if prepared.dataset.genotypes else ():
+    for _, labels in (
+        prepared.dataset.labels("chromosome", "position") if prepared.dataset.genotypes else ()
+    ):
         for chromosome, position in zip(
             labels.get("chromosome", []), labels.get("position", []), strict=True
         ):
@@ -91,14 +106,14 @@ def _genome(prepared: Prepared) -> _Layout | None:
     )
 
 
-def votes_against_t(run: Document, counts: list[Counter[int]], prepared: Prepared) -> Markup:
+def votes_against_t(run: Document, counts: list[Counter[int]], prepared: Prepared | None) -> Markup:
     experiments, colours = run["config"]["selector"]["experiments"], _colours(run)
     leaders = [j for j, _ in counts[-1].most_common(_MOST_LINES + len(colours)) if j not in colours]
     shown = np.array(sorted([*leaders[:_MOST_LINES], *list(colours)[:_MOST_LINES]]), np.int64)
     chart = Chart(
         "Votes against T", linear_axis("T, the dummies let in", 0, len(counts), True), _VOTES
     )
-    named = zip(shown.tolist(), prepared.names(shown), strict=True)
+    named = zip(shown.tolist(), _names(run, prepared, shown), strict=True)
     for j, name in sorted(named, key=lambda line: line[0] in colours):
         shares = [0, *(count[j] / experiments for count in counts)]
         # Only the corners, as most lines are flat for most of the way.

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.errors import InputError
+from trexflow.errors import InputError, without_nul
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.pools import Threads
 from trexflow.method.matrix.sweeps import Progress
-from trexflow.readers.base import Block, Reader
+from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store.files import feather
 from trexflow.store.files.bookmarks import SavedBookmarks
 from trexflow.store.files.datasets import SAMPLES, VALUES, VARIABLES
@@ -64,7 +64,7 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
     def write(numbered: tuple[int, Block]) -> int:
         number, block = numbered
         if block.labels:  # first, so that a file of values is never without them
-            draft.write(VARIABLES, number, block.labels)
+            draft.write(VARIABLES, number, _printable(block.labels, readers[0].notes))
         draft.write(VALUES, number, {"values": contiguous(block.values, dtype)})
         return len(block.values)
 
@@ -84,6 +84,15 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
         draft.write(SAMPLES, 0, samples)
     facts = facts_of(members) | {"p": p, "records_per_file": size, "encoding": encoding}
     return draft.seal([VALUES, VARIABLES, SAMPLES], facts)
+
+
+def _printable(labels: Labels, notes: list[str]) -> Labels:
+    texts = {key: cells for key, cells in labels.items() if isinstance(cells[0], str)}
+    if escaped := {
+        key: list(map(without_nul, cells)) for key, cells in texts.items() if "\0" in "".join(cells)
+    }:
+        notes.append("Some variables' names have a NUL character, which is written as \\x00.")
+    return labels | escaped
 
 
 def _recover(draft: Draft, size: int) -> int:

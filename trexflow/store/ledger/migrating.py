@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from trexflow.errors import TrexflowError
+from trexflow.errors import InputError, TrexflowError
 from trexflow.shipped import shipped
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.database import Database
@@ -19,8 +19,11 @@ def revision_of(connection: sa.Connection) -> str | None:
 
 
 def is_current(database: Database) -> bool:
-    with database.reading() as connection:
+    with database.snapshot() as connection:
+        _refuse_if_foreign(database, connection)
         revision = revision_of(connection)
+    if revision is None:
+        database.check_fitness()
     known = {path.name.partition("_")[0] for path in shipped("migrations").glob("versions/*.py")}
     if revision is not None and revision not in known:
         raise TrexflowError(
@@ -28,6 +31,19 @@ def is_current(database: Database) -> bool:
             f"one knows up to {schema.REVISION}). It was left untouched. Upgrade trexflow."
         )
     return revision == schema.REVISION
+
+
+def _refuse_if_foreign(database: Database, connection: sa.Connection) -> None:
+    names = sa.inspect(connection).get_table_names()
+    columns = (
+        connection.exec_driver_sql("SELECT * FROM runs LIMIT 0").keys() if "runs" in names else ()
+    )
+    taken = [name for name in ("alembic_version", *schema.metadata.tables) if name in names]
+    if taken and not {"fingerprint", "config_path"} <= set(columns):
+        raise InputError(
+            f"the database {database.name} belongs to another application: its table {taken[0]} "
+            "isn't trexflow's. It was left untouched. Give trexflow a database of its own."
+        )
 
 
 def migrate(database: Database, to: str = schema.REVISION) -> None:

@@ -17,6 +17,7 @@ _log = logging.getLogger("trexflow")
 
 class Postgres(Database):
     shared_by_hosts = True
+    _one_moment = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
 
     def __init__(self, address: str) -> None:
         url = None
@@ -37,9 +38,21 @@ class Postgres(Database):
             f"postgresql://{url.host or ''}{f':{url.port}' if url.port else ''}/{url.database}"
         )
         options: dict[str, Any] = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
+        options["client_encoding"] = "utf8"
         self._engine = sa.create_engine(
             url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args=options
         )
+
+    def check_fitness(self) -> None:
+        with self.reading() as connection:
+            encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+        if encoding != "UTF8":
+            raise InputError(
+                f"the database {self.name} has the encoding {encoding}, which can't hold every "
+                "name. "
+                "Make one with `createdb --encoding UTF8 --template template0`, and name it in "
+                "TREXFLOW_LEDGER."
+            )
 
     def _begin(self, connection: sa.Connection) -> None:
         # An owner that freezes in mid-transaction must not keep its successor out for ever.
@@ -48,6 +61,8 @@ class Postgres(Database):
     @contextmanager
     def migrating(self) -> Iterator[sa.Connection]:
         with self.writing() as connection:
+            # Alembic reads its scripts meanwhile, from a disk that may be slow.
+            connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
             connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('trexflow schema'))")
             # Rows are counted before and after, so other hosts' runs must hold still.
             for table in tables_in(connection):

@@ -1,5 +1,7 @@
 """Reading and writing the ledger's rows."""
 
+import hashlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -7,8 +9,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from trexflow.errors import DamageError, InputError, a_few
-from trexflow.store.ledger import schema
+from trexflow.errors import DamageError, InputError, a_few, without_nul
+from trexflow.store.ledger import schema, seals
 from trexflow.store.ledger.database import Database
 
 Row = dict[str, Any]
@@ -19,27 +21,74 @@ class Transaction:
 
     def __init__(self, database: Database, connection: sa.Connection, run_id: str) -> None:
         self._database, self.connection, self.run_id = database, connection, run_id
+        self._changes: Counter[str] = Counter()  # to the seal
 
     @cached_property
     def now(self) -> str:
         return self._database.now(self.connection).isoformat(timespec="microseconds")
 
     def insert(self, table: sa.Table, rows: Iterable[Mapping[str, Any]]) -> None:
-        if values := [{**row, "run_id": self.run_id} for row in rows]:
+        first: Row = {"seal": {}} if table is schema.runs else {}
+        if values := [_storable(row) | first | {"run_id": self.run_id} for row in rows]:
             self.connection.execute(sa.insert(table), values)
+            self._changes[table.name] += seals.tally(table, values)
 
     def update(self, table: sa.Table, values: Mapping[str, Any], **where: Any) -> int:
         """Returns the number of rows that matched."""
+        values, before = _storable(values), self._rows(table, **where)
         statement = sa.update(table).filter_by(run_id=self.run_id, **where).values(**values)
+        self._changes[table.name] += seals.tally(
+            table, (row | values for row in before)
+        ) - seals.tally(table, before)
         return self.connection.execute(statement).rowcount
 
     def delete(self, table: sa.Table, **where: Any) -> int:
+        self._changes[table.name] -= seals.tally(table, self._rows(table, **where))
         statement = sa.delete(table).filter_by(run_id=self.run_id, **where)
         return self.connection.execute(statement).rowcount
+
+    def _rows(self, table: sa.Table, **where: Any) -> list[Row]:
+        statement = sa.select(table).filter_by(run_id=self.run_id, **where).with_for_update()
+        return _fetch(self.connection, statement)
+
+    def begin_seal(self, salt: str) -> None:
+        """Over the rows as they are, for a run from before seals."""
+        self.update(schema.runs, {"salt": salt})
+        self._changes.clear()
+        self._set_seal(seals.seal_of({table: self._rows(table) for table in schema.of_runs()}))
+
+    def update_seal(self) -> None:
+        if any(self._changes.values()):
+            for run in self._rows(schema.runs):
+                if isinstance(run["seal"], dict):
+                    self._set_seal(seals.changed(run["seal"], self._changes))
+
+    def _set_seal(self, seal: seals.Seal) -> None:
+        self.connection.execute(
+            sa.update(schema.runs).filter_by(run_id=self.run_id).values(seal=seal)
+        )
 
     def next_number(self, table: sa.Table) -> int:
         statement = sa.select(sa.func.max(table.c.number)).where(table.c.run_id == self.run_id)
         return (self.connection.execute(statement).scalar() or 0) + 1
+
+
+def _storable(row: Mapping[str, Any]) -> Row:
+    """PostgreSQL's text can't hold a NUL."""
+    return {
+        name: without_nul(value) if isinstance(value, str) else value for name, value in row.items()
+    }
+
+
+def _fetch(connection: sa.Connection, statement: "sa.Select[*tuple[Any, ...]]") -> list[Row]:
+    try:
+        return [dict(row) for row in connection.execute(statement).mappings()]
+    except (TypeError, ValueError) as error:
+        table = statement.get_final_froms()[0].description
+        raise DamageError(
+            f"the ledger's table {table} holds a value that isn't valid JSON ({error}). "
+            "Restore the ledger from a backup."
+        ) from None
 
 
 class Ledger:
@@ -49,18 +98,32 @@ class Ledger:
     @contextmanager
     def transaction(self, run_id: str) -> Iterator[Transaction]:
         with self.database.writing() as connection:
-            yield Transaction(self.database, connection, run_id)
+            yield (transaction := Transaction(self.database, connection, run_id))
+            transaction.update_seal()
 
     def query(self, statement: "sa.Select[*tuple[Any, ...]]") -> list[Row]:
         with self.database.reading() as connection:
-            try:
-                return [dict(row) for row in connection.execute(statement).mappings()]
-            except ValueError as error:
-                table = statement.get_final_froms()[0].description
-                raise DamageError(
-                    f"the ledger's table {table} holds a value that isn't valid JSON ({error}). "
-                    "Restore the ledger from a backup."
-                ) from None
+            return _fetch(connection, statement)
+
+    def tables(self, run_id: str) -> seals.Tables:
+        """All of a run's rows, as they were at one moment."""
+        with self.database.snapshot() as connection:
+            return {
+                table: _fetch(
+                    connection,
+                    sa.select(table).filter_by(run_id=run_id).order_by(*table.primary_key),
+                )
+                for table in schema.of_runs()
+            }
+
+    def sealed_tables(self, run_id: str) -> seals.Tables:
+        """The same, unless they were edited."""
+        if broken := seals.broken_tables(tables := self.tables(run_id)):
+            raise DamageError(
+                f"run {run_id} was edited in the ledger ({', '.join(broken)}), as `trexflow verify "
+                f"{run_id}` shows. Restore the ledger from a backup, or start a new run."
+            )
+        return tables
 
     def rows(self, table: sa.Table, run_id: str, **where: Any) -> list[Row]:
         """A run's rows in the order of their keys, without the run's id."""
@@ -94,3 +157,7 @@ class Ledger:
 
     def identity(self) -> str:
         return str(self.query(sa.select(schema.identity))[0]["ledger_id"])
+
+    def salt_for(self, run_id: str) -> str:
+        """As secret as the ledger's identity, which no archive has."""
+        return hashlib.sha256(f"{self.identity()} {run_id}".encode()).hexdigest()[:32]

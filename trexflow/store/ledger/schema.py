@@ -7,18 +7,26 @@ import sqlalchemy as sa
 REVISION = "0004"
 metadata = sa.MetaData()
 
+# A run's seal and its digest cover every table and column that isn't marked as one of these.
+LOCAL = "local"  # it is never shown, and may differ between stores: the digest leaves it out
+UNSEALED = "unsealed"  # the seal does too
+_LOCAL, _UNSEALED = {LOCAL: True}, {LOCAL: True, UNSEALED: True}
+WITH_DATA, WITHOUT_DATA = "with data", "without data"  # how a run was unpacked
+
 
 def _key(name: str, kind: Any = sa.Integer) -> sa.Column[Any]:
     return sa.Column(name, kind, primary_key=True, autoincrement=False)
 
 
-def _required(name: str, kind: Any) -> sa.Column[Any]:
-    return sa.Column(name, kind, nullable=False)
+def _required(name: str, kind: Any, info: dict[str, bool] | None = None) -> sa.Column[Any]:
+    return sa.Column(name, kind, nullable=False, info=info)
 
 
-def _of_a_run(name: str, *columns: sa.Column[Any]) -> sa.Table:
+def _of_a_run(name: str, *columns: sa.Column[Any], info: dict[str, bool] | None = None) -> sa.Table:
     run = sa.ForeignKey("runs.run_id", ondelete="CASCADE")
-    return sa.Table(name, metadata, sa.Column("run_id", sa.Text, run, primary_key=True), *columns)
+    return sa.Table(
+        name, metadata, sa.Column("run_id", sa.Text, run, primary_key=True), *columns, info=info
+    )
 
 
 def _variable(indexed: bool) -> list[sa.Column[Any]]:
@@ -43,7 +51,7 @@ runs = sa.Table(
     _required("created_at", sa.Text),
     _required("config", sa.JSON),
     _required("fingerprint", sa.Text),
-    _required("attempt", sa.Integer),
+    _required("attempt", sa.Integer, _LOCAL),
     sa.Column("config_path", sa.Text),
     sa.Column("parent_id", sa.Text),
     sa.Column("dataset", sa.Text),
@@ -54,6 +62,9 @@ runs = sa.Table(
     sa.Column("finished_at", sa.Text),
     sa.Column("error", sa.Text),
     sa.Column("components", sa.Text),
+    sa.Column("seal", sa.JSON(none_as_null=True), info=_UNSEALED),
+    sa.Column("salt", sa.Text, info=_LOCAL),
+    sa.Column("unpacked", sa.Text, info=_LOCAL),
 )
 
 attempts = _of_a_run(
@@ -66,7 +77,7 @@ attempts = _of_a_run(
     _required("compute", sa.JSON),
     _required("timings", sa.JSON),
     _required("started_at", sa.Text),
-    _required("heartbeat_at", sa.Text),
+    _required("heartbeat_at", sa.Text, _UNSEALED),
     sa.Column("activity", sa.Text),
     sa.Column("ended_at", sa.Text),
     sa.Column("outcome", sa.Text),
@@ -83,7 +94,7 @@ inputs = _of_a_run(
     sa.Column("description", sa.JSON(none_as_null=True)),
 )
 
-holdings = _of_a_run("holdings", _key("path", sa.Text))
+holdings = _of_a_run("holdings", _key("path", sa.Text), info=_LOCAL)
 
 exclusions = _of_a_run(
     "exclusions",
@@ -109,6 +120,7 @@ checkpoints = _of_a_run(
     _required("checksum", sa.Text),
     _required("complete", sa.Boolean),
     _required("saved_at", sa.Text),
+    info=_LOCAL,
 )
 
 experiments = _of_a_run(
@@ -209,6 +221,11 @@ trials = _of_a_run(
     _required("checksum", sa.Text),
     _required("attempt", sa.Integer),
 )
+
+
+def of_runs() -> list[sa.Table]:
+    """`runs`, and then its children."""
+    return [table for table in metadata.sorted_tables if "run_id" in table.c]
 
 
 def tables_in(connection: sa.Connection) -> list[str]:

@@ -1,19 +1,17 @@
 """The embedded ledger."""
 
 import logging
-import os
 import re
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from trexflow.store.files import durable, locks
+from trexflow.store.files import durable, locks, reserve
 from trexflow.store.files.locks import LOCKS
-from trexflow.store.ledger.database import Database
+from trexflow.store.ledger.database import Database, is_for_want_of_room
 
 _log = logging.getLogger("trexflow")
 # Write-ahead logging needs memory that all users of the file share, which these can't give.
@@ -38,32 +36,51 @@ def is_on_network(path: Path) -> bool:
 
 
 class Sqlite(Database):
-    shared_by_hosts = False
+    shared_by_hosts = _is_cramped = False
+    _one_moment = "BEGIN"
 
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, str(path)
         self._foreign_keys = "ON"
         self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
 
-    def is_archived(self) -> bool:
-        return not os.access(self.path.parent, os.W_OK)
-
     def _connect(self) -> sqlite3.Connection:
-        address, archived = str(self.path), self.is_archived()
-        if archived:  # SQLite can't make the files that a write-ahead log needs there
-            unmerged = self.path.with_name(self.path.name + "-wal").exists()
-            address = self.path.absolute().as_uri() + "?mode=ro" + "&immutable=1" * (not unmerged)
+        try:
+            return self._open()
+        except sqlite3.OperationalError as error:
+            if not is_for_want_of_room(str(error)):
+                raise
+        # With the file to itself, SQLite keeps its log's index in memory instead of on the disk.
+        self._is_cramped = True
+        return self._open("locking_mode = EXCLUSIVE")
+
+    def _open(self, *settings: str) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            address,
-            _PATIENCE_MS / 1000,
-            isolation_level=None,
-            check_same_thread=False,
-            uri=archived,
+            self.path, _PATIENCE_MS / 1000, isolation_level=None, check_same_thread=False
         )
-        connection.execute(f"PRAGMA foreign_keys = {self._foreign_keys}")
-        for setting in ("synchronous = EXTRA", "fullfsync = ON"):
-            connection.execute(f"PRAGMA {setting}")
+        try:
+            for setting in (
+                *settings,
+                f"foreign_keys = {self._foreign_keys}",
+                "synchronous = EXTRA",
+                "fullfsync = ON",
+                "schema_version",
+            ):
+                connection.execute(f"PRAGMA {setting}").close()
+        except BaseException:
+            connection.close()
+            raise
         return connection
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            with super()._errors():
+                yield
+        finally:
+            if self._is_cramped:  # let go of the file, for others to use
+                self._is_cramped = False
+                self._engine.dispose()
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
@@ -103,6 +120,10 @@ class Sqlite(Database):
                 connection.exec_driver_sql("PRAGMA busy_timeout = 2000")
                 _went_through(connection, f"PRAGMA journal_mode = {mode}")  # else, the next time
                 connection.exec_driver_sql(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
+        reserve.set_aside(self.path)
+
+    def give_back_room(self) -> None:
+        self._engine.dispose()  # the last to close merges the log, and deletes it
 
     def back_up(self, revision: str) -> None:
         target = self.path.with_name(f"{self.path.name}.backup-{revision}")
@@ -114,8 +135,11 @@ class Sqlite(Database):
         _log.warning("The ledger is being upgraded. The old one is kept as %s.", target)
 
     def _explain(self, fault: str) -> str:
-        if "full" in fault or "I/O" in fault:
-            advice = "The disk is probably full. Free some space; nothing recorded is lost."
+        if is_for_want_of_room(fault):
+            advice = (
+                "The disk is probably full; nothing recorded is lost. Free some space, as with "
+                "`trexflow rm` and `trexflow gc`."
+            )
         elif "readonly" in fault or "unable to open" in fault:
             advice = "Check that you may write to the store, and that its disk has room."
         elif "constraint" in fault:
@@ -125,34 +149,6 @@ class Sqlite(Database):
         else:
             advice = "It seems damaged. Restore it from a backup, or use another --store."
         return f"the ledger {self.name} can't be used ({fault}). {advice}"
-
-
-class ArchivedCopy(Sqlite):
-    """A temporary copy of a ledger that can't be written to, to be migrated and then read."""
-
-    def __init__(self, original: Sqlite) -> None:
-        self._folder, self._read_only = tempfile.TemporaryDirectory(), False
-        super().__init__(Path(self._folder.name) / original.path.name)
-        self.name = original.name
-        with original.reading() as connection:
-            connection.exec_driver_sql("VACUUM INTO ?", (str(self.path),))
-        original.close()
-
-    def is_archived(self) -> bool:
-        return self._read_only
-
-    def back_up(self, revision: str) -> None:
-        """The original is the backup."""
-
-    @contextmanager
-    def migrating(self) -> Iterator[sa.Connection]:
-        with super().migrating() as connection:
-            yield connection
-        self._read_only = True  # a write would be lost with the copy
-
-    def close(self) -> None:
-        super().close()
-        self._folder.cleanup()
 
 
 def _went_through(connection: sa.Connection, statement: str) -> bool:

@@ -30,6 +30,7 @@ from trexflow.workflow.data.matching import (
 from trexflow.workflow.data.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples import Samples
 from trexflow.workflow.data.unread import Unknown
+from trexflow.workflow.digests import EXCLUDED_SAMPLES
 from trexflow.workflow.messages import counted
 
 
@@ -110,7 +111,7 @@ class SampleJoin:
                     "variable."
                 )
         columns.refuse_unparsed()
-        self._leave_out(np.array([name in samples for name in self._ids]), "in data.exclude")
+        self._leave_out(np.array([name in samples for name in self._ids]), EXCLUDED_SAMPLES)
         if "id" in self._labels:
             require_unique(sample_keys(self._labels, True), self._path, bool(self._data.id))
         elif columns.ids_among_the_variables() and (names := self._x.first_names()):

@@ -7,7 +7,7 @@ import socket
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ from trexflow.version import __version__
 from trexflow.workflow.messages import Reporter, counted
 
 CONNECT_SECONDS = 10
+_LOOK_SECONDS = 2
+_WAITING = "Waiting for a Dask worker"
 
 
 @contextmanager
@@ -79,17 +81,37 @@ def _work(mark: Path, version: str, task: Callable[[Any], Any], piece: Any) -> A
     return task(piece)
 
 
+def _version() -> str:
+    return __version__
+
+
 class DaskPool:
     def __init__(self, client: Any, mark: Path, reporter: Reporter) -> None:
         self._client, self._mark, self._reporter = client, mark, reporter
+        self._had_workers = False
 
     def check_workers(self) -> None:
+        client = self._client
+        self._check_scheduler()
         with self._errors():
-            if not self._client.nthreads():
-                self._reporter.note("Waiting for a Dask worker to start.")
-                self._client.wait_for_workers(1)
-            self._client.run(_check_worker, self._mark, __version__)
-            self._reporter.note(f"Using {counted(len(self._client.nthreads()), 'Dask worker')}.")
+            if not client.nthreads():  # an adaptive cluster grows only once it has a task
+                self._result(client.submit(abs, 0, pure=False))
+            client.run(_check_worker, self._mark, __version__)
+            self._reporter.note(f"Using {counted(len(client.nthreads()), 'Dask worker')}.")
+        self._had_workers = True
+
+    def _check_scheduler(self) -> None:
+        """It unpickles every task."""
+        with self._errors():
+            try:
+                version = self._client.run_on_scheduler(_version)
+                problem = f"has trexflow {version}, not {__version__}" * (version != __version__)
+            except (ImportError, AttributeError) as error:
+                problem = f"lacks trexflow {__version__} or a package that it needs ({error})"
+        if problem:
+            raise TrexflowError(
+                f"the Dask scheduler {problem}. Install the same version there as here."
+            )
 
     def map(self, task: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
         client = self._client
@@ -97,7 +119,25 @@ class DaskPool:
             # Submitted rather than scattered, so that it outlives any worker that holds it.
             shared = client.submit(pickle.loads, pickle.dumps(task), pure=False)
             submit = partial(client.submit, _work, self._mark, __version__, shared, pure=False)
-            yield from in_order(submit, pieces, 4 * max(sum(client.nthreads().values()), 1))
+            ahead = 4 * max(sum(client.nthreads().values()), 4)  # enough for a cluster to grow on
+            yield from in_order(submit, pieces, ahead, self._result)
+
+    def _result(self, future: Any) -> Any:
+        waited = 0
+        while True:
+            with suppress(TimeoutError):
+                return future.result(_LOOK_SECONDS)
+            if future.done():  # the timeout may be the task's own
+                return future.result()
+            waited = 0 if self._client.nthreads() else waited + _LOOK_SECONDS
+            if waited:
+                self._reporter.progress(f"{_WAITING}, for seconds", waited, 0)
+            if waited == _LOOK_SECONDS:
+                lost = "All Dask workers are lost. " * self._had_workers
+                self._reporter.note(
+                    f"{lost}{_WAITING} to start. To go on without, stop this and resume with --set "
+                    "compute.scheduler=null."
+                )
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -36,6 +36,7 @@ def software() -> dict[str, str]:
     system = f"{platform.system()} {platform.release()} {platform.machine()}"
     return versions | {
         "scipy": scipy.__version__,
+        "ledger": schema.REVISION,
         "sqlite": sqlite3.sqlite_version,
         "system": system,
     }

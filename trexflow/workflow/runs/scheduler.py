@@ -7,9 +7,10 @@ from typing import Any
 from trexflow.errors import DamageError, InputError, TrexflowError
 from trexflow.method.streams import fingerprint
 from trexflow.method.validation import SettingError, validate
+from trexflow.store.files.catalogue import DATASETS
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.store.ownership import Attempt, status_of
+from trexflow.store.ownership import Attempt, refuse_if_live, status_of
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
 from trexflow.workflow.config.loading import with_changes
@@ -42,6 +43,7 @@ def _new_run(kind: str, config: Config, now: str) -> Row:
         "config": config.as_json(),
         "fingerprint": fingerprint(),
         "attempt": 0,
+        "salt": secrets.token_hex(16),
     }
 
 
@@ -57,6 +59,9 @@ def create_at_target(
             raise InputError(
                 f"{parent['run_id']} {state}. Reselect from a run that has experiments."
             )
+        require_data(parent, "`reselect`")
+        store.ledger.sealed_tables(parent["run_id"])  # or the new run would vouch for the edit
+        _require_own_store(store, parent)
         config = validate(
             Config, with_changes(_config_with(parent, changes).as_json(), {"selector.fdr": fdr})
         )
@@ -106,8 +111,14 @@ def resume(
     """
     run = store.ledger.run(reference)
     config = _config_with(run, changes)
+    try:
+        store.ledger.sealed_tables(run["run_id"])
+    except DamageError as error:
+        reporter.warn(str(error))
     if run["status"] == "finished" and _is_whole(store, run):
         return str(run["run_id"])
+    refuse_if_live(store, run)
+    _require_own_store(store, run)
     require_same_stream(run)
     with Attempt(store, run, attempt_record(config.compute)) as attempt:
         reporter.started(run["run_id"])
@@ -118,6 +129,26 @@ def resume(
         work[run["kind"]](job)
         job.check_memory()
     return str(run["run_id"])
+
+
+def _require_own_store(store: Store, run: Row) -> None:
+    """A ledger on a server is found from any folder, but the run's files are not."""
+    is_here = store.run_folder(run["run_id"]).exists() or (
+        run["dataset"] and (store.root / DATASETS / run["dataset"]).exists()
+    )
+    if store.ledger.database.shared_by_hosts and run["attempt"] and not is_here:
+        raise InputError(
+            f"the files of run {run['run_id']} aren't in {store.root}. Go to the folder where it "
+            "was started, or name its store with --store."
+        )
+
+
+def require_data(run: Row, purpose: str) -> None:
+    if run["unpacked"] == schema.WITHOUT_DATA:
+        raise InputError(
+            f"{purpose} needs the data of run {run['run_id']}, which was packed without. Ask for "
+            "an archive from `trexflow pack --data`."
+        )
 
 
 def require_same_stream(run: Row) -> None:
@@ -136,6 +167,8 @@ def _config_with(run: Row, changes: Mapping[str, Any]) -> Config:
                 f"--set {key}: only compute keys can change when a run resumes, as anything else "
                 "would change its result. Use `trexflow reselect` or a new run."
             )
+    if run["unpacked"]:  # its cluster is someone else's
+        changes = {"compute.scheduler": None, **changes}
     try:
         return validate(Config, with_changes(stored_config(run["config"]).as_json(), changes))
     except SettingError as error:
@@ -144,7 +177,7 @@ def _config_with(run: Row, changes: Mapping[str, Any]) -> Config:
 
 def _is_whole(store: Store, run: Row) -> bool:
     """Whether a finished run still has its final state file."""
-    if run["kind"] != "run":
+    if run["kind"] != "run" or run["unpacked"] == schema.WITHOUT_DATA:
         return True
     for checkpoint in store.ledger.rows(schema.checkpoints, run["run_id"], complete=True):
         try:

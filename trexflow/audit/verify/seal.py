@@ -1,0 +1,75 @@
+"""Checks of the run as a whole: its seal, a digest that someone holds, and a study's files."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+
+from trexflow.audit.verify.subject import Audit
+from trexflow.errors import InputError
+from trexflow.store.ledger import schema, seals
+from trexflow.version import __version__
+from trexflow.workflow.digests import run_digest, salt_of, until_finished
+from trexflow.workflow.documents import describe
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.results import Document
+
+_UNDERIVED = "its config, inputs, exclusions, attempts and log"
+StudyFiles = Callable[[Document], Mapping[str, bytes]]
+
+
+def check_seal(audit: Audit) -> Iterator[str]:
+    for name in seals.broken_tables(audit.tables):
+        yield f"the run's rows in the ledger's table {name} were edited: they don't fit its seal"
+    unsealed = [row for row in audit.tables[schema.attempts] if not seals.is_sealing(row)]
+    if audit.run["seal"] is None:
+        audit.unvouched.append(f"{_UNDERIVED}: the release that made it sealed no runs")
+        return
+    if unsealed:
+        audit.unvouched.append(
+            f"{_UNDERIVED} from before it was sealed: the release that began it sealed no runs"
+        )
+    audit.checked.append(
+        f"the seal over {counted(sum(map(len, audit.tables.values())), 'ledger row')}"
+    )
+
+
+def as_digest(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{16,64}", digest := "".join(text.split()).lower()):
+        raise InputError(
+            "--digest should be the run digest that a result or a report gives, or its first 16 "
+            "or more characters."
+        )
+    return digest
+
+
+def check_digest(wanted: str, audit: Audit) -> Iterator[str]:
+    found = run_digest(audit.tables, salt_of(audit.store.ledger, audit.tables))
+    if found.startswith(wanted):
+        audit.checked.append("that this is the run with the given digest")
+    elif audit.has_data and (
+        describe(audit.store, audit.run["run_id"])["result_digest"] or ""
+    ).startswith(wanted):
+        audit.checked.append("that it has the given digest as its result digest")
+        audit.unvouched.append(
+            "that it is the same run: a result digest covers only the experiments and the selection"
+        )
+    else:
+        yield f"this is not the run with the digest {wanted}: its own is {found}"
+
+
+def check_study_files(derive: StudyFiles, audit: Audit) -> Iterator[str]:
+    run_id, attempts = audit.run["run_id"], audit.tables[schema.attempts]
+    folder, same = audit.store.run_folder(run_id), 0
+    version = until_finished(attempts, attempts)[-1]["software"]["trexflow"]
+    for name, content in derive(describe(audit.store, run_id)).items():
+        if not (folder / name).exists():
+            continue
+        remedy = f"`trexflow resume {run_id}` writes it again"
+        if (folder / name).read_bytes() == content:
+            same += 1
+        elif version == __version__ or name.endswith(".csv"):
+            yield f"{folder / name} differs from what the ledger gives. {remedy}"
+        else:
+            audit.unvouched.append(
+                f"{name}, which release {version} may have drawn otherwise. {remedy}"
+            )
+    audit.checked.append(f"{counted(same, 'file')} of the study, derived again from the ledger")
