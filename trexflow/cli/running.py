@@ -65,9 +65,11 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     from trexflow.workflow.data.heads import Heads
     from trexflow.workflow.data.inputs import list_inputs
     from trexflow.workflow.runs.plan import make_plan
+    from trexflow.workflow.studies.grid import with_a_response
 
-    config, store = _load(config_path, overrides), locate(store_path)
-    estimate = make_plan(config, list_inputs(config.data), store, Heads())
+    heads = Heads()
+    config = with_a_response(_load(config_path, overrides), str(config_path.absolute()), heads)
+    estimate = make_plan(config, list_inputs(config.data), locate(store_path), heads)
     display.emit(asdict(estimate), as_json, display.plan)
     if estimate.disk_bytes > estimate.free_disk_bytes:
         click.echo("Warning: not enough disk space, so `trexflow run` will refuse.", err=True)

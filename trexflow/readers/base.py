@@ -21,6 +21,7 @@ from trexflow.method.matrix.encodings import ENCODINGS
 #   variables: name, line, chromosome, position (-1 if unknown), counted_allele, other_allele
 Labels = dict[str, list[Any]]
 TEXT = "column:"
+INDEX = "index"  # a label that says that the ids may be mere row numbers
 WARNING = "Warning: "  # before a note that is one
 COMPRESSIONS = (".gz", ".bgz", ".zst", ".bz2", ".xz")
 
@@ -57,13 +58,12 @@ class Options:
 
     @cached_property
     def missing_numbers(self) -> list[float]:
-        return [
-            float(code) for code in self.na if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", code)
-        ]
+        codes = (code.replace(",", ".") for code in self.na)
+        return [float(code) for code in codes if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", code)]
 
-    def blanked(self, cells: list[str]) -> list[str]:
+    def blanked(self, cells: list[str], blank: str = "") -> list[str]:
         """Without the further spellings of "missing"."""
-        return ["" if cell.strip() in self.na else cell for cell in cells] if self.na else cells
+        return [blank if cell.strip() in self.na else cell for cell in cells] if self.na else cells
 
     def are_ids(self, cells: Sequence[str]) -> bool:
         """Whether a row is mostly made of x's ids, each once."""
@@ -158,10 +158,10 @@ class Reader(ABC):
 
     @property
     def why_ids(self) -> str:
-        if not self.finds_ids:
-            return "its format"
         if self.options.id and same_name(self.id_column or "", self.options.id):
             return "the config"
+        if not self.finds_ids:
+            return "its format"
         return "its name" if is_id_name(self.id_column or "") else "its cells"
 
     def ids_fact(self, columns: list[str], why: str) -> Fact:

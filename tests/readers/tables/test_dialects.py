@@ -127,6 +127,7 @@ def test_a_phenotype_bed_can_hold_y(pack):
             "three genotype probabilities",
         ),
         (DIALECTS["GEO series matrix"][:-1], "truncated"),
+        (DIALECTS["GCT 1.2"][:-1], "has 29 rows of values, but its line 2 says 30"),
     ],
 )
 def test_a_layout_that_would_be_misread_is_named(table, message):
@@ -237,3 +238,14 @@ def test_a_sheet_is_not_judged_by_the_size_that_it_records():
     result = run({"x": "x.xlsx", "y": {"column": "y"}})
     assert_right(result)
     assert any("Of the sheets 'data', 'old'" in note for note in result["notes"])
+
+
+def test_a_gcts_rows_about_the_samples_can_be_covariates():
+    data = {"x": write("x.gct", *DIALECTS["GCT 1.3"]), "y": columns("y.txt", id=IDS, y=Y)}
+    assert_right(run(data | {"covariates": {"categorical": "batch"}}), covariates=SITES)
+
+
+def test_ordinary_tables_are_not_taken_for_dialects():
+    groups = np.array(list("BACD"))[SITE]
+    write("c.txt", ["!! do not edit"], ["id", "group"], *zip(range(N), groups, strict=True))
+    assert_right(run(bed(list(map(str, range(N)))) | {"covariates": "c.txt"}), covariates=SITES)

@@ -125,6 +125,8 @@ def test_a_filter_that_cannot_be_meant(limits, message):
         [[name, name] for name in IDS[:10]],
         [[0, name] for name in IDS[:10]],
         [[f'"{name}",withdrew'] for name in IDS[:10]],
+        [[",site,id"], *([f"{i},s99,{name}"] for i, name in enumerate(IDS[:10]))],
+        [[", ".join(IDS[:10])]],
     ],
     ids=lambda lines: str(lines[0]),
 )
@@ -135,6 +137,29 @@ def test_lists_of_samples_as_people_write_them(x, lines):
         "filter": {"remove": write("out.txt", *lines)},
     }
     assert_right(run(data), G[10:], Y[10:])
+
+
+def test_a_list_whose_numbers_could_be_ids_or_families():
+    numbers = [str(i) for i in range(N)]
+    limits = {"filter": {"remove": write("out.txt", [1, 901], [2, 902])}}
+    assert run(bed(numbers) | limits)["n"] == N
+    assert "Give it a header" in refused(
+        vcf(call, ids=numbers) | {"y": columns("y.txt", id=numbers, y=Y)} | limits
+    )
+
+
+def test_a_whole_line_that_is_a_name_names_nothing_else():
+    frame(y=Y).rename({"s1": "s0 again"}, axis=0).rename(columns={"v1": "fasting v0"}).to_csv(
+        "x.csv"
+    )
+    limits = {
+        "remove": write("samples", ["s0 again"]),
+        "exclude": write("variables", ["fasting v0"], ["v3;v9"]),
+    }
+    result = run({"x": "x.csv", "y": {"column": "y"}, "filter": limits})
+    assert_right(
+        result, np.delete(np.delete(G, 1, 0), 1, 1), np.delete(Y, 1), variants=["v0", *VARIANTS[2:]]
+    )
 
 
 def test_withdrawn_samples_that_stay_in_by_a_slip_are_a_warning():

@@ -68,6 +68,7 @@ def test_codes_in_a_covariate_and_words_for_missing_in_one_file_alone():
         ([-1, 150, 171, 183], [-1]),
         ([-9, -999, 3.5, 4.25, 6], [-999, -9]),
         (range(-12, 13), []),
+        ([-4, -2, 0, 1, 2, 10], []),
     ],
     ids=str,
 )

@@ -3,6 +3,7 @@
 import unicodedata
 from pathlib import Path
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from cohort import (
     PHENO,
     SITE,
     SITES,
+    VARIANTS,
     G,
     N,
     Y,
@@ -186,3 +188,51 @@ def test_an_empty_covariate_is_to_be_left_out():
     assert "column 'site' has no value for any. Leave it out" in message
     assert "data.y" not in message
     assert "workbook" not in message
+
+
+def test_row_numbers_are_not_taken_for_ids():
+    frame().set_axis(pd.RangeIndex(5, N + 5)).to_parquet("x.parquet")
+    pd.DataFrame({"y": Y}).to_csv("y.csv")
+    assert_right(run({"x": "x.parquet", "y": "y.csv"}))
+    numbers = np.arange(1, N + 1)
+    pd.DataFrame({"mouse": numbers[::-1], "y": Y[::-1]}, numbers).to_csv("y.csv")
+    data = table(numbers) | {"y": {"file": "y.csv", "column": "y"}}
+    assert "add id: mouse or by_position: true" in refused(data)
+    assert_right(run(data | {"y": data["y"] | {"id": "mouse"}}))
+
+
+def test_the_ids_of_an_h5ad_may_be_a_column_of_obs():
+    donors = pd.DataFrame({"donor": np.arange(N)[::-1]}, list(map(str, range(N))))
+    anndata.AnnData(G, donors, pd.DataFrame(index=VARIANTS)).write_h5ad("x.h5ad")
+    assert_right(
+        run({"x": "x.h5ad", "id": "donor", "y": columns("y.txt", donor=np.arange(N)[::-1], y=Y)})
+    )
+
+
+@pytest.mark.parametrize("word", ["NONE", "unknown"])
+def test_a_missing_value_in_the_first_row_makes_no_header(word):
+    columns("c.txt", False, fid=IDS, iid=IDS, site=[word, *np.array(list("abcd"))[SITE[1:]]])
+    result = run(bed() | {"covariates": "c.txt", "na": "unknown"})
+    assert result["left_out"] == [{"kind": "sample", "reason": "no value for 3", "count": 1}]
+
+
+def test_gemmas_files_beside_samples_that_are_numbered():
+    columns("c.txt", False, intercept=[1] * N, dose=np.arange(N) * 7 % 115 + 100, age=AGE)
+    result = run(bed([str(i + 1) for i in range(N)]) | {"covariates": "c.txt"})
+    assert_right(result, covariates=np.column_stack([np.arange(N) * 7 % 115, AGE]))
+
+
+def test_samples_named_like_annotations():
+    ids = [*IDS[:50], "BP", "CM", *IDS[52:]]
+    assert_right(run(in_rows(ids) | {"y": columns("y.txt", id=ids, y=Y)}))
+    ids = ["BP", *IDS[1:]]
+    assert "('BP')" in run(in_rows(ids) | {"y": columns("y.txt", id=ids, y=Y)})["warnings"][0]
+
+
+def test_plan_takes_a_study_whose_responses_name_y():
+    columns("pheno.txt", IID=IDS, subject_id=range(N), one=Y, two=AGE)
+    path = config(
+        data=bed() | {"y": "pheno.txt"}, study={"responses": "all"}, compute={"threads": 1}
+    )
+    assert as_json("plan", path)["n"] == N
+    assert [cell["data.y.column"] for cell in as_json("study", path)["cells"]] == ["one", "two"]

@@ -13,6 +13,7 @@ import pyarrow as pa
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, split
 from trexflow.readers.base import (
+    INDEX,
     TEXT,
     Block,
     Labels,
@@ -27,7 +28,7 @@ from trexflow.readers.base import (
     without_codes,
 )
 from trexflow.readers.tables.cells import as_text
-from trexflow.readers.tables.dialects import is_annotation
+from trexflow.readers.tables.dialects import annotations
 
 
 class Columnar(Reader):
@@ -56,7 +57,8 @@ class Columnar(Reader):
         self._offered = [i for i in range(len(types)) if i not in skipped]
         self._data = [i for i in self._offered if _is_numeric(types[i]) and i not in wanted]
         if not self._in_columns:
-            self._data = [i for i in self._data if not is_annotation(self._names[i])]
+            annotating = annotations(self._names, self._data)
+            self._data = [i for i in self._data if i not in annotating]
         self._text = sorted(set(self._offered) - set(self._data))
         kinds = {types[i] for i in self._data}
         narrow = all(
@@ -126,7 +128,10 @@ class Columnar(Reader):
                 labels = range(index["start"], index["stop"], index["step"])
                 if len(labels) == self._rows and (index["name"] or labels != range(self._rows)):
                     self.id_column = str(index["name"] or "its index")
-                    return {"id" if self._in_columns else "name": list(map(str, labels))}
+                    names = list(map(str, labels))
+                    if not self._in_columns:
+                        return {"name": names}
+                    return {"id": names} | ({} if index["name"] else {INDEX: names})
         return {}
 
     def _read_text(self, places: dict[str, int]) -> Labels:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.tables.cells import is_missing, is_number
+from trexflow.readers.base import is_id_name
+from trexflow.readers.tables.cells import is_missing, is_number, is_text
 from trexflow.readers.tables.separators import Row
 
 GEO_BEGIN, GEO_END = "!series_matrix_table_begin", "!series_matrix_table_end"
@@ -34,6 +35,7 @@ class Dialect:
     has_header: bool = True
     lines_above: int = 0  # the header
     rows_below: int = 0  # the header, before the values
+    count: int | None = None  # the variables, if it says
 
 
 _OF_VARIANTS = {"name": 0, "counted_allele": 1, "other_allele": 2}
@@ -66,8 +68,13 @@ BIMBAM = Dialect(
 GEO = "GEO series matrix"
 
 
-def is_annotation(name: str) -> bool:
-    return _ANNOTATION.fullmatch(name) is not None
+def annotations(names: list[str], places: list[int]) -> set[int]:
+    """They stand before the samples or after them. Among them, BP may be someone's initials."""
+    ends = (
+        takewhile(lambda i: _ANNOTATION.fullmatch(names[i]), each)
+        for each in (places, places[::-1])
+    )
+    return set(chain(*ends))
 
 
 def without_preamble(
@@ -75,7 +82,7 @@ def without_preamble(
 ) -> tuple[Dialect | None, Iterator[tuple[int, str]]]:
     """The dialect that the first line declares, if any, and the lines of the table itself."""
     top = list(islice(lines, 2))
-    if top and top[0][1].lstrip('"').startswith("!"):
+    if top and re.match(r'"?!(series|sample)_', top[0][1], re.IGNORECASE):
         for above, (_, line) in enumerate(chain(top, lines), 1):
             if line.strip('" \t,').lower() == GEO_BEGIN:
                 return Dialect(GEO, lines_above=above), lines
@@ -86,7 +93,9 @@ def without_preamble(
     if len(top) == 2 and _GCT.fullmatch(top[0][1]):
         sizes = [int(size) for size in re.findall(r"\d+", top[1][1])] + [1, 0]
         if len(sizes) in (4, 6):  # version 1.3 goes on to count the annotations of each side
-            return Dialect("GCT", leading=1 + sizes[2], lines_above=2, rows_below=sizes[3]), lines
+            return Dialect(
+                "GCT", leading=1 + sizes[2], lines_above=2, rows_below=sizes[3], count=sizes[0]
+            ), lines
     return None, chain(top, lines)
 
 
@@ -102,7 +111,7 @@ def until_the_end(rows: Iterator[Row], dialect: Dialect | None, path: Path) -> I
 
 def recognise(rows: list[Row], path: Path, by_sample: bool) -> Dialect | None:
     """By the header, which may come after comments; or by the cells, where there is none."""
-    if oxford := _oxford(rows):
+    if oxford := _oxford(rows, path):
         return oxford
     for above, (line, cells) in enumerate(rows[:20]):
         names = tuple(cell.strip().lower() for cell in cells[:8])
@@ -125,7 +134,7 @@ def recognise(rows: list[Row], path: Path, by_sample: bool) -> Dialect | None:
     return None
 
 
-def _oxford(rows: list[Row]) -> Dialect | None:
+def _oxford(rows: list[Row], path: Path) -> Dialect | None:
     """A .sample file has its columns' types below its header, with 0 for the ids."""
     types = [cell.strip() for cell in rows[1][1]] if len(rows) > 2 else []
     if not (
@@ -134,7 +143,14 @@ def _oxford(rows: list[Row]) -> Dialect | None:
         return None
     leading = next((i for i, kind in enumerate(types) if kind != "0"), len(types))
     names = [cell.strip().lower() for cell in rows[0][1]]
-    if (leading == len(types) and names[0] != "id_1") or is_number(names[0]):
+    numeric = [
+        cells[i]
+        for _, cells in rows[2:]
+        for i, kind in enumerate(types[: len(cells)])
+        if kind in "CPB"
+    ]
+    fits = is_id_name(names[0]) and numeric and not any(map(is_text, numeric))
+    if not (fits or names[0] == "id_1" or (".sample" in path.suffixes and not is_number(names[0]))):
         return None
     labels = {"fid": 0, "id": 1} if leading > 1 and names[1] != "missing" else {"id": 0}
     return Dialect("Oxford .sample", (), False, labels, leading, rows_below=1)

@@ -17,6 +17,7 @@ from trexflow.readers.base import (
     Outline,
     Reader,
     Sheet,
+    same_name,
     stored_type,
     without_codes,
 )
@@ -25,7 +26,7 @@ from trexflow.readers.tables.cells import as_text
 
 class AnnData(Reader):
     format = "AnnData"
-    other_options = ("na", "layer")
+    other_options = ("na", "layer", "id")
     revision = 2
     id_columns = 1
 
@@ -48,6 +49,11 @@ class AnnData(Reader):
         for name, column in obs.items():
             cells = zip(column.tolist(), column.isna(), strict=True)
             samples[f"{TEXT}{name}"] = ["" if gap else as_text(value) for value, gap in cells]
+        for name in (str(name) for name in obs if same_name(str(name), options.id or "")):
+            samples["id"], self.id_column = samples.pop(TEXT + name), name
+            self.label_names = {"id": name}
+        if same_name(str(obs.index.name), options.id or ""):
+            self.id_column = options.id
         self._samples = samples
         variables: Labels = {"name": [str(name) for name in var.index]}
         self._along, self.across = (samples, variables) if self.by_sample else (variables, samples)

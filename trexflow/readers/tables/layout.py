@@ -46,7 +46,8 @@ def find_layout(rows: list[Row], options: Options, path: Path, notes: list[str])
     one_short = filled(first) == width - 1 and len(first) < usual and _has_row_names(body)
     has_header = options.header
     if has_header is None:
-        has_header = _is_header(first, body, one_short, options)
+        top_row, *below = (options.blanked(cells, "NA") for cells in (first, *body))
+        has_header = _is_header(top_row, below, one_short, options)
 
     if not has_header:
         above = rows[top - 1][1] if top else []
@@ -110,6 +111,8 @@ def _is_header(first: Cells, body: list[Cells], one_short: bool, options: Option
         return bool(cells)
     if any(is_named(cell, options) for cell in cells if is_text(cell)):
         return True
+    if any(is_text(cell) and cell in options.sample_ids for cell in cells[:2]):
+        return False
     if one_short:
         return mostly_text(cells) or not is_text(cells[0])
     columns = [[row[i] for row in body if i < len(row)] for i in range(len(cells))]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from trexflow.readers.base import Options, find_id_columns, is_named, name_key, same_name
 from trexflow.readers.tables.cells import mostly_text
-from trexflow.readers.tables.dialects import Dialect, is_annotation
+from trexflow.readers.tables.dialects import Dialect, annotations
 from trexflow.readers.tables.layout import Cells, Layout, could_name_rows
 
 
@@ -41,7 +41,7 @@ def assign_roles(layout: Layout, options: Options, dialect: Dialect | None) -> R
     text = {i for i in wordy if not by_sample or name_key(names[i]) in mentioned}
     text |= set(range(dialect.leading if dialect else 0)) - skipped
     if not by_sample and layout.has_header:
-        text |= {i for i in looked_at - skipped if is_annotation(names[i])}
+        text |= annotations(names, [i for i in used if i not in skipped and i not in text])
     data = [i for i in used if i not in skipped and i not in text]
     return Roles(labels, sorted(text), data, sorted(wordy - text))
 

@@ -80,6 +80,11 @@ class Table(Reader):
         if layout.has_header:
             names = [layout.names[i] for i in self._roles.data]
             self.across["name" if self.by_sample else "id"] = names
+        if self._declared and not self.by_sample:  # GCT's rows about the samples
+            for _, cells in rows[1 : 1 + self._declared.rows_below]:
+                self.across[TEXT + cells[0].strip()] = [
+                    cell.strip() for cell in cells[self._declared.leading :]
+                ][: self.width]
         if not self.width and not self.by_sample:
             raise InputError(f"{path} has no column of values. Check that it is the right file.")
 
@@ -228,12 +233,17 @@ class Table(Reader):
                 cells[place] = ""
         values = numbers.parse(cells, partial(self._place, number))
         values[np.isin(values, self.options.missing_numbers) if self.options.na else False] = np.nan
-        if self.genotypes and (odd := (values < 0) | (values > 2.001)).any():
-            raise InputError(
-                f"{self._place(number, int(odd.argmax()))}: {values[odd][0]:g} isn't a count of "
-                f"alleles from 0 to 2. If it means missing, add it to data.na."
-            )
+        if self.genotypes and ((values < 0) | (values > 2.001)).any():
+            self._refuse_codes(number, values)
         return values
+
+    def _refuse_codes(self, line: int, values: Floats) -> None:
+        for i in np.flatnonzero(np.isin(np.abs(values), (9, 99, 999, 9999))).tolist():
+            if not is_named(self._layout.names[self._roles.data[i]], self.options):
+                raise InputError(
+                    f"{self._place(line, i)}: {values[i]:g} isn't a count of alleles from 0 to 2. "
+                    "If it means missing, add it to data.na."
+                )
 
     def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
         """The rows from some record on that isn't after this one, and that record's number."""

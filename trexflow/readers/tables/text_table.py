@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from trexflow.errors import InputError
 from trexflow.readers.base import TEXT, Options
 from trexflow.readers.tables.cells import Numbers, is_number
 from trexflow.readers.tables.dialects import until_the_end, without_preamble
@@ -65,6 +66,13 @@ class TextTable(Table):
                 mark = [file.place(), texts, self.notes, self.unparsed, numbers.learnt]
                 self.bookmarks.add(record, mark)
                 marked = file.characters_read
+        declared = self._declared and self._declared.count
+        if declared and record != declared:
+            raise InputError(
+                f"{self.path} has {record:,} rows of values, but its line 2 says {declared:,}. "
+                "If it is truncated, copy it again; if rows were taken out or added, correct "
+                "that line."
+            )
 
     def _fit(self, number: int, cells: list[str]) -> list[str]:
         if self._separator == "\t" and len(cells) != len(self._layout.names):

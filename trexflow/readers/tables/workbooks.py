@@ -82,7 +82,13 @@ class Workbook(Table):
 
     def _rows(self) -> Iterator[Row]:
         for number, values in enumerate(self._values, 1):
-            if filled(cells := list(map(as_text, values))):
+            cells = list(map(as_text, values))
+            if self.options.decimal == ",":  # which a cell that is a number has no part in
+                cells = [
+                    c.replace(".", ",") if type(v) is float else c
+                    for c, v in zip(cells, values, strict=True)
+                ]
+            if filled(cells):
                 yield number, cells
 
     def estimate_count(self) -> int:

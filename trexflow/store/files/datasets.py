@@ -32,6 +32,11 @@ class Labelled(ABC):
     def genotypes(self) -> bool:
         return bool(self.facts["genotypes"])
 
+    @property
+    def is_in_rows(self) -> bool:
+        """Whether it is a table with its variables in rows."""
+        return bool(self.facts.get("in_rows"))
+
     @abstractmethod
     def samples(self) -> Labels: ...
 

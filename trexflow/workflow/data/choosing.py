@@ -95,8 +95,13 @@ class Choice:
             for record, name in enumerate(names, first)
             if name in wanted
         }
-        met = set(found.values())
-        unmatched = [line for line in lines if met.isdisjoint(names_in(line))]
+        known = set(found.values())
+        meant = [names_in(line, known) & known for line in lines]
+        unmatched, wanted = (
+            [line for line, names in zip(lines, meant, strict=True) if not names],
+            set().union(*meant),
+        )
+        found = {record: name for record, name in found.items() if name in wanted}
         self._account.describe(
             path, [Fact("format", f"list of {counted(len(lines), 'variable')}", f"filter.{key}")]
         )

@@ -20,6 +20,7 @@ _FIXES = {
     "0": " If it is a score, add 1 to every value.",
     "NONE": " If it is a category, rename it.",
 }
+_SPREADSHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"})
 _CASE_WORD = re.compile(
     "cases?|affected|diseased?|patient|sick|tumou?r|cancer|y|yes|pos|positive|high|treated"
     "|resistant|responder|dead"
@@ -133,8 +134,17 @@ def _is_mostly_text(column: Column, rows: Ids) -> bool:
 
 
 def _spellings(column: Column, rows: Ids) -> list[str]:
-    """With accents encoded in one way."""
-    known = {cell: unicodedata.normalize("NFC", cell.strip()) for cell in set(column.cells)}
+    """With accents encoded in one way, and 1.0 as 1."""
+    for row in rows.tolist() if column.plain is None else ():
+        if column.cells[row] in _SPREADSHEET_ERRORS:
+            raise InputError(
+                f"{column.place(row)}: {column.cells[row]} is a spreadsheet's error. Correct it or "
+                "write NA."
+            )
+    known = {
+        cell: unicodedata.normalize("NFC", re.sub(r"^(-?\d+)\.0$", r"\1", cell.strip()))
+        for cell in set(column.cells)
+    }
     return [known[column.cells[row]] for row in rows.tolist()]
 
 

@@ -49,7 +49,8 @@ class Column:
 
     @cached_property
     def missing(self) -> Array:
-        missing = np.isin(self.numbers, Options(na=self.na).missing_numbers)
+        codes = np.array(Options(na=self.na).missing_numbers)
+        missing = np.isin(self.numbers, [*codes, *codes.astype(np.float32)])
         if self.plain is not None:
             return missing | np.isnan(self.plain)
         words = {cell for cell in set(self.cells) if is_missing(cell) or cell.strip() in self.na}
@@ -126,14 +127,13 @@ class ColumnsOfX:
                 name not in data.exclude
             )
             return f"{self._path} has no column names, so it has no column {name!r}. {fix}."
-        hint = did_you_mean(name, names)
+        hint, kind = did_you_mean(name, names), "row" if self._x.is_in_rows else "column"
         if "," in name:
             hint = " Put several names in brackets, as in [a, b]."
         elif not hint and name not in data.exclude:
             hint = " If it is in another file, add the key `file` beside it."
-            if data.variables == "columns" and not self._x.genotypes:
+            if kind == "column" and not self._x.genotypes:
                 hint += " If x has its variables in rows, set data.variables: rows."
-        kind = "column" if data.variables == "columns" else "row"
         kind += " or sample" * (name in data.exclude)
         return f"{self._path} has no {kind} {name!r}.{hint} It has {a_few(names, 8)}."
 

@@ -192,11 +192,10 @@ class Importer:
             file.require_unchanged()
         with hashing(files, draft) as digests:
             join = SampleJoin(dataset, self._data, self._heads)
-            samples, in_rows = join.samples(needs_y), self._data.variables == "rows"
+            samples = join.samples(needs_y)
             look_at_x(
                 Analysed(dataset, replace(samples, covariates=None)),
                 self._data.x[0],
-                in_rows,
                 join.account,
             )
             return samples.seal(draft), join.account.details() | {"sha256": digests()}

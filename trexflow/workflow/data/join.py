@@ -136,7 +136,7 @@ class SampleJoin:
                 "write NA in y for the samples to leave out."
             )
         lines = self._heads.once(path, "lines", lambda: read_lines(path))
-        listed = listed_samples(lines, self._labels, bool(self._data.id))
+        listed = listed_samples(lines, path, self._labels, self._data.id)
         self.account.describe(
             path, [Fact("format", "list of samples", f"filter.{key}"), listed.fact]
         )
@@ -205,7 +205,7 @@ class SampleJoin:
             "id" not in self._labels
             and (numbers := self._columns.ids_among_the_variables())
             and not source.by_position
-            and file.column_with(numbers) is not None
+            and file.cells.column_with(numbers) is not None
         ):
             names = self._x.first_names()
             fix = (
@@ -223,7 +223,7 @@ class SampleJoin:
             )
         for note in file.reader.notes:
             self.account.note(note)
-        self.account.describe(file.path, file.description())
+        self.account.describe(file.path, file.description)
         self._id_columns.append(file.id_column)
         self._id_is_set[str(file.path)] = bool(source.id or data.id)
         return file
@@ -286,6 +286,12 @@ class SampleJoin:
         if match.lost is None and (self._labels or other.labels):
             lacking = name if "id" in self._labels else Path(self._path).name
             self.account.note(f"{name} was matched to x by position: {lacking} has no ids.")
+        if doubted := set(match.spare or ()) & set(self._x.facts["ignored_columns"]):
+            self.account.warn(
+                f"{name} lists as samples some columns that were ignored in x, as they look like "
+                "annotations. If they are samples, move them among the others, and add any words "
+                f"in them to data.na. ({a_few(sorted(doubted))})"
+            )
         if match.spare:
             self.account.note(
                 f"Ignored {counted(len(match.spare), 'row')} of {name} with an id not in x."

@@ -10,7 +10,7 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Ids
-from trexflow.readers.base import Labels
+from trexflow.readers.base import INDEX, Labels
 from trexflow.workflow.config.keys import Data
 
 ABSENT = -1
@@ -48,6 +48,9 @@ def match_rows(x: Side, other: Side, data: Data, id_is_set: bool) -> Match:
     mine, theirs = comparable_keys(x.labels, other.labels, id_is_set)
     places = {key: row for row, key in enumerate(theirs) if key}
     rows = np.array([places.get(key, ABSENT) for key in mine])
+    are_row_numbers = INDEX in x.labels or INDEX in other.labels
+    if are_row_numbers and x.rows == other.rows and ABSENT in rows:
+        return Match(np.arange(x.rows))
     lost, known = [key for key in mine if key not in places], set(mine)
     spare = [key for key in theirs if key not in known]
     cause = likely_cause(
@@ -63,7 +66,7 @@ def match_rows(x: Side, other: Side, data: Data, id_is_set: bool) -> Match:
         )
     require_unique(mine, x.path, id_is_set)
     require_unique(theirs, other.path, id_is_set)
-    if {_numbered_from(mine), _numbered_from(theirs)} == {0, 1}:
+    if {numbered_from(mine), numbered_from(theirs)} == {0, 1}:
         raise InputError(
             f"{x.path} numbers its rows from {mine[0]} and {other.path} from {theirs[0]}, so they "
             "aren't sample ids. Add real ids to both, or remove the numbers from one."
@@ -90,6 +93,10 @@ def comparable_keys(x: Labels, other: Labels, id_is_set: bool) -> tuple[list[str
 def as_number(name: str) -> str:
     """As an id comes back from a program that took it for a number."""
     return " ".join(word.removesuffix(".0").lstrip("0") for word in name.split(" "))
+
+
+def are_equal(first: list[str], second: list[str]) -> bool:
+    return all(as_number(a) == as_number(b) for a, b in zip(first, second, strict=True))
 
 
 def _in_full(name: str) -> str:
@@ -181,6 +188,6 @@ def _has_families(labels: Labels) -> bool:
     return any(fid != "0" for fid in labels.get("fid", []))
 
 
-def _numbered_from(keys: list[str]) -> int | None:
+def numbered_from(keys: list[str]) -> int | None:
     starts = [s for s in (0, 1) if all(key == str(i) for i, key in enumerate(keys, s))]
     return starts[0] if starts else None

@@ -17,6 +17,7 @@ _NINES = np.array([10.0**digits - 1 for digits in range(1, 10)])
 _CODES = np.concatenate(
     [_NINES, -_NINES, [77, 88, 777, 888, 7777, 8888, -77, -88, -777, -888, -99.9, -999.9, 999.9]]
 )
+_NO_ANSWERS = (-1, -3, -7, -8, -9, -10, -121, -818)  # as surveys and biobanks code them
 _LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
 
 
@@ -69,10 +70,9 @@ def codes_in(values: Array, margin: float = 1.0) -> list[float]:
             is_continuous and count > 2 and code < 0
         ):
             found.append(code)
-    # Biobanks have -1, -3 and more for kinds of no answer. A scale would run on through 0.
-    is_scale = np.array_equal(negative, np.arange(-len(negative), 0)) and kinds[kinds >= 0][:1] == 0
-    if 0 < len(negative) <= 4 and len(kinds) >= len(negative) + 2 and not (negative % 1).any():
-        found += [] if is_scale or np.array_equal(kinds, -kinds[::-1]) else negative.tolist()
+    is_scale = len(set(np.diff(kinds[: len(negative) + 2]))) == 1
+    if len(kinds) >= len(negative) + 2 and np.isin(negative, _NO_ANSWERS).all() and not is_scale:
+        found += negative.tolist()
     return sorted(set(map(float, found)))
 
 
@@ -98,7 +98,7 @@ def _about_codes(codes: list[float], name: str, amount: str = "") -> str:
     )
 
 
-def look_at_x(analysed: Analysed, path: str, in_rows: bool, account: Account) -> None:
+def look_at_x(analysed: Analysed, path: str, account: Account) -> None:
     """At all of a small x, and at some stretches of a large one. Calls can't hold a code."""
     raw, p = analysed.raw, len(analysed.raw.matrix)
     if raw.encoding != "dense" or not p:
@@ -109,7 +109,7 @@ def look_at_x(analysed: Analysed, path: str, in_rows: bool, account: Account) ->
     values = raw.values(raw.matrix.take(indices))
     with np.errstate(all="ignore"):
         _warn_of_codes_in_x(values, analysed, indices, account)
-        if in_rows and (ids := analysed.dataset.samples().get("id")):
+        if analysed.dataset.is_in_rows and (ids := analysed.dataset.samples().get("id")):
             _doubt_annotations(
                 values[:200], [ids[row] for row in analysed.samples.rows], path, account
             )
@@ -121,6 +121,7 @@ def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, account
     if (
         len(strange)
         and strange.min() == strange.max()
+        and not 2 < strange[0] < 5
         and (values == 2).any()
         and len(strange) < 0.15 * values.size
     ):

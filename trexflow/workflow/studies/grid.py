@@ -9,7 +9,7 @@ from typing import Any
 
 from trexflow.errors import InputError
 from trexflow.method.validation import SettingError, validate
-from trexflow.readers.base import same_name
+from trexflow.readers.base import is_id_name, same_name
 from trexflow.workflow.config.keys import MOST_TRIALS, Config, Data, Study
 from trexflow.workflow.config.loading import with_changes
 from trexflow.workflow.data.heads import Heads
@@ -78,7 +78,7 @@ def checked_study(config: Config, config_path: str, heads: Heads) -> tuple[Confi
         others = [name for source in data.covariates for name in source.named]
         x = _unread(data, heads)
         file = open_source(data.y, data, x.samples(), x.facts["id_columns"], heads)
-        names = file.reader.phenotypes or file.names
+        names = [name for name in file.reader.phenotypes or file.names if not is_id_name(name)]
         names = [name for name in names if not any(same_name(name, other) for other in others)]
         config = config.model_copy(
             update={"study": study.model_copy(update={"responses": tuple(names)})}
@@ -89,6 +89,16 @@ def checked_study(config: Config, config_path: str, heads: Heads) -> tuple[Confi
         if varied.x:
             rehearse(_unread(varied, heads), varied, heads, True, [])
     return config, list(inputs.values())
+
+
+def with_a_response(config: Config, config_path: str, heads: Heads) -> Config:
+    """For `plan`: where only a study names y's column, that of its first cell."""
+    if not (config.study and RESPONSE in axes_of(config.study)) or (
+        config.data.y and config.data.y.column
+    ):
+        return config
+    first = cells_of(checked_study(config, config_path, heads)[0], config_path)[0]
+    return config.model_copy(update={"data": first.config.data})
 
 
 def _unread(data: Data, heads: Heads) -> Unread:
