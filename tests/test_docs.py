@@ -55,7 +55,7 @@ def test_the_readme():
     header = ",".join(["y", *"abcdefghijklmnopqrst"])
     np.savetxt("data.csv", np.column_stack([y, X]), delimiter=",", header=header, comments="")
     Path("table.yaml").write_text(blocks("README.md", "yaml")[0])
-    assert follow("README.md") == 5
+    assert follow("README.md") == 6
 
 
 @pytest.mark.skipif(not (DATA / "mouse_hs1940.bed").exists(), reason="set TREXFLOW_TEST_DATA")

@@ -179,7 +179,7 @@ def test_wholesale_edits(kind, statements):
     start(kind)
     for statement in statements:
         sql(statement)
-    assert "seal" in as_json("verify", "last", status=1)["problems"][0]
+    assert "seal" in as_json("verify", "last", status=1)["problems"][-1]
     trexflow("show", "last", status=None)
 
 

@@ -70,5 +70,7 @@ def verify(
         "finished": finished,
         "checked": audit.checked,
         "unvouched": audit.unvouched,
-        "problems": problems,
+        "problems": sorted(
+            problems, key=lambda problem: problem.endswith(seal.BROKEN)
+        ),  # it says least
     }

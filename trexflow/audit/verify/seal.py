@@ -12,13 +12,14 @@ from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
+BROKEN = "they don't fit its seal"
 _UNDERIVED = "its config, inputs, exclusions, attempts and log"
 StudyFiles = Callable[[Document], Mapping[str, bytes]]
 
 
 def check_seal(audit: Audit) -> Iterator[str]:
     for name in seals.broken_tables(audit.tables):
-        yield f"the run's rows in the ledger's table {name} were edited: they don't fit its seal"
+        yield f"the run's rows in the ledger's table {name} were edited: {BROKEN}"
     unsealed = [row for row in audit.tables[schema.attempts] if not seals.is_sealing(row)]
     if audit.run["seal"] is None:
         audit.unvouched.append(f"{_UNDERIVED}: the release that made it sealed no runs")
