@@ -161,7 +161,7 @@ def test_an_edited_status_hides_nothing_and_no_later_write_makes_an_edit_good():
     assert "has name = BRCA1" in " ".join(as_json("verify", "last", status=1)["problems"])
     assert "was edited" in trexflow("resume", "last").stderr
     assert as_json("show", "last")["status"] == "finished"
-    assert "table selections" in " ".join(as_json("verify", "last", status=1)["problems"])
+    assert as_json("verify", "last", status=1)["edited_tables"] == ["runs", "selections"]
     assert "was edited" in refusal("reselect", "last", "--fdr", 0.1, status=1)
     assert "was edited" in refusal("pack", "last", "-o", "run.zip", status=1)
 
@@ -179,7 +179,7 @@ def test_wholesale_edits(kind, statements):
     start(kind)
     for statement in statements:
         sql(statement)
-    assert "seal" in as_json("verify", "last", status=1)["problems"][-1]
+    assert as_json("verify", "last", status=1)["edited_tables"]
     trexflow("show", "last", status=None)
 
 

@@ -196,6 +196,8 @@ def verification(document: Document) -> None:
     say(f"Run {document['run_id']} {verdict}{extent}.")
     for problem in document["problems"]:
         click.echo(f"  problem: {printable(problem)}")
+    if document["edited_tables"]:
+        click.echo(f"  edited: {printable(', '.join(document['edited_tables']))}")
     for check in document["checked"]:
         click.echo(f"  checked: {check}")
     for doubt in document["unvouched"]:

@@ -30,11 +30,16 @@ def verify(
     try:
         audit = Audit(store, run, reporter)
     except DamageError as error:
-        return verdict | {"checked": [], "unvouched": [], "problems": [str(error)]}
+        return verdict | {
+            "checked": [],
+            "edited_tables": [],
+            "unvouched": [],
+            "problems": [str(error)],
+        }
     run, finished = audit.run, audit.finished
     if replay:
         require_data(run, "`--replay`")
-    checks: list[Check] = [seal.check_seal]
+    checks, edited = list[Check](), seal.check_seal(audit)
     if digest is not None:
         checks.append(partial(seal.check_digest, seal.as_digest(digest)))
     checks.append(files.check_data if audit.has_data else files.lacks_data)
@@ -63,14 +68,17 @@ def verify(
             if not str(error).startswith(tuple(problems)):  # a damaged file is met again and again
                 problems.append(str(error))
         except Exception:
-            if not problems:  # or else it comes of the edit or the damage that is already named
+            if not (
+                problems or edited
+            ):  # or else it comes of the edit or the damage that is already named
                 raise
+    if edited and not problems:
+        problems.append(f"the run's rows in the table {', '.join(edited)} don't fit its seal")
     return verdict | {
         "verified": not problems,
         "finished": finished,
         "checked": audit.checked,
         "unvouched": audit.unvouched,
-        "problems": sorted(
-            problems, key=lambda problem: problem.endswith(seal.BROKEN)
-        ),  # it says least
+        "problems": problems,
+        "edited_tables": edited,
     }

@@ -12,25 +12,21 @@ from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
-BROKEN = "they don't fit its seal"
 _UNDERIVED = "its config, inputs, exclusions, attempts and log"
 StudyFiles = Callable[[Document], Mapping[str, bytes]]
 
 
-def check_seal(audit: Audit) -> Iterator[str]:
-    for name in seals.broken_tables(audit.tables):
-        yield f"the run's rows in the ledger's table {name} were edited: {BROKEN}"
+def check_seal(audit: Audit) -> list[str]:
+    """Returns the tables in which the run's rows were edited."""
     unsealed = [row for row in audit.tables[schema.attempts] if not seals.is_sealing(row)]
     if audit.run["seal"] is None:
         audit.unvouched.append(f"{_UNDERIVED}: the release that made it sealed no runs")
-        return
-    if unsealed:
-        audit.unvouched.append(
-            f"{_UNDERIVED} from before it was sealed: the release that began it sealed no runs"
-        )
-    audit.checked.append(
-        f"the seal over {counted(sum(map(len, audit.tables.values())), 'ledger row')}"
-    )
+    else:
+        rows = counted(sum(map(len, audit.tables.values())), "ledger row")
+        audit.checked.append(f"the seal over {rows}")
+        early = f"{_UNDERIVED} from before it was sealed: the release that began it sealed no runs"
+        audit.unvouched += [early] * bool(unsealed)
+    return seals.broken_tables(audit.tables)
 
 
 def as_digest(text: str) -> str:
