@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from trexflow.method.arguments import is_labelled
 from trexflow.method.matrix.space import MIN_DIMENSION
 from trexflow.method.select import select
 
@@ -25,6 +26,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     is the whole result.
     """
 
+    # For a selector that was pickled before there were these.
+    pcs, relatedness, missing = 0, False, "error"
+    relatedness_rank: int | None = None
+    maf: float | None = None
+    mac: float | None = None
+    y_transform: str | None = None
+
     def __init__(
         self,
         fdr: float = 0.1,
@@ -43,6 +51,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         threads: int | None = None,
         memory: int | str = "1GB",
         confirmed_only: bool = False,
+        pcs: int = 0,
+        relatedness: bool = False,
+        relatedness_rank: int | None = None,
+        missing: str = "error",
+        maf: float | None = None,
+        mac: float | None = None,
+        y_transform: str | None = None,
     ) -> None:
         self.fdr = fdr
         self.experiments = experiments
@@ -59,14 +74,29 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.threads = threads
         self.memory = memory
         self.confirmed_only = confirmed_only
+        self.pcs = pcs
+        self.relatedness = relatedness
+        self.relatedness_rank = relatedness_rank
+        self.missing = missing
+        self.maf = maf
+        self.mac = mac
+        self.y_transform = y_transform
 
-    def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, ensure_min_samples=MIN_DIMENSION + 1)
-        if y.dtype.kind in "OUS" and len(labels := np.unique(y)) == 2:
-            y = y == labels[1]
+    def fit(self, X: Any, y: Any, covariates: Any = None) -> Self:
+        checks = {
+            "ensure_min_samples": MIN_DIMENSION + 1,
+            "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
+        }
+        table = X
+        if y is not None and (is_labelled(y) or self.missing == "mean"):  # it may have gaps
+            X = validate_data(self, X, **checks)
+        else:
+            X, y = validate_data(self, X, y, **checks)
         settings = self.get_params()
         confirmed_only = settings.pop("confirmed_only")
-        self.result_ = select(X, y, **settings)
+        self.result_ = select(
+            table if is_labelled(table) else X, y, covariates=covariates, **settings
+        )
         self.support_ = np.zeros(X.shape[1], bool)
         self.support_[self.result_.confirmed if confirmed_only else self.result_.selected] = True
         return self
@@ -77,6 +107,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "mean"
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

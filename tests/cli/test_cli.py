@@ -220,6 +220,7 @@ BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("[" * 5000, "nested over 20 deep"),
         (BOMB, "expands without end"),
         ("data: &a {x: *a}", "expands without end"),
+        ("a: [" + "1," * 200_001 + "]", "has over 200,000 values"),
         ("#" * 1_000_001, "larger than 1 MB"),
     ],
     ids=lambda value: value[-30:],
@@ -349,6 +350,7 @@ def test_a_budget_below_what_a_run_needs_is_warned_of_with_the_figure():
     assert "of memory" not in finish(spawn("run", path))[1]
 
 
+@pytest.mark.long
 def test_a_wheel_works_outside_the_checkout():
     build = [
         sys.executable,

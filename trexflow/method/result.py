@@ -1,10 +1,13 @@
 """What a selection comes to."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from html import escape
+from typing import Any, Literal
 
 import numpy as np
 
+from trexflow.errors import InputError
 from trexflow.method.arrays import Floats, Ids
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
@@ -15,6 +18,8 @@ from trexflow.method.signals.confirmation import confirm
 from trexflow.method.signals.finding import LEAST_SUPPORT, Found, find_signals
 from trexflow.method.solvers.rounds import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
+
+_MOST_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,78 @@ class Result:
     def confirmed(self) -> Ids:
         """The indices of those that pass the confirmation heuristic."""
         return np.array([v.index for v in self.variables if v.confirmed], np.int64)
+
+    def named(self, names: Sequence[Any]) -> "Result":
+        """With each variable's name, from those of all of X's columns."""
+
+        def with_name(each: Any, **more: Any) -> Any:
+            return replace(each, name=str(names[each.index]), **more)
+
+        signals = self.signals and [
+            with_name(s, members=list(map(with_name, s.members))) for s in self.signals
+        ]
+        return replace(self, variables=list(map(with_name, self.variables)), signals=signals)
+
+    def to_frame(self, rows: Literal["signals", "members", "selected"] = "signals") -> Any:
+        """A pandas DataFrame of the signals, of their sets' members, or of the selection."""
+        import pandas as pd
+
+        columns, records = self._table(rows)
+        return pd.DataFrame(records, columns=columns)
+
+    def _table(self, rows: str) -> tuple[list[str], list[dict[str, Any]]]:
+        signals = list(enumerate(self.signals or [], 1))
+        kind: Any
+        if rows == "selected":
+            records, kind = list(map(vars, self.variables)), SelectedVariable
+        elif rows == "members":
+            records, kind = (
+                [{"signal": i, **vars(m)} for i, s in signals for m in s.members],
+                Member,
+            )
+        elif rows == "signals":
+            records = [
+                {"signal": i, **vars(s), "members": [m.name or m.index for m in s.members]}
+                for i, s in signals
+            ]
+            kind = Signal
+        else:
+            raise InputError(f"rows should be 'signals', 'members' or 'selected', but is {rows!r}.")
+        columns = (
+            ["signal"] * (rows != "selected")
+            + ["name"]
+            + [f.name for f in fields(kind) if f.name != "name"]
+        )
+        return [
+            c for c in columns if not records or any(r[c] is not None for r in records)
+        ], records
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+
+        def cell(value: Any) -> str:
+            if isinstance(value, list):
+                return ", ".join(map(cell, value[:4])) + f" and {len(value) - 4} more" * (
+                    len(value) > 4
+                )
+            return escape(f"{value:.3g}" if isinstance(value, float) else str(value))
+
+        columns, records = self._table("selected" if self.signals is None else "signals")
+        lines = [
+            (
+                f"{len(self.signals or [])} signals and {len(self.variables):,} selected "
+                f"variables, among {self.p:,} variables and {self.n:,} samples."
+            )
+        ]
+        lines += [f"<b>Warning:</b> {escape(warning)}" for warning in self.warnings]
+        rows = [f"<th>{'</th><th>'.join(columns)}</th>"] + [
+            "".join(f"<td>{cell(record[c])}</td>" for c in columns)
+            for record in records[:_MOST_SHOWN]
+        ]
+        more = "<p><code>to_frame()</code> has the rest.</p>" * (len(records) > _MOST_SHOWN)
+        return (
+            f"<p>{'</p><p>'.join(lines)}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>{more}"
+        )
 
 
 def conclude(work: Workspace, calibration: Calibration, experiments: list[Experiment]) -> Result:

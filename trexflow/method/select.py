@@ -1,11 +1,14 @@
 """The selector on arrays: the same engine as a stored run, with nothing written."""
 
+import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from trexflow.errors import InputError
+from trexflow.method.arguments import as_matrix, as_numbers, is_labelled, per_sample
 from trexflow.method.arrays import Array, split
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.compacting import compact
@@ -17,9 +20,11 @@ from trexflow.method.matrix.summaries import FATE, KEPT, Cleaning, RawVariables
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.result import Result, conclude
-from trexflow.method.settings import Compute, Selector, Structure
+from trexflow.method.settings import Compute, Number, Section, Selector, Structure
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.validation import validate
+
+_AS_IT_IS = Cleaning()
 
 
 def select(
@@ -30,38 +35,53 @@ def select(
     pcs: int = 0,
     relatedness: bool = False,
     relatedness_rank: int | None = None,
+    missing: str = "error",
+    maf: float | None = None,
+    mac: float | None = None,
+    y_transform: str | None = None,
     threads: int | None = None,
     memory: int | str = "1GB",
     **selector: Any,
 ) -> Result:
     """Select the columns of X that explain y, with the false discovery rate held at `fdr`.
 
-    X is (samples, variables), and `covariates` (samples, covariates). `pcs` and the two for
-    relatedness are `data` keys of a config, and the other keywords its `selector` keys. `dummies`
-    may also be K matrices, each with a row for each sample and `max_dummy_factor` columns for each
-    variable.
+    X is (samples, variables), and `covariates` (samples, covariates). `pcs` to `y_transform` are as
+    in a config's `data`, and the other keywords are its `selector` keys. `dummies` may also be K
+    matrices, each with a row for each sample and `max_dummy_factor` columns for each variable.
     """
     budget = validate(Compute, {"threads": threads, "memory": memory}).budget
-    X, y = _numbers(X, "X"), _numbers(y, "y")
+    limits = validate(_Limits, {"missing": missing, "maf": maf, "mac": mac})
+    cleaning = Cleaning(limits.missing == "mean", limits.maf, None, limits.mac)
+    table, X = X, as_numbers(X, "X")
     if X.ndim != 2:
         raise InputError(f"X should be a matrix of samples by variables, but has shape {X.shape}.")
-    y = _per_sample(y, "y", len(X))
-    if y.shape[1] != 1:
-        raise InputError(f"y should be one column, but has {y.shape[1]}. Select on one at a time.")
-    if covariates is not None:
-        covariates = _per_sample(_numbers(covariates, "covariates"), "covariates", len(X)).T
+    rows, y, covariates, doubts = per_sample(
+        table, len(X), y, covariates, cleaning.impute, y_transform
+    )
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     given = None if isinstance(selector.get("dummies", ""), str) else selector.pop("dummies")
     if given is not None:
-        given = [_per_sample(_numbers(matrix, "dummies"), "dummies", len(X)) for matrix in given]
+        given = [
+            as_matrix(as_numbers(matrix, "dummies"), "dummies", len(X))[rows] for matrix in given
+        ]
         selector.setdefault("experiments", len(given))
     settings = validate(Selector, selector)
 
     keys = {"pcs": pcs, "relatedness": relatedness, "relatedness_rank": relatedness_rank}
     structure, (records, encoding) = validate(Structure, keys), compact(X, budget)
-    problem = pose(ArrayMatrix(records), y[:, 0], covariates, structure, budget, encoding)
+    problem = pose(ArrayMatrix(records), y, covariates, structure, budget, encoding, cleaning, rows)
     if given is not None:
         _check_given(given, settings, problem.variables.p)
-    return solve(problem, settings, budget, given=given)
+    result = solve(problem, settings, budget, given=given)
+    result = replace(result, warnings=(*doubts, *result.warnings))
+    return result.named(table.columns) if is_labelled(table) else result
+
+
+class _Limits(Section):
+    missing: Literal["error", "mean"]
+    maf: Annotated[Number, Field(ge=0, le=0.5)] | None
+    mac: Annotated[Number, Field(ge=0)] | None
 
 
 def pose(
@@ -71,16 +91,19 @@ def pose(
     structure: Structure,
     budget: Budget,
     encoding: str = "dense",
+    cleaning: Cleaning = _AS_IT_IS,
+    analysed: Array | None = None,
 ) -> Problem:
-    """Prepare a problem with nothing stored."""
-    n, components = len(y), None
-    raw = RawVariables(matrix, n, Space(n, covariates), encoding=encoding)
+    """Prepare a problem with nothing stored. `analysed` marks the samples that y is of."""
+    n, components = len(y if analysed is None else analysed), None
+    samples = None if analysed is None or analysed.all() else np.flatnonzero(analysed)
+    raw = RawVariables(matrix, n, Space(len(y), covariates), samples, encoding)
     if structure.needs_components:
-        components = Decomposition(raw, Cleaning(), False, budget.scan_threads).run(structure)
-        raw = replace(raw, space=Space(n, components.with_pcs(covariates, structure.pcs)))
+        components = Decomposition(raw, cleaning, False, budget.scan_threads).run(structure)
+        raw = replace(raw, space=Space(len(y), components.with_pcs(covariates, structure.pcs)))
     response = Response.of(y.astype(np.float64), raw.space)
     relatedness = components if structure.relatedness else None
-    return Problem(prepare(raw, budget), response, structure.pcs, relatedness)
+    return Problem(prepare(raw, budget, cleaning), response, structure.pcs, relatedness)
 
 
 def solve(
@@ -95,13 +118,11 @@ def solve(
     return conclude(engine.work, *engine.run())
 
 
-def prepare(raw: RawVariables, budget: Budget) -> Variables:
+def prepare(raw: RawVariables, budget: Budget, cleaning: Cleaning = _AS_IT_IS) -> Variables:
     """Summarise the variables, keeping the summaries in memory."""
     spans = split(range(len(raw.matrix)), min(raw.matrix.stride, (1 << 22) // raw.space.n + 64))
     with blas_threads(1):
-        pieces = list(
-            Threads(budget.scan_threads).map(lambda s: raw.summarise(s, Cleaning()), spans)
-        )
+        pieces = list(Threads(budget.scan_threads).map(lambda s: raw.summarise(s, cleaning), spans))
     p = sum(int((piece[:, FATE] == KEPT).sum()) for piece in pieces)
     if not p:
         beside = " beside the covariates and pcs" * bool(len(raw.space.basis))
@@ -109,36 +130,6 @@ def prepare(raw: RawVariables, budget: Budget) -> Variables:
             f"X has no column that varies{beside}, so there is nothing to select from."
         )
     return Variables(raw, ArrayMatrix(np.concatenate(pieces)), p)
-
-
-def _numbers(values: Any, name: str) -> Array:
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries. Fill them in, or remove them.")
-    try:
-        array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
-        if array.dtype.kind == "O" or (array.dtype.kind in "iuf" and array.itemsize > 2):
-            return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} should hold only numbers: {error}.") from None
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} should hold real numbers, but holds {array.dtype}.")
-    return array
-
-
-def _per_sample(values: Array, name: str, n: int) -> Array:
-    """Finite values as a matrix with a row for each sample."""
-    if values.ndim not in (1, 2) or len(values) != n:
-        raise InputError(
-            f"X has {n} samples (rows), but {name} has shape {values.shape}. "
-            f"Give {name} one row for each sample, or transpose X."
-        )
-    if not np.isfinite(values).all():
-        place = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise InputError(
-            f"{name}{place} is {values[tuple(place)]}, and NaN or infinity can't be analysed. "
-            "Fill it in, or remove that sample."
-        )
-    return values[:, None] if values.ndim == 1 else values
 
 
 def _check_given(matrices: list[Array], settings: Selector, p: int) -> None:

@@ -15,7 +15,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store, locate
 from trexflow.workflow.config.keys import Check, Config
-from trexflow.workflow.config.loading import load_config
+from trexflow.workflow.config.loading import config_from, load_config
 from trexflow.workflow.data.heads import Heads
 from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.inputs import Input, list_inputs
@@ -33,10 +33,19 @@ PathLike = str | os.PathLike[str]
 
 
 def run(
-    config: PathLike, *, store: PathLike | None = None, overrides: Mapping[str, Any] | None = None
+    config: PathLike | Mapping[str, Any],
+    *,
+    store: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Run a config file, as `trexflow run` does. `overrides` is like {"selector.fdr": 0.05}."""
-    run_id = start("run", load_config(config, overrides), config, store, Reporter())
+    """Run a config, as `trexflow run` does. `overrides` is like {"selector.fdr": 0.05}.
+
+    It is a file, or a dict of the same keys, whose relative paths start from the working folder.
+    """
+    if isinstance(config, Mapping):
+        run_id = start("run", config_from(config, overrides), None, store, Reporter())
+    else:
+        run_id = start("run", load_config(config, overrides), config, store, Reporter())
     with Store(store) as opened:
         return _result(opened, run_id)
 
@@ -64,21 +73,25 @@ def finish(
 
 
 def start(
-    kind: str, config: Config, config_path: PathLike, store: PathLike | None, reporter: Reporter
+    kind: str,
+    config: Config,
+    config_path: PathLike | None,
+    store: PathLike | None,
+    reporter: Reporter,
 ) -> str:
     """Check the config, create a run of this kind and bring it to its end. Returns its id."""
     if kind == "check" and config.check is None:
         config = config.model_copy(update={"check": Check()})
-    heads = Heads()
+    heads, path = Heads(), os.path.abspath(config_path) if config_path else None
     if kind == "study":
-        config, inputs = checked_study(config, os.path.abspath(config_path), heads)
+        config, inputs = checked_study(config, str(path), heads)
     else:
         if config.study and kind == "run":
             reporter.note("The config's study section is ignored; `trexflow study` runs the grid.")
         inputs = checked_inputs(config, locate(store), reporter, heads, needs_y=kind == "run")
     with Store(store, create=True) as opened:
         _point_to_twins(scheduler.unfinished_twins(opened, kind, config), reporter)
-        run_id = scheduler.create(opened, kind, config, os.path.abspath(config_path), inputs)
+        run_id = scheduler.create(opened, kind, config, path, inputs)
         try:
             return finish(opened, run_id, {}, reporter, heads)
         except InputError:

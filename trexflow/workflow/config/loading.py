@@ -39,6 +39,11 @@ def load_config(path: str | os.PathLike[str], changes: Mapping[str, Any] | None 
     return config.model_copy(update={"name": config.name or path.stem, "data": data})
 
 
+def config_from(values: Mapping[str, Any], changes: Mapping[str, Any] | None) -> Config:
+    config = validate(Config, with_changes(values, changes or {}))
+    return config.model_copy(update={"data": config.data.anchored(Path())})
+
+
 def parse_overrides(overrides: Iterable[str]) -> dict[str, Any]:
     changes = {}
     for override in overrides:
@@ -112,14 +117,21 @@ def _read(path: Path) -> str:
 
 def _parse(text: str, source: str, lines: dict[Keys, int]) -> Any:
     """Every scalar but null stays text, so that a column named `no` or `007` keeps its name."""
+    # libyaml is many times faster, but says less of what is wrong.
+    loader = getattr(yaml, "CSafeLoader" if len(text) > 50_000 else "SafeLoader", yaml.SafeLoader)
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
+        depth = values = 0
+        for event in yaml.parse(text, loader):
+            if (values := values + isinstance(event, yaml.NodeEvent)) > MOST_VALUES:
+                raise InputError(
+                    f"{source} has over {MOST_VALUES:,} values. Put long lists of ids in files, "
+                    "and name those under data.filter."
+                )
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > DEEPEST_NESTING:
                 raise InputError(f"{source} is nested over {DEEPEST_NESTING} deep. Flatten it.")
-        node = yaml.compose(text, yaml.SafeLoader)
+        node = yaml.compose(text, loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{source}, line {mark.line + 1}, column {mark.column + 1}" if mark else source

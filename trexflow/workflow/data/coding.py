@@ -8,6 +8,7 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.method.responses import labels_in_order, normal_scores
 from trexflow.readers.base import Fact, same_name
 from trexflow.readers.tables.cells import Numbers
 from trexflow.workflow.config.keys import CovariateSource
@@ -21,10 +22,6 @@ _FIXES = {
     "NONE": " If it is a category, rename it.",
 }
 _SPREADSHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"})
-_CASE_WORD = re.compile(
-    "cases?|affected|diseased?|patient|sick|tumou?r|cancer|y|yes|pos|positive|high|treated"
-    "|resistant|responder|dead"
-)
 
 
 def missing_rows(column: Column, beside_genotypes: bool, is_y: bool, account: Account) -> Array:
@@ -58,9 +55,7 @@ def missing_rows(column: Column, beside_genotypes: bool, is_y: bool, account: Ac
 def code_response(column: Column, rows: Ids, account: Account) -> Floats:
     if _is_mostly_text(column, rows):
         cells = _spellings(column, rows)
-        kinds = sorted(
-            {cell.casefold() for cell in cells}, key=lambda k: (bool(_CASE_WORD.fullmatch(k)), k)
-        )
+        kinds = labels_in_order(cells)
         if len(kinds) > 2:
             raise InputError(
                 f"{column.path}, column {column.name!r}: y has {len(kinds)} text values "
@@ -92,8 +87,7 @@ def code_response(column: Column, rows: Ids, account: Account) -> Floats:
 
 
 def transformed(y: Floats, how: str, column: Column, rows: Ids, account: Account) -> Floats:
-    values, places, counts = np.unique(y, return_inverse=True, return_counts=True)
-    if len(values) == 2:
+    if len(np.unique(y)) == 2:
         raise InputError(
             f"{column.path}, column {column.name!r}: y has only two values, which a transform "
             "can't change in any way that matters. Remove data.y.transform."
@@ -107,10 +101,8 @@ def transformed(y: Floats, how: str, column: Column, rows: Ids, account: Account
             )
         account.note(f"{column.name} is analysed as its natural logarithm.")
         return np.log(y)
-    from scipy.special import ndtri  # slow to import
-
     account.note(f"{column.name} is analysed as the normal scores of its ranks.")
-    return ndtri((np.cumsum(counts) - counts / 2) / len(y))[places]
+    return normal_scores(y)
 
 
 def is_categorical(column: Column, rows: Ids, source: CovariateSource, account: Account) -> bool:

@@ -1,0 +1,130 @@
+"""A caller's arrays, Series and DataFrames as numbers. pandas is known by its ways alone."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trexflow.errors import InputError, a_few
+from trexflow.method.arrays import Array, Floats
+from trexflow.method.responses import labels_in_order, normal_scores
+
+
+class PerSample(NamedTuple):
+    rows: Array  # marks those of X that have y and every covariate
+    y: Floats
+    covariates: Floats | None  # one a row
+    warnings: list[str]
+
+
+def is_labelled(values: Any) -> bool:
+    return hasattr(values, "iloc")
+
+
+def as_numbers(values: Any, name: str) -> Array:
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries. Fill them in, or remove them.")
+    try:
+        array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+        if array.dtype.kind == "O" and is_labelled(values):
+            array = values.to_numpy(na_value=np.nan)
+        if array.dtype.kind == "O" or (array.dtype.kind in "iuf" and array.itemsize > 2):
+            return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} should hold only numbers: {error}.") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} should hold real numbers, but holds {array.dtype}.")
+    return array
+
+
+def as_matrix(values: Array, name: str, n: int, gaps_allowed: bool = False) -> Array:
+    """With a row for each sample."""
+    if values.ndim not in (1, 2) or len(values) != n:
+        raise InputError(
+            f"X has {n} samples (rows), but {name} has shape {values.shape}. "
+            f"Give {name} one row for each sample, or transpose X."
+        )
+    if (bad := np.isinf(values) if gaps_allowed else ~np.isfinite(values)).any():
+        place = np.argwhere(bad)[0].tolist()
+        raise InputError(
+            f"{name}{place} is {values[tuple(place)]}, and NaN or infinity can't be analysed. "
+            "Fill it in, or remove that sample."
+        )
+    return values[:, None] if values.ndim == 1 else values
+
+
+def per_sample(
+    X: Any, n: int, y: Any, covariates: Any, gaps_allowed: bool, transform: str | None
+) -> PerSample:
+    """As in a table, a sample is left out if pandas says that it lacks a value."""
+    given = {"y": y} if covariates is None else {"y": y, "covariates": covariates}
+    coded = {
+        name: as_matrix(_coded(values, name), name, n, gaps_allowed or is_labelled(values))
+        for name, values in given.items()
+    }
+    if (count := coded["y"].shape[1]) != 1:
+        raise InputError(f"y should be one column, but has {count}. Select on one at a time.")
+    rows = ~np.isnan(np.hstack(list(coded.values())).astype(float)).any(axis=1)
+    warnings = [
+        (
+            f"{name}'s index has X's labels in another order, but rows are matched by position. "
+            f"Pass {name}.loc[X.index]."
+        )
+        for name, values in given.items()
+        if is_labelled(X) and is_labelled(values) and not X.index.equals(values.index)
+        if set(X.index) == set(values.index)
+    ]
+    if lacking := int((~rows).sum()):
+        warnings.append(f"{lacking:,} of {n:,} samples lack y or a covariate, and were left out.")
+    response = _transformed(coded["y"][rows, 0].astype(np.float64), transform)
+    return PerSample(
+        rows, response, None if covariates is None else coded["covariates"][rows].T, warnings
+    )
+
+
+def _coded(values: Any, name: str) -> Array:
+    if hasattr(values, "columns") and is_labelled(values):
+        columns = [_coded(column, name) for _, column in values.items()]
+        return np.column_stack([np.empty((len(values), 0)), *columns])
+    cells = None if np.ma.is_masked(values) or hasattr(values, "toarray") else np.asarray(values)
+    is_declared = str(getattr(values, "dtype", "")) == "category"
+    if cells is None or not (is_declared or cells.dtype.kind in "OUS"):
+        return as_numbers(values, name)
+    if cells.ndim == 2:
+        return np.column_stack([_coded(column, name) for column in cells.T])
+    gaps = (
+        np.asarray(values.isna())
+        if is_labelled(values)
+        else np.array([c is None or c != c for c in cells.ravel()])
+    )
+    if not (is_declared and name != "y"):
+        try:
+            return np.where(gaps, np.nan, cells).astype(np.float64)
+        except (TypeError, ValueError):
+            pass
+    return _indicators(np.array([str(cell).casefold() for cell in cells.ravel()]), gaps, name)
+
+
+def _indicators(texts: Array, gaps: Array, name: str) -> Floats:
+    kinds = labels_in_order(texts[~gaps].tolist())
+    if name == "y" and len(kinds) > 2:
+        raise InputError(
+            f"y has {len(kinds)} text values ({a_few(kinds)}). It must be numbers, or two labels "
+            "such as case and control."
+        )
+    if len(kinds) > max(len(texts) // 2, 2):
+        raise InputError(
+            f"a covariate has {len(kinds):,} categories ({a_few(kinds)}), too many for "
+            f"{len(texts):,} samples. Leave it out, or correct it if it should be numbers."
+        )
+    wanted = (kinds[-1:] if name == "y" else kinds) or [""]
+    return np.where(gaps[:, None], np.nan, texts[:, None] == np.array(wanted))
+
+
+def _transformed(y: Floats, how: str | None) -> Floats:
+    if how not in (None, "rank", "log"):
+        raise InputError(f"y_transform should be 'rank' or 'log', but is {how!r}.")
+    if how == "log" and (y <= 0).any():
+        raise InputError(
+            f"y has {y.min():g}, which has no logarithm. Add a constant, or use y_transform='rank'."
+        )
+    return y if how is None else np.log(y) if how == "log" else normal_scores(y)
