@@ -29,6 +29,20 @@ def run(fdr=0.1, **data):
     return trexflow.run("config.yaml")
 
 
+def own_tests():
+    tool(f"{sys.executable} -m trexflow export last --associations -o tests.tsv")
+    return pd.read_csv("tests.tsv", sep="\t")
+
+
+def plain_tests():
+    run(filter={"maf": 0.01})
+    tool("plink2 --bfile g --glm allow-no-covars")
+    theirs = pd.read_csv("plink2.PHENO1.glm.linear", sep="\t")
+    both = own_tests().merge(theirs, left_on="name", right_on="ID")
+    gap = (both["p_value"] / both["P"] - 1).abs().max()
+    print(f"{len(both):,} p-values differ from PLINK's by at most {gap:.0e} of their size")
+
+
 def heritability():
     tool("gemma -bfile g -gk 2 -o g")
     tool("gemma -bfile g -k output/g.sXX.txt -lmm 1 -o g")
@@ -39,6 +53,9 @@ def heritability():
     result = run(relatedness=True, filter={"maf": 0.01})
     print(f"h: {result.heritability:.3f}; GEMMA: {float(theirs[1]):.3f}")
     print("GEMMA has p < 1e-5 on chromosomes", *tests.query("p_wald < 1e-5")["chr"].unique())
+    both = own_tests().merge(tests, left_on="name", right_on="rs")
+    closeness = np.corrcoef(np.log(both[["p_value", "p_wald"]].values.T))[0, 1]
+    print(f"the logarithms of {len(both):,} p-values correlate with GEMMA's at {closeness:.4f}")
     chromosomes = pd.read_csv("g.bim", sep=r"\s+", header=None)[0]
     for signal in result.signals:
         holds = " with rs3665150" * any(member.name == "rs3665150" for member in signal.members)
@@ -87,6 +104,7 @@ def main(stem):
         variants.to_csv("g.bim", sep="\t", header=False, index=False)
         lines = stem.with_suffix(".fam").read_text().splitlines()
         Path("g.fam").write_text("".join(" ".join(line.split()[:6]) + "\n" for line in lines))
+        plain_tests()
         heritability()
         components()
         odds_ratio()

@@ -63,7 +63,7 @@ def test_the_tutorial():
     for path in DATA.glob("mouse_hs1940.*"):
         shutil.copy(path, ".")
     Path("mice.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
-    assert follow("docs/tutorial.md") == 8
+    assert follow("docs/tutorial.md") == 10
 
 
 @pytest.mark.skipif(not (DATA / "riboflavin.csv").exists(), reason="set TREXFLOW_TEST_DATA")

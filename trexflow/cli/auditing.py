@@ -94,41 +94,61 @@ def show(
 @options.run
 @options.output
 @click.option("--signals", is_flag=True, help="Write a row for each member of each signal.")
+@click.option("--associations", is_flag=True, help="Write each variable's own test.")
+@click.option("--figure", metavar="NAME", help="Write a figure of the report, such as manhattan.")
 @click.option("--dummies", metavar="K", type=int, help="Write experiment K's dummies, as .npy.")
 @click.option("--summary", is_flag=True, help="For a study or check: the means, not each trial.")
 @options.store
+@click.pass_obj
 def export(
+    terminal: Terminal,
     reference: str,
     output: Path,
     signals: bool,
+    associations: bool,
+    figure: str | None,
     dummies: int | None,
     summary: bool,
     store_path: str | None,
 ) -> None:
-    """Write the selection or the signals as .csv, .tsv, .json or .parquet."""
+    """Write the selection, the signals or the tests as a table, or a figure.
+
+    A table's name ends in .csv, .tsv, .json or .parquet, and a figure's in .pdf, .svg or .png.
+    """
     from trexflow.report.exports import export_dummies, export_table
 
-    if signals and dummies is not None:
-        raise InputError("--signals and --dummies write different files. Give one of them.")
+    chosen = {"--signals": signals, "--associations": associations}
+    chosen |= {"--figure": figure is not None, "--dummies": dummies is not None}
+    if len(given := [flag for flag, is_given in chosen.items() if is_given]) > 1:
+        raise InputError(f"{' and '.join(given)} write different files. Give one of them.")
     with _described(store_path, reference) as (store, document):
-        if dummies is None:
-            export_table(store, document, output, summary, signals)
-        else:
+        if associations:
+            from trexflow.report.associations import export_associations
+
+            export_associations(store, document, output, terminal)
+        elif figure is not None:
+            from trexflow.report.figures.gallery import export_figure
+
+            export_figure(store, document, figure, output, terminal)
+        elif dummies is not None:
             export_dummies(store, document, dummies, output)
-    click.echo(f"Wrote {output}.", err=True)
+        else:
+            export_table(store, document, output, summary, signals)
+    terminal.note(f"Wrote {output}.")
 
 
 @click.command()
 @options.run
 @options.output
 @options.store
-def report(reference: str, output: Path, store_path: str | None) -> None:
+@click.pass_obj
+def report(terminal: Terminal, reference: str, output: Path, store_path: str | None) -> None:
     """Write one self-contained HTML page, with plots and provenance."""
     from trexflow.report.page import write_report
 
     with _described(store_path, reference) as (store, document):
-        write_report(store, document, output)
-    click.echo(f"Wrote {output}.", err=True)
+        write_report(store, document, output, terminal)
+    terminal.note(f"Wrote {output}.")
 
 
 @click.command()

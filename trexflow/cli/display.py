@@ -1,21 +1,28 @@
 """Documents as text on stdout."""
 
 import json
-import re
-import textwrap
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from trexflow.cli.printing import say, table
 from trexflow.cli.terminal import printable
 from trexflow.report import signals, wording
 from trexflow.workflow.messages import counted, duration_text, size_text
 
 Document = dict[str, Any]
-_WIDTH = 96
-_MOST_ROWS = 200
-_NUMBER = re.compile(r"[+-]?[\d,.]+(e[+-]?\d+)?%?( \([\d.]+\))?|\??")
+_MOST_ROWS = 20
+_SPARE = (
+    "span",
+    "se",
+    "counted allele",
+    "allele",
+    "index",
+    "stands for",
+    "odds ratio (95%)",
+    "position",
+)
 
 
 def emit(document: Any, as_json: bool, as_text: Callable[[Any], None]) -> None:
@@ -25,31 +32,14 @@ def emit(document: Any, as_json: bool, as_text: Callable[[Any], None]) -> None:
         as_text(document)
 
 
-def say(paragraph: str) -> None:
-    """Wrapped, but never inside a `command`, which should be easy to copy."""
-    text = re.sub(r"`[^`]*`", lambda command: command[0].replace(" ", "\0"), printable(paragraph))
-    lines = textwrap.wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
-    click.echo("\n".join(lines).replace("\0", " "))
-
-
-def table(header: list[str], rows: list[list[str]], indent: str = "  ") -> None:
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    columns = list(zip(*cells, strict=True))
-    widths = [max(map(len, column)) for column in columns]
-    numeric = [i > 0 and all(map(_NUMBER.fullmatch, c[1:])) for i, c in enumerate(columns)]
-    for number, row in enumerate(cells):
-        padded = (
-            c.rjust(w) if right else c.ljust(w)
-            for c, w, right in zip(row, widths, numeric, strict=True)
-        )
-        click.secho(indent + "  ".join(padded).rstrip(), bold=number == 0 or None)
-
-
 def run(document: Document) -> None:
     if document["status"] != "finished":
         _unfinished(document)
         return
     {"run": _selection, "check": _check, "study": _study}[document["kind"]](document)
+    for warning in document.get("warnings", []):
+        click.echo()
+        say(f"Warning: {warning}")
     click.echo()
     run_id = document["run_id"]
     click.echo(f"Run digest: {document['run_digest']}")
@@ -57,16 +47,19 @@ def run(document: Document) -> None:
 
 
 def _selection(document: Document) -> None:
+    command = f"trexflow export {document['run_id']} -o FILE.csv"
+    paragraphs = wording.explanation(document, with_table=False)
     if document["signals"] is None:
         say(wording.headline(document))
-        _long_table(*wording.selection_table(document, most_names=2), "`trexflow export`")
-        paragraphs = wording.explanation(document)
+        _long_table(*wording.selection_table(document, most_names=2), command)
     else:
         say(signals.headline(document))
-        _long_table(*signals.table(document), "`trexflow export --signals`")
-        paragraphs = signals.explanation(document) + [wording.selection_in_brief(document)]
-        paragraphs += wording.explanation(document, with_table=False)
-    for paragraph in paragraphs + [f"Warning: {warning}" for warning in document["warnings"]]:
+        _long_table(*signals.table(document), f"{command} --signals")
+        paragraphs = [
+            " ".join(signals.facts(document)),
+            " ".join([wording.selection_in_brief(document), *paragraphs]),
+        ]
+    for paragraph in filter(None, paragraphs):
         click.echo()
         say(paragraph)
 
@@ -74,9 +67,9 @@ def _selection(document: Document) -> None:
 def _long_table(header: list[str], rows: list[list[str]], command: str) -> None:
     if rows:
         click.echo()
-        table(header, rows[:_MOST_ROWS])
+        table(header, rows[:_MOST_ROWS], spare=_SPARE)
     if len(rows) > _MOST_ROWS:
-        say(f"  and {len(rows) - _MOST_ROWS:,} more, which {command} writes.")
+        say(f"... and {len(rows) - _MOST_ROWS:,} more: `{command}`")
 
 
 def _check(document: Document) -> None:
@@ -91,7 +84,7 @@ def _check(document: Document) -> None:
 def _study(document: Document) -> None:
     say(wording.study_headline(document))
     click.echo()
-    table(*wording.study_table(document))
+    table(*wording.study_table(document), wrapped=["names"])
 
 
 def _unfinished(document: Document) -> None:
@@ -115,7 +108,8 @@ def experiments(rows: list[Document]) -> None:
     cells = [
         [str(r["L"]), str(r["T"]), str(r["k"]), str(len(r["candidates"])), r["steps"]] for r in rows
     ]
-    table(["L", "T", "k", "candidates", "entered since T - 1 (d: dummy, -: left)"], cells)
+    steps = "entered since T - 1 (d: dummy, -: left)"
+    table(["L", "T", "k", "candidates", steps], cells, wrapped=[steps])
 
 
 def variable(explained: Document) -> None:
@@ -147,7 +141,7 @@ def runs(documents: list[Document]) -> None:
     ]
     if rows:
         header = ["run", "started (UTC)", "kind", "name", "status", "n", "p", "fdr", "selected"]
-        table([*header, "signals"], rows, indent="")
+        table([*header, "signals"], rows, indent=0, spare=("fdr", "n", "p", "kind", "selected"))
     else:
         say("No runs were found.")
 
@@ -157,7 +151,7 @@ def plan(estimate: Document) -> None:
         if file["description"]:
             rows = [[fact["what"], fact["value"], fact["why"]] for fact in file["description"]]
             click.echo(printable(f"{file['role']}: {file['path']}"))
-            table(["", "read as", "because of"], rows)
+            table(["", "read as", "because of"], rows, wrapped=("read as", "because of"))
             click.echo()
     left_out = [
         f"Left out: {counted(row['count'], row['kind'])}, {row['reason']}."
@@ -185,7 +179,7 @@ def plan(estimate: Document) -> None:
         ),
     }
     for name, line in lines.items():
-        click.echo(f"{name:8}{line}")
+        say(f"{name:8}{line}", 8)
     for suggestion in estimate["suggestions"]:
         say(f"Tip: {suggestion}")
 
@@ -195,13 +189,13 @@ def verification(document: Document) -> None:
     extent = "" if document["finished"] else ", as far as it has got"
     say(f"Run {document['run_id']} {verdict}{extent}.")
     for problem in document["problems"]:
-        click.echo(f"  problem: {printable(problem)}")
+        say(f"  problem: {problem}", 4)
     if document["edited_tables"]:
         click.echo(f"  edited: {printable(', '.join(document['edited_tables']))}")
     for check in document["checked"]:
-        click.echo(f"  checked: {check}")
+        say(f"  checked: {check}", 4)
     for doubt in document["unvouched"]:
-        click.echo(f"  can't vouch for: {printable(doubt)}")
+        say(f"  can't vouch for: {doubt}", 4)
 
 
 def unpacked(document: Document) -> None:
@@ -223,7 +217,7 @@ def differences(document: Document) -> None:
             for key, pair in document[section].items()
         ]
         if rows:
-            table([section, first, second], rows, "")
+            table([section, first, second], rows, 0, wrapped=(section, first, second))
             click.echo()
         else:
             click.echo(f"{section}: the same\n")

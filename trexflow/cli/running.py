@@ -91,13 +91,13 @@ def import_(
     as_json: bool,
 ) -> None:
     """Import and prepare the data alone; `run` does this when needed."""
-    from trexflow.cli import display
+    from trexflow.cli import display, printing
     from trexflow.workflow.api import import_data
 
     imported = import_data(_load(config_path, overrides), store_path, terminal, force)
     terminal.clear()
     text = "Dataset {dataset} is ready, with {n:,} samples and {p:,} variables to analyse."
-    display.emit(imported, as_json, lambda document: display.say(text.format(**document)))
+    display.emit(imported, as_json, lambda document: printing.say(text.format(**document)))
 
 
 @click.command()

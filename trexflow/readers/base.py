@@ -129,6 +129,7 @@ class Reader(ABC):
     has_header = True
     genotypes = False  # missing values are then filled in by default
     plink_style = False  # -9 then means missing, in y and the covariates
+    ploidy = 2
     by_sample = False
     encoding = "dense"
     dtype: np.dtype[Any] = np.dtype(np.float64)
@@ -167,8 +168,9 @@ class Reader(ABC):
     def ids_fact(self, columns: list[str], why: str) -> Fact:
         if self.uses_options and self.options.variables == "rows":
             return Fact("ids", "in the header", "the variables are in rows")
+        unnamed = "the column with no name" if columns else "its own"
         names = [repr(name) if self.has_header else name for name in columns if name]
-        return Fact("ids", " and ".join(f"column {name}" for name in names) or "its own", why)
+        return Fact("ids", " and ".join(f"column {name}" for name in names) or unnamed, why)
 
     def description(self) -> list[Fact]:
         facts = [Fact("format", self.format, self._why_format), *self.facts]

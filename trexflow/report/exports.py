@@ -3,7 +3,8 @@
 import csv
 import io
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,7 +26,10 @@ _MEMBER = (
     "signal", "index", "name", *_VARIANT, "probability", "pruned_for",
     "lead", "lead_index", "effect", "se", "p_value", *_ODDS, "support", "resolved", "true",
 )  # fmt: skip
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULAS = {
+    separator: re.compile(rf"""(?:^|(?<=[;\t\r\n{others}]))(?=[\s"]*[=+@-])|^(?=[\t\r])""")
+    for separator, others in ((",", ""), ("\t", ","))
+}
 
 
 @contextmanager
@@ -100,7 +104,7 @@ def export_table(
     if ending not in (".csv", ".tsv", ".json", ".parquet"):
         raise InputError(
             f"{path}: the name should end in .csv, .tsv, .json or "
-            ".parquet (or, with --dummies, .npy)."
+            ".parquet; or, with --figure, in .pdf, .svg or .png; or, with --dummies, in .npy."
         )
     require_finished(document)
     columns, rows = _members_of(document) if signals else table_of(store, document, summary)
@@ -115,27 +119,23 @@ def export_table(
 
 
 def as_text_table(columns: list[str], rows: list[Row], separator: str = ",") -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator)
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    cells = ([_flat(row.get(column)) for column in columns] for row in rows)
+    return as_text_rows([columns, *cells], separator)
+
+
+def as_text_rows(rows: Iterable[Iterable[Any]], separator: str, ending: str = "\r\n") -> bytes:
+    """A spreadsheet would run a formula that begins a cell, wherever it takes cells to begin."""
+    text, formula = io.StringIO(), _FORMULAS[separator]
+    csv.writer(text, delimiter=separator, lineterminator=ending).writerows(
+        [formula.sub("'", cell) if type(cell) is str else cell for cell in row] for row in rows
+    )
     return text.getvalue().encode()
 
 
-def _cell(value: Any) -> Any:
+def _flat(value: Any) -> Any:
     if isinstance(value, list):
-        value = (
-            " ".join(map(str, value))
-            if all(isinstance(v, float) for v in value)
-            else "|".join(map(str, value))
-        )
-    elif isinstance(value, dict):
-        value = json.dumps(value)
-    if isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value[:1] in ("\t", "\r")
-    ):
-        return "'" + value  # or a spreadsheet would run it as a formula
-    return value
+        return (" " if all(isinstance(v, float) for v in value) else "|").join(map(str, value))
+    return json.dumps(value) if isinstance(value, dict) else value
 
 
 def _write_parquet(file: BinaryIO, columns: list[str], rows: list[Row]) -> None:

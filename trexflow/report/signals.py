@@ -11,6 +11,10 @@ MEANING = (
     "its lead, and the signal is true if one of them is a cause. Effects are per unit of the lead, "
     "beside the other leads; being estimated after selection, they tend to be too large."
 )
+UNRESOLVED = (
+    "y may be explained about as well without an unresolved signal, as it is weak or other "
+    "variables could stand in for it."
+)
 
 
 def basis(run: Document) -> str:
@@ -82,6 +86,12 @@ def span(signal: Document) -> str:
 
 
 def explanation(run: Document) -> list[str]:
+    """For the report: the facts, and what such a result always means."""
+    unresolved = [UNRESOLVED] * any(not signal["resolved"] for signal in run["signals"])
+    return facts(run) + [" ".join([MEANING, *unresolved, basis(run)])] * bool(run["signals"])
+
+
+def facts(run: Document) -> list[str]:
     signals, paragraphs = run["signals"], []
     if signals and (true := run["true_variables"]) is not None:
         hits = sum(signal["true"] for signal in signals)
@@ -90,17 +100,14 @@ def explanation(run: Document) -> list[str]:
             f"there are {len(true)}."
         )
     if unresolved := sum(not signal["resolved"] for signal in signals):
-        paragraphs.append(
-            f"Unresolved: {unresolved} of the {len(signals)}. y may be explained about as well "
-            "without such a signal, as it is weak or other variables could stand in for it."
-        )
+        paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}.")
     if run["heritability"] is not None:
         text = f"Mixed model: the heritability is {run['heritability']:.2f}."
         if fixed := run["diagnostics"]["fixed_leads"]:
             used = run["diagnostics"]["heritability_beside_leads"]
             text += f" Beside {counted(fixed, 'large effect')} it is {used:.2f}, as used here."
         paragraphs.append(text)
-    return paragraphs + [f"{MEANING} {basis(run)}"] * bool(signals)
+    return paragraphs
 
 
 def member_rows(run: Document) -> list[Document]:

@@ -3,14 +3,15 @@
 from pathlib import Path
 
 from trexflow.report.exports import as_text_table, table_of
-from trexflow.report.figures.studies import charts_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
 from trexflow.workflow.runs.results import Document
 
 
 def study_files(store: Store, study: Document) -> dict[str, bytes]:
-    files = {f"{name}.svg": chart.encode() for name, chart in charts_of(study).items()}
+    from trexflow.report.figures.studies import drawings  # slow to import
+
+    files = {f"{name}.svg": drawing.saved("svg") for name, drawing in drawings(study).items()}
     for name, summary in (("trials.csv", False), ("summary.csv", True)):
         files[name] = as_text_table(*table_of(store, study, summary))
     return files

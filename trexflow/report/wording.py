@@ -87,8 +87,8 @@ def explanation(run: Document, with_table: bool = True) -> list[str]:
 
 
 def selection_table(run: Document, most_names: int) -> Table:
-    """Only the columns that this run has something for."""
-    selected = run["selected"]
+    """The strongest first, in only the columns that this run has something for."""
+    selected = sorted(run["selected"], key=lambda v: (-v["votes"], not v["confirmed"]))
 
     def names(members: list[str]) -> str:
         more = len(members) - most_names

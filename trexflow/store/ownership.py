@@ -103,7 +103,7 @@ class Attempt:
         token = secrets.token_hex(4)
         with ExitStack() as held:
             lock = _lock_path(self._store, self.run_id, token)
-            held.callback(_remove, lock)
+            held.callback(self._remove_unless_needed, lock)
             held.enter_context(locks.holding(lock))
             self._claim(token)
             self._held = held.pop_all()
@@ -119,6 +119,13 @@ class Attempt:
                     else:
                         self.end(transaction, "interrupted")
         self._ended.set()
+
+    def _remove_unless_needed(self, lock: Path) -> None:
+        """If the attempt's end couldn't be recorded, only its free lock shows that it is over."""
+        with suppress(TrexflowError):
+            attempts = self._store.ledger.rows(schema.attempts, self.run_id, ended_at=None)
+            if not any(row["token"] in lock.name for row in attempts):
+                _remove(lock)
 
     def _claim(self, token: str) -> None:
         ledger = self._store.ledger

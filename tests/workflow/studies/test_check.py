@@ -22,6 +22,7 @@ def checked(*options, **data):
     return as_json("check", path, "--active", 5, *options)
 
 
+@pytest.mark.long
 def test_the_target_holds_on_independent_columns():
     npy_data(n=150, p=200)
     result = checked("--trials", 30, "--snr", 2)
@@ -68,6 +69,7 @@ def test_a_killed_check_is_continued():
     )
 
 
+@pytest.mark.long
 def test_rare_variants_and_few_cases_fail_with_no_cause_under_lar_and_pass_under_greedy():
     data = bed_data(*rare_cases(p=200))
     path = config(
@@ -82,6 +84,7 @@ def test_rare_variants_and_few_cases_fail_with_no_cause_under_lar_and_pass_under
     assert list(greedy["scenarios"]) == ["planted", "null"]
 
 
+@pytest.mark.long
 def test_families_fail_with_a_background_until_relatedness_is_set():
     X, y = families(n=400, p=600, size=40)
     selector = {"solver": "greedy", "experiments": 6}

@@ -77,6 +77,7 @@ def test_a_matrix_too_large_to_hold_is_regenerated():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
+@pytest.mark.long
 def test_a_killed_study_resumes_to_the_same_table_and_leaves_no_worker(number):
     process = under_way("study", study(trials=8), "--set", "compute.threads=2")
     workers = psutil.Process(process.pid).children()
@@ -108,6 +109,19 @@ def test_many_responses_share_one_import():
     assert len(list(STORE.glob("datasets/*"))) == len(list(STORE.glob("prepared/*"))) == 1
 
 
+def test_each_response_keeps_its_warnings():
+    X, y = regression(n=100, rho=0.9)
+    pd.DataFrame(X).add_prefix("g").to_csv("x.csv")
+    pd.DataFrame({"a": y}).to_csv("traits.csv")
+    single = run({"x": "x.csv", "y": "traits.csv"})
+    result = as_json("study", "config.yaml", "--set", "study.responses=a")
+    assert result["warnings"] == [f"a: {warning}" for warning in single["warnings"]] != []
+    assert "Warning: a: " in trexflow("show", "last").stdout
+    confirmed = [variable["name"] for variable in single["selected"] if variable["confirmed"]]
+    assert table()[0]["confirmed_names"] == "|".join(confirmed)
+
+
+@pytest.mark.long
 def test_resources_are_measured_in_a_process_for_each_trial():
     result = as_json(
         "study", study(trials=1, measure="resources", grid={"data.simulate.p": [100, 120_000]})

@@ -55,7 +55,7 @@ def verify(
     else:
         checks += [trials.check_rows] + [trials.replay] * replay
         checks += [partial(seal.check_study_files, study_files)] * (
-            run["kind"] == "study" and finished
+            run["kind"] == "study" and finished and not edited
         )
 
     for check in checks:

@@ -91,6 +91,21 @@ def whitened(problem: Problem, sweeper: Sweeper, memory: NamedArrays, room: int 
     return Problem(variables, response, unwhitened=problem)
 
 
+def probes_for_tests(problem: Problem, h: float) -> tuple[Floats, float]:
+    """Vectors for plain columns to multiply, and the length of y once it is whitened.
+
+    The first gives the whitened product with y of length 1, and the others are those of `_lost`.
+    """
+    plain, response = problem.variables, problem.response
+    if not h or problem.relatedness is None:
+        return response.unit[None], response.length
+    whitening = Whitening(problem.relatedness, h)
+    space = Space(plain.space.n, whitening(plain.space.basis))
+    y, (length,) = space.residuals(whitening(response.unit[None]))
+    probes = [plain.space.project(whitening(y / length)), _lost(plain, whitening, space)]
+    return np.vstack(probes), response.length * length
+
+
 def _lost(plain: Variables, whitening: Whitening, space: Space) -> Floats:
     """Whitened, a column's squared length falls by its squared products with these vectors."""
     lost = whitening.vectors * np.sqrt(1 - whitening.weights**2)[:, None]

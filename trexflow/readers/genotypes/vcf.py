@@ -73,6 +73,7 @@ class Vcf(Reader):
             else "its first variants"
         )
         self.say("values", field + f", of ploidy {ploidy}" * (ploidy > 2), why)
+        self.ploidy = ploidy
         self.say("counted allele", "every one but REF", "its format")
 
     def _check_ending(self) -> None:

@@ -1,12 +1,23 @@
-"""The charts of a study or a check. Error bars reach two standard errors either way."""
+"""The figures of a study or a check."""
 
 from collections import defaultdict
+from functools import partial
 from itertools import cycle
 from typing import Any
 
-from markupsafe import Markup
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from trexflow.report.figures.svg import COLOURS, GREY, Axis, Chart, linear_axis, log_axis
+from trexflow.report.figures.drawing import (
+    BLUE,
+    COLOURS,
+    DASHED,
+    HALF,
+    Drawing,
+    label,
+    legend_above,
+)
 from trexflow.report.wording import as_text, check_rows
 from trexflow.workflow.runs.results import Document
 
@@ -19,88 +30,95 @@ _MEASURES = {
     "peak_memory_mb": "peak memory, MB",
     "selected": "variables selected",
 }
-_SIZE = (560, 340)
+_CAPTION = "Bars reach two standard errors either way."
 
 
-def charts_of(document: Document) -> dict[str, Markup]:
-    """By a name that suits a file."""
+def drawings(document: Document) -> dict[str, Drawing]:
+    def of_means(
+        cells: list[Document], keys: list[str], measure: str, target: float | None
+    ) -> Drawing:
+        return Drawing(
+            _MEASURES[measure], _CAPTION, partial(_means, cells, keys, measure, target), HALF
+        )
+
     if document["kind"] == "check":
         rows = check_rows(document)
         with_causes = [row for row in rows if row["scenario"] != "null"]
         return {
-            measure: _means(cells, ["set", "scenario"], measure, document["fdr"])
+            measure: of_means(cells, ["set", "scenario"], measure, document["fdr"])
             for measure, cells in (("fdr", rows), ("power", with_causes))
         }
     cells = document["cells"]
     keys = [key for key in cells[0] if "." in key or key in ("data", "selector")]
     if "shuffled" in cells[0]:
-        return {f"qq-{i}": _quantiles(cell, keys) for i, cell in enumerate(cells[:24], 1)}
+        names = [", ".join(as_text(cell[key]) for key in keys) or "shuffled" for cell in cells[:24]]
+        return {
+            f"qq-{i + 1}": Drawing(
+                f"QQ plot for {name}", _CAPTION, partial(_quantiles, cells[i], name), HALF
+            )
+            for i, name in enumerate(names)
+        }
     target = None if "selector.fdr" in keys else document["fdr"]
-    return {m: _means(cells, keys, m, target) for m in _MEASURES if all(m in c for c in cells)}
+    return {m: of_means(cells, keys, m, target) for m in _MEASURES if all(m in c for c in cells)}
 
 
-def _means(cells: list[Document], keys: list[str], measure: str, target: float | None) -> Markup:
+def _means(
+    cells: list[Document], keys: list[str], measure: str, target: float | None, axes: Axes
+) -> None:
     """The grid's first key runs along the x axis, and the others make the lines."""
-    values: list[Any] = [cell[keys[0]] if keys else "" for cell in cells]
-    label = keys[0].rpartition(".")[2] if keys else ""
-    numeric = all(type(value) in (int, float) for value in values) and len(set(values)) > 1
-    if numeric:
-        places, x = values, _axis_for(label, values, from_zero=False)
-    else:
-        names = list(dict.fromkeys(map(as_text, values)))
-        places = [names.index(as_text(value)) for value in values]
-        x = Axis(label, -0.5, len(names) - 0.5, [(i, name[:24]) for i, name in enumerate(names)])
+    places: list[Any] = [cell[keys[0]] if keys else "" for cell in cells]
+    numeric = all(type(value) in (int, float) for value in places) and len(set(places)) > 1
+    if not numeric:
+        names = list(dict.fromkeys(map(as_text, places)))
+        places, step = [names.index(as_text(value)) for value in places], 1 + len(names) // 25
+        axes.set_xticks(
+            range(0, len(names), step),
+            map(label, names[::step]),
+            rotation=90 * (len("".join(names)) > 40),
+        )
+        axes.set_xlim(-0.5, len(names) - 0.5)
     lines = defaultdict(list)
     for place, cell in zip(places, cells, strict=True):
         name = ", ".join(as_text(cell[key]) for key in keys[1:])
         lines[name].append((place, cell[measure], 2 * (cell[f"{measure}_se"] or 0)))
-
-    target = target if measure.endswith("fdr") else None
-    tops = [mean + error for line in lines.values() for _, mean, error in line]
-    y = _axis_for(_MEASURES[measure], tops, from_zero=True)
-    if measure != "seconds":
-        y = linear_axis(_MEASURES[measure], 0, 1.06 * max(*tops, target or 0.01))
-    chart = Chart(_MEASURES[measure], x, y, *_SIZE)
-    if target:
-        chart.level(target)
-    for i, ((name, points), colour) in enumerate(zip(lines.items(), cycle(COLOURS), strict=False)):
-        nudge = 0.007 * (i - (len(lines) - 1) / 2)  # or the bars would hide one another
-        points = [(_nudged(x, place, nudge), mean, error) for place, mean, error in sorted(points)]
-        if numeric:
-            chart.line([point[:2] for point in points], colour)
-        for place, mean, error in points:
-            chart.line([(place, mean - error), (place, mean + error)], colour, 1)
-            chart.dot((place, mean), colour, 2.5, tip=f"{name} {mean:.3g}".strip())
-        if name:
-            chart.key(name, colour)
-    return chart.render()
-
-
-def _axis_for(label: str, values: list[float], from_zero: bool) -> Axis:
-    low, high = min(values), max(values)
-    if low > 0 and high / low >= 20:
-        return log_axis(label, low, high)
-    margin = 0.05 * (high if from_zero else high - low)
-    return linear_axis(label, 0 if from_zero else low - margin, high + margin)
-
-
-def _nudged(axis: Axis, value: float, share: float) -> float:
-    return (
-        value * (axis.high / axis.low) ** share
-        if axis.log
-        else value + share * (axis.high - axis.low)
-    )
+    is_log, bars = numeric and _spans_much(places), []
+    for i, (points, colour) in enumerate(zip(lines.values(), cycle(COLOURS), strict=False)):
+        across, means, errors = np.array(sorted(points)).T
+        nudge = (0.007 if numeric else 0.03) * (
+            i - (len(lines) - 1) / 2
+        )  # or the bars would hide one another
+        across = (
+            across * (max(places) / min(places)) ** nudge
+            if is_log
+            else across + nudge * max(np.ptp(places), not numeric)
+        )
+        bars.append(
+            axes.errorbar(
+                across, means, errors, fmt="o-" if numeric else "o", color=colour, ms=3, lw=1
+            )
+        )
+    if target and measure.endswith("fdr"):
+        axes.axhline(target, **DASHED)
+    if is_log:
+        axes.set_xscale("log")
+    if measure == "seconds" and _spans_much([cell[measure] for cell in cells]):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)
+    for axis in [axes.xaxis] * numeric + [axes.yaxis]:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=keys[0].rpartition(".")[2] if keys else "", ylabel=_MEASURES[measure])
+    if any(lines):
+        legend_above(axes, handles=bars[:15], labels=list(map(label, lines))[:15])
 
 
-def _quantiles(cell: Document, keys: list[str]) -> Markup:
-    name = ", ".join(as_text(cell[key]) for key in keys) or "shuffled"
-    reach = 1.1 * max(map(abs, cell["shuffled"] + cell["independent"]))
-    x = linear_axis("quantiles with independent dummies", -reach, reach)
-    chart = Chart(
-        f"QQ plot for {name}", x, linear_axis(f"quantiles with {name}", -reach, reach), 400, 380
-    )
-    chart.line([(-reach, -reach), (reach, reach)], GREY, 1)
-    for a, b, error in zip(cell["independent"], cell["shuffled"], cell["shuffled_se"], strict=True):
-        chart.line([(a, b - 2 * (error or 0)), (a, b + 2 * (error or 0))], COLOURS[0], 1)
-        chart.dot((a, b), COLOURS[0], 2.2)
-    return chart.render()
+def _spans_much(values: list[float]) -> bool:
+    return min(values) > 0 and max(values) / min(values) >= 20
+
+
+def _quantiles(cell: Document, name: str, axes: Axes) -> None:
+    errors = [2 * (error or 0) for error in cell["shuffled_se"]]
+    axes.axline((0, 0), slope=1, **DASHED)
+    axes.errorbar(cell["independent"], cell["shuffled"], errors, fmt="o", color=BLUE, ms=2.5, lw=1)
+    axes.set(xlabel="quantiles with independent dummies", ylabel=f"quantiles with {label(name)}")

@@ -74,6 +74,7 @@ def facts_of(members: list[InputFile]) -> dict[str, Any]:
         "categorical": sorted({name for reader in readers for name in reader.categorical}) or None,
         "unparsed": {k: v for reader in readers for k, v in reader.unparsed.items()} or None,
         "in_rows": any(r.has_header and r.options.variables == "rows" for r in readers) or None,
+        "ploidy": ploidy if (ploidy := max(r.ploidy for r in readers)) > 2 else None,
         "phenotypes": reference.reader.phenotypes,
     }
     return facts | {name: value for name, value in seldom.items() if value is not None}

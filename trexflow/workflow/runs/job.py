@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from importlib import metadata
 
 from trexflow.method.matrix.pools import Pool
 from trexflow.method.settings import Compute
@@ -36,6 +37,7 @@ def software() -> dict[str, str]:
     system = f"{platform.system()} {platform.release()} {platform.machine()}"
     return versions | {
         "scipy": scipy.__version__,
+        "matplotlib": metadata.version("matplotlib"),
         "ledger": schema.REVISION,
         "sqlite": sqlite3.sqlite_version,
         "system": system,

@@ -53,6 +53,10 @@ class Selection:
             outcome["leads"] = prepared.names(
                 np.array([s.index for s in result.signals or []], int)
             )
+            outcome |= {
+                "confirmed_names": prepared.names(result.confirmed),
+                "warnings": list(result.warnings),
+            }
         return outcome
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import statistics
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 from trexflow.store.ledger.rows import Row
@@ -42,9 +42,19 @@ def summarise(run: Row, trials: list[Row]) -> dict[str, Any]:
     summary = {"trials": len(trials), "result_digest": digest}
     if run["kind"] == "study":
         cells = [_cell(list(rows)) for _, rows in groupby(trials, lambda row: row["cell"])]
-        return summary | {"cells": cells}
+        return summary | {"cells": cells, "warnings": _warnings(trials)}
     means = {name: _means(outcomes, prefix) for name, prefix in SCENARIOS.items() if outcomes}
     return summary | judge(run["config"], means, len(trials), finished)
+
+
+def _warnings(trials: list[Row]) -> list[str]:
+    """Those of each cell's first trial that has any, after what sets the cell apart."""
+    found = []
+    for _, rows in groupby(trials, lambda row: row["cell"]):
+        for row in islice((row for row in rows if row["outcome"].get("warnings")), 1):
+            cell = ", ".join(map(str, row["settings"].values()))
+            found += [f"{cell}: {text}".removeprefix(": ") for text in row["outcome"]["warnings"]]
+    return found
 
 
 def _means(outcomes: list[Row], prefix: str = "") -> dict[str, Any]:
@@ -58,7 +68,7 @@ def _means(outcomes: list[Row], prefix: str = "") -> dict[str, Any]:
 def _cell(rows: list[Row]) -> dict[str, Any]:
     outcomes = [row["outcome"] for row in rows]
     cell = {**rows[0]["settings"], "trials": len(rows), **_means(outcomes)}
-    for field in ("names", "leads"):
+    for field in ("names", "leads", "confirmed_names"):
         if all(field in outcome for outcome in outcomes):
             always = [
                 name for name in outcomes[0][field] if all(name in o[field] for o in outcomes)

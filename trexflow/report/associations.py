@@ -1,0 +1,111 @@
+"""Writing each variable's own test; for genotypes, in the columns of GWAS-SSF."""
+
+import gzip
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from trexflow.errors import InputError
+from trexflow.method.associations import Tests
+from trexflow.report.exports import as_text_rows, output_file, require_finished
+from trexflow.store.store import Store
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.evidence import data_of, tests_of
+from trexflow.workflow.runs.results import Document
+
+Columns = dict[str, list[Any]]
+_SSF_NUMBERS = {"X": "23", "Y": "24", "M": "25", "MT": "25"}
+_TEXTS = ("name", "chromosome", "effect_allele", "other_allele", "rsid")
+_WHOLE = ("index", "n", "base_pair_location")
+
+
+def export_associations(store: Store, document: Document, path: Path, reporter: Reporter) -> None:
+    ending = re.search(r"\.(csv|tsv)(\.gz)?$|\.parquet$", path.name.lower())
+    if not ending:
+        raise InputError(
+            f"{path}: with --associations, the name should end in .tsv, .csv, .tsv.gz, .csv.gz or "
+            ".parquet."
+        )
+    require_finished(document)
+    prepared = data_of(store, document, "--associations")
+    batches = _batches(prepared, tests_of(prepared, document, reporter))
+    with output_file(store, path) as file:
+        if not ending[1]:
+            _write_parquet(file, batches)
+        elif ending[2]:
+            with gzip.GzipFile("", "wb", 1, file, 0) as zipped:
+                zipped.writelines(_as_text(batches, ending[1]))
+        else:
+            file.writelines(_as_text(batches, ending[1]))
+
+
+def _batches(prepared: Prepared, tested: Iterable[Tests]) -> Iterator[Columns]:
+    chromosomes = _ssf_chromosomes(prepared)
+    for ids, betas, errors, evidence, means in tested:
+        names = prepared.names(ids)
+        effects = {"beta": betas.tolist(), "standard_error": errors.tolist()}
+        p_values = {"p_value": (10**-evidence).tolist()}
+        rest = {
+            "n": [prepared.raw.space.n] * len(ids),
+            "neg_log_10_p_value": evidence.tolist(),
+            "index": ids.tolist(),
+        }
+        if not prepared.dataset.genotypes:
+            yield {"name": names} | effects | p_values | rest
+            continue
+        yield {
+            "chromosome": [chromosomes.get(name) for name in prepared.labels("chromosome", ids)],
+            "base_pair_location": [
+                p if p > 0 else None for p in prepared.labels("position", ids, -1)
+            ],
+            "effect_allele": prepared.labels("counted_allele", ids),
+            "other_allele": prepared.labels("other_allele", ids),
+            **effects,
+            "effect_allele_frequency": (means / prepared.dataset.facts.get("ploidy", 2)).tolist(),
+            **p_values,
+            "rsid": [name if re.fullmatch(r"rs\d+", name) else None for name in names],
+            "name": names,
+            **rest,
+        }
+
+
+def _ssf_chromosomes(prepared: Prepared) -> dict[str, str]:
+    """X, Y and MT have numbers there, which a species with more autosomes needs for those."""
+    known = {
+        name
+        for _, labels in prepared.dataset.labels("chromosome")
+        for name in labels.get("chromosome", [])
+    }
+    bare = {
+        name: re.sub(r"^(chr)?0*(?=.)", "", name, flags=re.IGNORECASE) for name in known if name
+    }
+    numbers = {} if "23" in bare.values() else _SSF_NUMBERS
+    return {name: numbers.get(short.upper(), short) for name, short in bare.items()}
+
+
+def _as_text(batches: Iterable[Columns], kind: str) -> Iterator[bytes]:
+    separator = "," if kind == "csv" else "\t"
+    for number, batch in enumerate(batches):
+        columns = [
+            ["NA" if cell is None else cell for cell in cells]
+            if name in _TEXTS + _WHOLE
+            else [float(f"{value:.8g}") for value in cells]
+            for name, cells in batch.items()
+        ]
+        yield as_text_rows([list(batch)] * (not number), separator, "\n")
+        yield as_text_rows(zip(*columns, strict=True), separator, "\n")
+
+
+def _write_parquet(file: BinaryIO, batches: Iterator[Columns]) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    first = next(batches)
+    kinds = dict.fromkeys(_TEXTS, pa.string()) | dict.fromkeys(_WHOLE, pa.int64())
+    schema = pa.schema([(name, kinds.get(name, pa.float64())) for name in first])
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
+        writer.write_table(pa.table(first, schema))
+        for batch in batches:
+            writer.write_table(pa.table(batch, schema))

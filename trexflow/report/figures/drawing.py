@@ -1,0 +1,74 @@
+"""What all figures share: a style, and saving. matplotlib is used without pyplot or a display."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib.style
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# The Okabe-Ito colours, which stay distinct for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+BLUE, ORANGE, GREY, INK = COLOURS[0], COLOURS[1], "#aab2bb", "#30363d"
+DASHED: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": "--"}
+WIDE, HALF = (8.8, 3.2), (4.3, 3.2)  # inches
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,  # users' text stays text
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # which journals ask for
+}
+# With no date in it, the same result gives the same file.
+_METADATA: dict[str, dict[str, None]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+FORMATS = tuple(_METADATA)
+
+
+class Drawing(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[[Axes], None]
+    size: tuple[float, float] = WIDE
+
+    def saved(self, kind: str, dpi: int = 300) -> bytes:
+        style = _STYLE | {"svg.hashsalt": self.title}
+        with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # of a letter that the font lacks
+            figure, file = Figure(self.size, layout="constrained"), io.BytesIO()
+            self.draw(figure.add_subplot())
+            figure.savefig(file, format=kind, dpi=dpi, metadata=_METADATA[kind])
+        return file.getvalue()
+
+    def inline(self) -> Markup:
+        svg = self.saved("svg", 150).decode().partition("<svg")[2]
+        svg = re.sub(r'<g id="[^"]*"', "<g", svg)  # which a page may not repeat
+        return Markup(f'<svg role="img" aria-label="{escape(self.title)}"{svg}')
+
+
+def label(text: str, most: int = 28) -> str:
+    """XML allows no control characters."""
+    shown = "".join(c if c.isprintable() else " " for c in text)
+    return shown if len(shown) <= most else shown[: most - 1] + "…"
+
+
+def legend_above(axes: Axes, **options: Any) -> None:
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        borderaxespad=0.2,
+        handletextpad=0.3,
+        **options,
+    )

@@ -1,0 +1,210 @@
+"""The figures of each variable's own test: along the genome, against chance, and near a signal."""
+
+from functools import cached_property, partial
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from trexflow.method.arrays import Array, Ids
+from trexflow.method.matrix.correlations import correlations
+from trexflow.report.figures.drawing import BLUE, DASHED, GREY, HALF, INK, ORANGE, Drawing, label
+from trexflow.report.figures.layout import Genome, lay_out, places_of
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.evidence import tests_of
+from trexflow.workflow.runs.results import Document
+
+_EVIDENCE = "−log₁₀ p"
+_MOST_NAMED, _NEIGHBOURS, _MOST_NEAR = 15, 40, 5000
+_CLOSENESS = LinearSegmentedColormap.from_list("closeness", ["#c3cad1", "#56b4e9", BLUE, "#08233f"])
+
+
+class Evidence:
+    def __init__(self, run: Document, prepared: Prepared, reporter: Reporter) -> None:
+        self._run, self._prepared, self._reporter = run, prepared, reporter
+        self._signals = run["signals"] or []
+
+    @cached_property
+    def genome(self) -> Genome | None:
+        return Genome.of(self._prepared)
+
+    @cached_property
+    def _heights(self) -> Array:
+        """NaN for a variable that wasn't analysed."""
+        heights = np.full(len(self._prepared.variables.span), np.nan, np.float32)
+        for tests in tests_of(self._prepared, self._run, self._reporter):
+            heights[tests.ids] = tests.evidence
+        return heights
+
+    @cached_property
+    def _tested(self) -> Ids:
+        return np.flatnonzero(~np.isnan(self._heights))
+
+    def drawings(self) -> dict[str, Drawing]:
+        model = (
+            "the mixed model's test" if self._run["heritability"] is not None else "its own t-test"
+        )
+        drawings = {
+            "manhattan": Drawing(
+                "Evidence along the genome" if self.genome else "Evidence for each variable",
+                f"Each variable alone, by {model}. Diamonds are the signals' leads, which may "
+                "be weak "
+                "alone and strong beside the others. The dashed line is p = 0.05 over the number "
+                "of variables; trexflow doesn't select by it.",
+                self._manhattan,
+            ),
+            "qq": Drawing(
+                "Evidence against chance",
+                "The inflation factor λ is the median χ² over its value by chance. Relatives and "
+                "ancestry raise it, but so do true effects among correlated variables.",
+                self._quantiles,
+                HALF,
+            ),
+        }
+        for number, signal in enumerate(self._signals, 1):
+            title = f"Signal {number}: {label(signal['name'])}"
+            drawings[f"signal-{number}"] = Drawing(
+                title, "", partial(self._close_up, signal, title), HALF
+            )
+        return drawings
+
+    def _manhattan(self, axes: Axes) -> None:
+        genome, heights = self.genome, self._heights
+        ids = self._tested[_distinct(places_of(genome, self._tested), heights[self._tested])]
+        shades = genome.chromosomes[ids] % 2 if genome else np.zeros(len(ids), int)
+        for shade, colour in enumerate(("#4a7fa8", "#9dbfd9")):
+            own = ids[shades == shade]
+            axes.plot(
+                places_of(genome, own),
+                heights[own],
+                ".",
+                color=colour,
+                ms=3 if len(ids) > 1000 else 6,
+                mew=0,
+                rasterized=True,
+            )
+        axes.axhline(bar := np.log10(len(self._tested) / 0.05), **DASHED)
+        leads = np.array([signal["index"] for signal in self._signals], np.int64)
+        axes.plot(
+            places_of(genome, leads), heights[leads], "D", color=ORANGE, ms=4, mec="white", mew=0.4
+        )
+        axes.set(ylabel=_EVIDENCE, ylim=(0, 1.18 * max(float(np.nanmax(heights)), bar)))
+        lay_out(axes, genome, len(heights))
+        names = [signal["name"] for signal in self._signals[:_MOST_NAMED]]
+        _name_points(axes, names, places_of(genome, leads), heights[leads])
+
+    def _quantiles(self, axes: Axes) -> None:
+        observed = np.sort(self._heights[self._tested])[::-1]
+        expected = -np.log10((np.arange(len(observed), dtype=np.float32) + 0.5) / len(observed))
+        shown, normal = _distinct(expected, observed), NormalDist()
+        axes.plot([0, expected[0]], [0, expected[0]], **DASHED)
+        axes.plot(expected[shown], observed[shown], ".", color=BLUE, ms=4, mew=0, rasterized=True)
+        median = min(max(10 ** -float(np.median(observed)), 1e-300), 1)
+        inflation = (normal.inv_cdf(median / 2) / normal.inv_cdf(0.25)) ** 2
+        axes.text(
+            0.04, 0.96, f"inflation factor λ = {inflation:.2f}", transform=axes.transAxes, va="top"
+        )
+        axes.set(
+            xlabel=f"{_EVIDENCE} by chance",
+            ylabel=f"{_EVIDENCE} found",
+            xlim=(0, None),
+            ylim=(0, None),
+        )
+
+    def _close_up(self, signal: Document, title: str, axes: Axes) -> None:
+        genome, heights, lead = self.genome, self._heights, signal["index"]
+        members = np.array(
+            [m["index"] for m in signal["members"] if m["pruned_for"] is None], np.int64
+        )
+        ids = np.union1d(self._near(lead, members), [lead])
+        closeness = correlations(self._prepared.variables, np.array([lead]), ids)[0]
+        across = genome.positions[ids] / 1e6 if genome else np.abs(closeness)
+        order = np.argsort(closeness**2)
+        points = across[order], heights[ids][order], 14, closeness[order] ** 2
+        dots = axes.scatter(
+            *points, cmap=_CLOSENESS, vmin=0, vmax=1, lw=0, rasterized=len(ids) > 200
+        )
+        in_set, at = np.isin(ids, members), ids.searchsorted(lead)
+        axes.scatter(
+            across[in_set],
+            heights[ids][in_set],
+            48,
+            "none",
+            edgecolors=INK,
+            lw=0.7,
+            rasterized=in_set.sum() > 200,
+        )
+        axes.plot(across[at], heights[lead], "D", color=ORANGE, ms=5.5, mec="white", mew=0.5)
+        name = "|correlation| with the lead"
+        if genome:
+            axes.figure.colorbar(dots, label="r² with the lead", aspect=30)
+            name = f"position on chromosome {label(genome.names[genome.chromosomes[lead]])}, Mb"
+            title += " (position unknown)" * (not genome.is_known[lead])
+        axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+        axes.locator_params(axis="x", nbins=5)
+        axes.set(
+            title=title,
+            xlabel=name,
+            ylabel=_EVIDENCE,
+            ylim=(0, 1.08 * float(heights[ids].max()) + 0.1),
+        )
+
+    def _near(self, lead: int, members: Ids) -> Ids:
+        """Around the set on the lead's chromosome; or without positions, the strongest anywhere."""
+        genome, tested = self.genome, self._tested
+        if genome is None:
+            count = min(_MOST_NEAR, len(tested))
+            return np.union1d(
+                tested[np.argpartition(-self._heights[tested], count - 1)[:count]], members
+            )
+        own = tested[genome.chromosomes[tested] == genome.chromosomes[lead]]
+        own = own[np.argsort(genome.positions[own], kind="stable")]
+        places, at = np.flatnonzero(np.isin(own, [lead, *members])), int((own == lead).argmax())
+        start, stop = (
+            max(places[0] - _NEIGHBOURS, at - _MOST_NEAR // 2, 0),
+            min(places[-1] + _NEIGHBOURS, at + _MOST_NEAR // 2),
+        )
+        return own[start : stop + 1]
+
+
+def _distinct(across: Array, up: Array) -> Ids:
+    """One point in each cell of a grid that is finer than the eye, so that few are drawn."""
+    columns, rows = (
+        ((v - v.min()) * (steps / (np.ptp(v) or 1))).astype(np.int32)
+        for v, steps in ((across, 2400), (up, 900))
+    )
+    chosen = np.full((2402, 902), -1)
+    chosen[columns, rows] = np.arange(len(up))
+    return chosen[chosen >= 0]
+
+
+def _name_points(axes: Axes, names: list[str], across: Array, up: Array) -> None:
+    """Each name goes above its point, and moves up until it is clear of the others."""
+    (left, right), top, taken = (
+        axes.get_xlim(),
+        axes.get_ylim()[1],
+        list[tuple[float, float, float]](),
+    )
+    for name, x, y in zip(map(label, names), across.tolist(), up.tolist(), strict=False):
+        reach = 0.0046 * len(name)
+        middle = min(max((x - left) / (right - left), reach), 1 - reach)
+        for height in (y / top + 0.045 + 0.055 * step for step in (0, 1, 2, 3, 4, -2, -3)):
+            if 0 < height < 1.02 and all(
+                abs(middle - m) > reach + r or abs(height - h) > 0.05 for m, r, h in taken
+            ):
+                taken.append((middle, reach, height))
+                line = {"arrowstyle": "-", "color": GREY, "lw": 0.5, "shrinkA": 0}
+                axes.annotate(
+                    name,
+                    (x, y),
+                    (middle, height),
+                    textcoords="axes fraction",
+                    ha="center",
+                    va="center",
+                    size=7.5,
+                    arrowprops=line,
+                    bbox={"fc": "white", "alpha": 0.8, "lw": 0, "pad": 0.5},
+                )
+                break

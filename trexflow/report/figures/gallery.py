@@ -1,0 +1,45 @@
+"""All the figures of a run, study or check, each under a name that suits a file."""
+
+from pathlib import Path
+
+from trexflow.audit.explain import votes_by_t
+from trexflow.errors import InputError, a_few, did_you_mean
+from trexflow.report.exports import output_file, require_finished
+from trexflow.report.figures import studies, votes
+from trexflow.report.figures.drawing import FORMATS, Drawing
+from trexflow.report.figures.evidence import Evidence
+from trexflow.store.ledger import schema
+from trexflow.store.store import Store
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.results import Document, experiments_in_force
+
+
+def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[str, Drawing]:
+    """A run that was packed without its data has only those of its votes."""
+    if document["kind"] != "run":
+        return studies.drawings(document)
+    run, drawings, genome = store.ledger.run(document["run_id"]), {}, None
+    if run["unpacked"] != schema.WITHOUT_DATA:
+        evidence = Evidence(document, Prepared.open(store.catalogue, run), reporter)
+        drawings, genome = evidence.drawings(), evidence.genome
+    counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
+    cells = store.ledger.rows(schema.cells, run["run_id"])
+    return drawings | votes.drawings(document, counts, cells, genome)
+
+
+def export_figure(
+    store: Store, document: Document, name: str, path: Path, reporter: Reporter
+) -> None:
+    if (kind := path.suffix.lower()[1:]) not in FORMATS:
+        raise InputError(f"{path}: with --figure, the name should end in .pdf, .svg or .png.")
+    require_finished(document)
+    drawings = drawings_of(store, document, reporter)
+    if name.lower() not in drawings:
+        names = sorted(drawings, key=lambda other: other.startswith("signal-"))
+        raise InputError(
+            f"run {document['run_id']} has no figure {name!r}.{did_you_mean(name, names)} Its "
+            f"figures are {a_few(names, 10)}."
+        )
+    with output_file(store, path) as file:
+        file.write(drawings[name.lower()].saved(kind))
