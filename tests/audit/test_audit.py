@@ -108,6 +108,7 @@ def test_only_a_replay_shows_that_the_experiments_were_computed_wrongly(monkeypa
     [{"dependence": rule} for rule in ("ar1", "equi", "neighbours", "tree")] + [{"screen": True}],
     ids=str,
 )
+@pytest.mark.long
 def test_variants_of_the_method_are_stored_and_audited_alike(selector):
     import trexflow as package
 

@@ -81,6 +81,7 @@ def edits():
 
 
 @pytest.mark.parametrize("kind", ["run", "study", "check", "interrupted run"])
+@pytest.mark.long
 def test_every_column_of_every_table(kind, monkeypatch):
     if kind == "interrupted run":
         with monkeypatch.context() as patch:

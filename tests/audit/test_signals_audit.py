@@ -17,6 +17,7 @@ def members(signal):
 
 
 @pytest.mark.parametrize("dummies", ["s1", "s2", "iid", "lazy"])
+@pytest.mark.long
 def test_a_greedy_run_equals_select_and_replays(dummies):
     selector = {"solver": "greedy", "dummies": dummies, "dummy_factor": 20}
     data = npy_data(p=600, rho=0.9)

@@ -133,6 +133,7 @@ def test_genotypes_give_the_same_result(tall, case, solver):
 
 
 @pytest.mark.parametrize("solver", ["greedy", "lar"])
+@pytest.mark.long
 def test_the_mixed_model_gives_the_same_result(tall, solver):
     counts, y = linked(2, missing=0.02)
     y += np.maximum(counts, 0).T @ np.random.default_rng(0).normal(size=len(counts)) / 4

@@ -55,6 +55,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.long
 def test_the_finished_part_is_not_read_again(form, monkeypatch):
     data = FORMS[form]()
     is_table = "csv" in data["x"]

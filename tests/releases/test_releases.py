@@ -28,7 +28,8 @@ def broken(then, now, place=""):
     if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         return broken(dict(enumerate(then)), dict(enumerate(now)), place)
     close = isinstance(then, float) and now == pytest.approx(then, rel=1e-9)
-    kept = then == now or close or (then == "any" and now != "absent")
+    takes_more = (then, now) == ("argument 1", "argument -1")
+    kept = then == now or close or takes_more or (then == "any" and now != "absent")
     return [] if kept else [f"{place}: {then!r} became {now!r}"]
 
 
@@ -100,6 +101,7 @@ def unpacked(archive):
 
 @pytest.mark.parametrize("kind", ["run", "check", "study"])
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+@pytest.mark.long
 def test_stores_open_whole_and_their_runs_resume(archive, kind):
     expected, listed = unpacked(archive), as_json("list")
     assert {run["run_id"]: run["status"] for run in listed} == {

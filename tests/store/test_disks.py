@@ -82,6 +82,7 @@ def test_without_locks_a_store_can_be_read_and_a_write_is_refused(number, monkey
 
 
 @pytest.mark.parametrize("journal", ["wal", "delete"])
+@pytest.mark.long
 def test_one_who_may_only_read_sees_what_a_live_writer_has_committed(journal, monkeypatch):
     prelude = (
         "from trexflow.store.ledger import sqlite\nsqlite.is_on_network = lambda path: "

@@ -42,6 +42,7 @@ def data(monkeypatch):
 
 
 @pytest.mark.parametrize(("solver", "mixed"), [("lar", False), ("greedy", False), ("greedy", True)])
+@pytest.mark.long
 def test_a_run_reads_the_dataset_only_a_record_at_a_time(data, solver, mixed, monkeypatch):
     selector = {"solver": solver, "fdr": 0.3, "experiments": 4, "max_t": 4}
     path = config(data=data | {"relatedness": mixed}, selector=selector, compute={"memory": "2MB"})

@@ -108,6 +108,7 @@ def test_the_digest_is_the_local_one_whoever_is_killed():
     assert as_json("resume", "last", "--set", "compute.scheduler=null")["result_digest"] == expected
 
 
+@pytest.mark.long
 def test_a_local_cluster():
     path = config(data={"simulate": {"n": 100, "p": 3000, "snr": 5}})
     out, err = finish(spawn("run", path, "--json", "--set", "compute.scheduler=local"))

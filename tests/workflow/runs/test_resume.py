@@ -92,14 +92,8 @@ def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
     assert sql("SELECT outcome FROM attempts ORDER BY attempt") == [("killed",), ("finished",)]
 
 
-@pytest.mark.parametrize(
-    ("form", "solver"),
-    [
-        pytest.param("csv", "lar", marks=pytest.mark.long),
-        pytest.param("npy", "lar", marks=pytest.mark.long),
-        ("npy", "greedy"),
-    ],
-)
+@pytest.mark.parametrize(("form", "solver"), [("csv", "lar"), ("npy", "lar"), ("npy", "greedy")])
+@pytest.mark.long
 def test_a_crash_at_every_durable_write(form, solver):
     X, y = regression(n=30, p=40, active=2, snr=20)
     data = npy_data(n=30, p=40, active=2, snr=20)
@@ -123,6 +117,7 @@ def test_a_crash_at_every_durable_write(form, solver):
 
 @pytest.mark.parametrize("source", [Variables, MatrixDummies])
 @pytest.mark.parametrize("stage", ["scouting", "checking"])
+@pytest.mark.long
 def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
     monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
     monkeypatch.setattr(recorder, "LONGEST_PAUSE", 0)
@@ -149,6 +144,7 @@ def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
     [(FairScan, "__call__"), (MatrixDummies, "suspects"), (Survey, "__call__")],
     ids=["variables", "dummies", "signals"],
 )
+@pytest.mark.long
 def test_an_interrupted_greedy_scan_goes_on_where_it_was(source, method, monkeypatch):
     monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
     monkeypatch.setattr(recorder, "LONGEST_PAUSE", 0)
@@ -214,6 +210,7 @@ def test_interrupted_pruning_goes_on_where_it_was(monkeypatch):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_a_signal_stops_the_run_and_prints_the_resume_command(number):
     process = under_way("run", config(**SLOW), "--store", STORE)
     process.send_signal(number)
@@ -239,6 +236,7 @@ def test_a_live_run_can_be_read_but_not_resumed_or_removed():
     assert json.loads(finish(process)[0])["result_digest"] == uninterrupted()
 
 
+@pytest.mark.long
 def test_of_several_resumes_at_once_only_one_works_on_the_run():
     killed_run()
     processes = [spawn("resume", "last", "--json") for _ in range(3)]
@@ -251,6 +249,7 @@ def test_of_several_resumes_at_once_only_one_works_on_the_run():
     assert sql("SELECT outcome FROM attempts ORDER BY attempt") == [("killed",), ("finished",)]
 
 
+@pytest.mark.long
 def test_runs_imports_readers_and_gc_share_a_new_store():
     path = config(data=npy_data(p=3000))
     commands = [("run", path), ("import", path), ("run", path), ("list",), ("run", path)]
@@ -286,6 +285,7 @@ Preparation.build = paused
 
 @pytest.mark.parametrize("harm", [flip_a_byte, Path.unlink, lambda path: path.write_bytes(b"")])
 @pytest.mark.parametrize("finished", [False, True])
+@pytest.mark.long
 def test_a_damaged_state_is_reported_and_recomputed(harm, finished):
     trexflow("run", config(**SLOW), *FAST) if finished else killed_run()
     for (path,) in sql("SELECT path FROM checkpoints"):
