@@ -12,8 +12,9 @@ import pytest
 from commands import as_json, bed_data, config, plink, sql, trexflow
 
 from trexflow.errors import InputError
-from trexflow.readers.base import Bookmarks, Options
+from trexflow.readers.base import Bookmarks
 from trexflow.readers.genotypes.vcf import Vcf
+from trexflow.readers.options import Options
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.unzipping import unzipped
 from trexflow.store.files import dataset_writer

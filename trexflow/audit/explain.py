@@ -7,7 +7,7 @@ import numpy as np
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.method.matrix.summaries import FATE, KEPT
-from trexflow.readers.base import same_name
+from trexflow.readers.names import same_name
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config

@@ -1,20 +1,19 @@
 """What the importer needs from a file format."""
 
-import re
-import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from trexflow.errors import InputError, a_few, did_you_mean
+from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import ENCODINGS
+from trexflow.readers.names import is_id_name, same_name
+from trexflow.readers.options import Options
 
 # Equally long lists that describe samples or variables.
 #   samples:   id, fid, line, and TEXT + name for each column that isn't a variable
@@ -23,57 +22,8 @@ Labels = dict[str, list[Any]]
 TEXT = "column:"
 INDEX = "index"  # a label that says that the ids may be mere row numbers
 WARNING = "Warning: "  # before a note that is one
-COMPRESSIONS = (".gz", ".bgz", ".zst", ".bz2", ".xz")
 
 _QUICKLY_READ = 2_000_000  # bytes
-_ROW_NUMBERS = re.compile(r"row.?names|unnamed: 0|__index_level_0__", re.IGNORECASE)
-_ID_NAME = re.compile(
-    r"#?([ie]?id|samples?|subject|patient|individual"
-    r"|(sample|subject|patient|individual|participant|person|mouse|animal).?(id|name))",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to read a table."""
-
-    variables: str = "columns"
-    id: str | None = None
-    header: bool | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    named: tuple[str, ...] = ()  # the columns that the config mentions, which may hold text
-    id_columns_if_headerless: int = 0
-    one_column: bool = False  # whether a single column of values is expected
-    excluded: tuple[str, ...] = ()  # of those named, the ones that needn't be read
-    na: tuple[str, ...] = ()  # further spellings of "missing"
-    separator: str | None = None
-    layer: str | None = None
-    field: str | None = None
-    ploidy: int | None = None
-    sample_file: str | None = None
-    is_x: bool = True
-    sample_ids: frozenset[str] = frozenset()  # x's, when another file is read
-
-    @cached_property
-    def missing_numbers(self) -> list[float]:
-        codes = (code.replace(",", ".") for code in self.na)
-        return [float(code) for code in codes if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", code)]
-
-    def blanked(self, cells: list[str], blank: str = "") -> list[str]:
-        """Without the further spellings of "missing"."""
-        return [blank if cell.strip() in self.na else cell for cell in cells] if self.na else cells
-
-    def are_ids(self, cells: Sequence[str]) -> bool:
-        """Whether a row is mostly made of x's ids, each once."""
-        if not self.sample_ids:
-            return False
-        shared = [cell for cell in map(str.strip, cells) if cell in self.sample_ids]
-        enough = max(min(len(cells), len(self.sample_ids)) / 2, 4)
-        if all(map(str.isdecimal, shared)):  # as a row of small numbers may be by chance
-            enough = max(enough, min(len(self.sample_ids) / 2, 30))
-        return len(set(shared)) == len(shared) > enough
 
 
 class Fact(NamedTuple):
@@ -256,85 +206,8 @@ def refuse_text_columns(path: Path, names: dict[int, str]) -> None:
         )
 
 
-def companion(path: Path, *endings: str) -> Path:
-    """The file beside it that has one of these endings, compressed or not; else the first."""
-    stem = without_compression(path)
-    options = (
-        stem.with_suffix(ending + extra) for ending in endings for extra in ("", *COMPRESSIONS)
-    )
-    return next((option for option in options if option.exists()), stem.with_suffix(endings[0]))
-
-
-def without_compression(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
-
-
-def without_codes(values: Array, options: Options) -> Array:
-    """With NaN for the numbers that stand for a missing value."""
-    if not options.missing_numbers:
-        return values
-    codes = np.array(options.missing_numbers, values.dtype if values.dtype.kind == "f" else float)
-    return np.where(np.isin(values, codes), np.float32("nan"), values)
-
-
 def stored_type(dtype: np.dtype[Any], with_gaps: bool = False) -> np.dtype[Any]:
     """The smallest type that holds such values exactly and that the scan can multiply."""
     if dtype.kind in "biu" and dtype.itemsize == 1 and not with_gaps:
         return np.dtype(np.int8 if dtype.kind == "i" else np.uint8)
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
-
-
-def is_id_name(name: str) -> bool:
-    return bool(_ID_NAME.fullmatch(name) or _ROW_NUMBERS.fullmatch(name))
-
-
-def name_key(name: str) -> str:
-    """What counts in a column's name: not its letter case, nor how its accents are encoded."""
-    return unicodedata.normalize("NFC", name).lstrip("#").casefold()
-
-
-def same_name(first: str, second: str) -> bool:
-    return name_key(first) == name_key(second)
-
-
-def find_id_columns(
-    names: Sequence[str], options: Options, first_names_rows: bool
-) -> dict[str, int]:
-    """The places of the sample ids. `first_names_rows` says that the first column looks like it."""
-
-    def called(wanted: str | None) -> Iterator[int]:
-        return (i for i, name in enumerate(names) if wanted and same_name(name, wanted))
-
-    def like_ids(places: Iterable[int]) -> Iterator[int]:
-        return (i for i in places if is_id_name(names[i]) and not is_named(names[i], options))
-
-    numbered = len(names) > 1 and _ROW_NUMBERS.fullmatch(names[0])  # by R or pandas, before the ids
-    in_order_of_trust = chain(
-        called(options.id),
-        called("IID"),
-        like_ids(range(min(2, len(names)))) if not numbered else like_ids([1, 0]),
-        [0] * first_names_rows,
-        like_ids(range(len(names))),
-    )
-    column, family = next(in_order_of_trust, None), next(called("FID"), None)
-    if column is None:
-        return {}
-    return {"id": column} if family is None or family == column else {"id": column, "fid": family}
-
-
-def is_named(name: str, options: Options) -> bool:
-    return any(same_name(name, named) for named in options.named)
-
-
-def find_column(names: Sequence[str], wanted: str, path: Path | str) -> int:
-    """The place of a column: by its exact name, or else in any letter case."""
-    places = [i for i, name in enumerate(names) if name == wanted]
-    places = places or [i for i, name in enumerate(names) if same_name(name, wanted)]
-    if len(places) > 1:
-        raise InputError(f"{path} has {len(places)} columns named {wanted!r}. Rename the others.")
-    if not places:
-        raise InputError(
-            f"{path} has no column {wanted!r}.{did_you_mean(wanted, names[:20_000])} "
-            f"Its columns are {a_few(names, 12)}."
-        )
-    return places[0]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from trexflow.errors import InputError, did_you_mean
-from trexflow.readers.base import Reader, companion, without_compression
+from trexflow.readers.base import Reader
 from trexflow.readers.genotypes.bed import Bed
 from trexflow.readers.genotypes.bgen import Bgen
 from trexflow.readers.genotypes.pedigree import Pedigree
@@ -15,6 +15,7 @@ from trexflow.readers.tables.h5ad import AnnData
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.tables.workbooks import Workbook
 from trexflow.readers.text import is_text
+from trexflow.readers.unzipping import companion, without_compression
 
 FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
     ".npy": Npy,

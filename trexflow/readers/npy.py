@@ -7,17 +7,8 @@ import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.arrays import Array, split
-from trexflow.readers.base import (
-    Block,
-    Labels,
-    Options,
-    Outline,
-    Reader,
-    Sheet,
-    cells_of,
-    stored_type,
-    without_codes,
-)
+from trexflow.readers.base import Block, Labels, Outline, Reader, Sheet, cells_of, stored_type
+from trexflow.readers.options import Options, without_codes
 
 # A row-major file with more samples is read in order and transposed afterwards, because its
 # pieces of a few variables would be too short to read one by one.

@@ -7,7 +7,8 @@ import numpy as np
 
 from trexflow.method import streams
 from trexflow.method.arrays import Array, Floats, Ids, ids_of, split
-from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.base import Block, Reader
+from trexflow.readers.options import Options
 
 
 class Simulated(Reader):

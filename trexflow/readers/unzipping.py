@@ -5,11 +5,26 @@ import io
 import lzma
 import re
 import zlib
+from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+COMPRESSIONS = (".gz", ".bgz", ".zst", ".bz2", ".xz")
 BGZF_HEADER = 18
 DAMAGE = (EOFError, zlib.error, lzma.LZMAError)
 _READ_BYTES = 1 << 16
+
+
+def companion(path: Path, *endings: str) -> Path:
+    """The file beside it that has one of these endings, compressed or not; else the first."""
+    stem = without_compression(path)
+    options = (
+        stem.with_suffix(ending + extra) for ending in endings for extra in ("", *COMPRESSIONS)
+    )
+    return next((option for option in options if option.exists()), stem.with_suffix(endings[0]))
+
+
+def without_compression(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSIONS else path
 
 
 def unzipped(raw: BinaryIO) -> BinaryIO:

@@ -10,7 +10,7 @@ import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.arrays import split
-from trexflow.readers.base import Block, Labels, Options, Reader, companion, without_compression
+from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples
 from trexflow.readers.genotypes.variants import (
     count_variants,
@@ -18,7 +18,8 @@ from trexflow.readers.genotypes.variants import (
     read_variants,
     variant_labels,
 )
-from trexflow.readers.unzipping import DAMAGE, unzipped
+from trexflow.readers.options import Options
+from trexflow.readers.unzipping import DAMAGE, companion, unzipped, without_compression
 
 _MAGIC = b"\x6c\x1b\x01"  # the last byte says that each record is a variant
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.method.arrays import Array, split
-from trexflow.readers.base import TEXT, Block, Labels, Options, Reader, companion
+from trexflow.readers.base import TEXT, Block, Labels, Reader
 from trexflow.readers.genotypes.dosages import expected_counts, on_the_diploid_scale
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
+from trexflow.readers.options import Options
 from trexflow.readers.tables.text_table import TextTable
+from trexflow.readers.unzipping import companion
 
 _UNPACKED_ENTRIES = 1 << 22
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.base import TEXT, Block, Labels, Options, Reader, Sheet
+from trexflow.readers.base import TEXT, Block, Labels, Reader, Sheet
+from trexflow.readers.options import Options
 from trexflow.readers.text import TextFile
 
 _FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX"]

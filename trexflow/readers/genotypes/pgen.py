@@ -11,7 +11,7 @@ import numpy as np
 from trexflow.errors import InputError, import_extra
 from trexflow.method.arrays import Array, split
 from trexflow.method.matrix.encodings import Genotypes
-from trexflow.readers.base import Block, Labels, Options, Reader, companion
+from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples
 from trexflow.readers.genotypes.variants import (
     count_variants,
@@ -19,6 +19,8 @@ from trexflow.readers.genotypes.variants import (
     read_variants,
     variant_labels,
 )
+from trexflow.readers.options import Options
+from trexflow.readers.unzipping import companion
 
 _UNPACKED_ENTRIES = 1 << 22
 

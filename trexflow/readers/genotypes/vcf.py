@@ -12,7 +12,7 @@ import numpy as np
 from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import Genotypes
-from trexflow.readers.base import Block, Options, Reader
+from trexflow.readers.base import Block, Reader
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
 from trexflow.readers.genotypes.vcf_pieces import (
     is_bcf,
@@ -22,6 +22,7 @@ from trexflow.readers.genotypes.vcf_pieces import (
     with_declared_names,
 )
 from trexflow.readers.genotypes.vcf_values import FIELDS, Unsupported, calls, values
+from trexflow.readers.options import Options
 from trexflow.readers.text import estimate_lines
 from trexflow.readers.unzipping import BGZF_HEADER, DAMAGE, is_bgzf, unzipped
 

@@ -17,16 +17,13 @@ from trexflow.readers.base import (
     TEXT,
     Block,
     Labels,
-    Options,
     Reader,
     Sheet,
-    find_id_columns,
-    is_named,
     refuse_text_columns,
-    same_name,
     stored_type,
-    without_codes,
 )
+from trexflow.readers.names import find_id_columns, is_named, same_name
+from trexflow.readers.options import Options, without_codes
 from trexflow.readers.tables.cells import as_text
 from trexflow.readers.tables.dialects import annotations
 

@@ -7,7 +7,7 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.base import is_id_name
+from trexflow.readers.names import is_id_name
 from trexflow.readers.tables.cells import is_missing, is_number, is_text
 from trexflow.readers.tables.separators import Row
 

@@ -9,18 +9,9 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few, import_extra
 from trexflow.method.arrays import split
-from trexflow.readers.base import (
-    TEXT,
-    Block,
-    Labels,
-    Options,
-    Outline,
-    Reader,
-    Sheet,
-    same_name,
-    stored_type,
-    without_codes,
-)
+from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, stored_type
+from trexflow.readers.names import same_name
+from trexflow.readers.options import Options, without_codes
 from trexflow.readers.tables.cells import as_text
 
 

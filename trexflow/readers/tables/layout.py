@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.readers.base import Options, is_id_name, is_named
+from trexflow.readers.names import is_id_name, is_named
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_number, is_text, mostly_text
 from trexflow.readers.tables.dialects import GEO, Dialect
 from trexflow.readers.tables.separators import Row, commonest

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from trexflow.readers.base import Options, find_id_columns, is_named, name_key, same_name
+from trexflow.readers.names import find_id_columns, is_named, name_key, same_name
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import mostly_text
 from trexflow.readers.tables.dialects import Dialect, annotations
 from trexflow.readers.tables.layout import Cells, Layout, could_name_rows

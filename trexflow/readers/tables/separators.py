@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.base import Options
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_number
 
 WHITESPACE = " "

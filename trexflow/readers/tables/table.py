@@ -12,19 +12,9 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Floats
-from trexflow.readers.base import (
-    TEXT,
-    Block,
-    Labels,
-    Options,
-    Outline,
-    Reader,
-    Sheet,
-    is_named,
-    name_key,
-    refuse_text_columns,
-    same_name,
-)
+from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
+from trexflow.readers.names import is_named, name_key, same_name
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import Numbers, is_text, mostly_text
 from trexflow.readers.tables.dialects import Dialect, recognise
 from trexflow.readers.tables.layout import Layout, declared_layout, filled, find_layout

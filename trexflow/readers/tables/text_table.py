@@ -5,7 +5,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.base import TEXT, Options
+from trexflow.readers.base import TEXT
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import Numbers, is_number
 from trexflow.readers.tables.dialects import until_the_end, without_preamble
 from trexflow.readers.tables.separators import WHITESPACE, Row, find_separator, split_lines

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from trexflow.errors import InputError, TrexflowError, a_few
-from trexflow.readers.base import Options, same_name
+from trexflow.readers.names import same_name
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import as_text
 from trexflow.readers.tables.layout import filled
 from trexflow.readers.tables.separators import Row

@@ -9,7 +9,8 @@ import numpy as np
 
 from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import ENCODINGS
-from trexflow.readers.base import Labels, cells_of, name_key
+from trexflow.readers.base import Labels, cells_of
+from trexflow.readers.names import name_key
 from trexflow.store.files.folders import Folder, StoredMatrix
 
 VALUES, VARIABLES, SAMPLES = "values", "variables", "samples"

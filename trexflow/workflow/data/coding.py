@@ -9,7 +9,8 @@ import numpy as np
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats, Ids
 from trexflow.method.responses import labels_in_order, normal_scores
-from trexflow.readers.base import Fact, same_name
+from trexflow.readers.base import Fact
+from trexflow.readers.names import same_name
 from trexflow.readers.tables.cells import Numbers
 from trexflow.workflow.config.keys import CovariateSource
 from trexflow.workflow.data.account import Account

@@ -8,7 +8,9 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.method.arrays import Array, Floats
-from trexflow.readers.base import TEXT, Labels, Options, find_column, same_name
+from trexflow.readers.base import TEXT, Labels
+from trexflow.readers.names import find_column, same_name
+from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_missing, number_in, plain_numbers
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data

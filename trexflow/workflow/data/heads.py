@@ -5,8 +5,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from trexflow.readers.base import Options, Reader
+from trexflow.readers.base import Reader
 from trexflow.readers.formats import reader_for
+from trexflow.readers.options import Options
 from trexflow.readers.simulated import Simulated
 from trexflow.workflow.config.keys import Data
 

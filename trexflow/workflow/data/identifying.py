@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.readers.base import Labels, Reader, find_column, is_id_name, is_named, same_name
+from trexflow.readers.base import Labels, Reader
+from trexflow.readers.names import find_column, is_id_name, is_named, same_name
 from trexflow.readers.tables.cells import mostly_text
 from trexflow.workflow.config.keys import Source
 from trexflow.workflow.data.matching import are_equal, holds_ids, numbered_from, sample_keys

@@ -10,7 +10,9 @@ import numpy as np
 
 from trexflow.errors import InputError
 from trexflow.method.arrays import Array
-from trexflow.readers.base import Fact, Labels, Options, find_id_columns
+from trexflow.readers.base import Fact, Labels
+from trexflow.readers.names import find_id_columns
+from trexflow.readers.options import Options
 from trexflow.readers.text import TextFile, is_text
 from trexflow.workflow.data.matching import comparable_keys, likely_cause
 

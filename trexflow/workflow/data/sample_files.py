@@ -3,16 +3,9 @@
 from pathlib import Path
 
 from trexflow.errors import InputError, a_few
-from trexflow.readers.base import (
-    INDEX,
-    Fact,
-    Labels,
-    Options,
-    Reader,
-    find_column,
-    is_id_name,
-    is_named,
-)
+from trexflow.readers.base import INDEX, Fact, Labels, Reader
+from trexflow.readers.names import find_column, is_id_name, is_named
+from trexflow.readers.options import Options
 from trexflow.workflow.config.keys import CovariateSource, Data, ResponseSource, Source
 from trexflow.workflow.data.columns import Column
 from trexflow.workflow.data.heads import Heads

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from trexflow.readers.base import Labels, Reader, name_key
+from trexflow.readers.base import Labels, Reader
+from trexflow.readers.names import name_key
 from trexflow.store.files.datasets import Labelled
 from trexflow.store.files.joining import InputFile, facts_of, merged_samples, reference_of
 

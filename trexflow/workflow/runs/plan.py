@@ -12,7 +12,8 @@ from trexflow.method.dummies.lazy import FEWEST_DUMMIES
 from trexflow.method.matrix.rounded import worth_rounding
 from trexflow.method.matrix.summaries import SUMMARY_FIELDS
 from trexflow.method.relatedness.components import count_for
-from trexflow.readers.base import WARNING, Reader, name_key
+from trexflow.readers.base import WARNING, Reader
+from trexflow.readers.names import name_key
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.dataset_writer import common_form, record_bytes
@@ -71,27 +72,18 @@ def make_plan(
     catalogue, selector, budget = Catalogue(store), config.selector, config.compute.budget
     data, key = config.data, dataset_key(config.data, inputs, heads)
     receipt = None if afresh else catalogue.finished(key)
-    x: Labelled | None = None
+    x: Labelled | None
     if receipt:
         dataset = Dataset(catalogue.open(receipt.shelf, receipt.digest))
-        itemsize = (dataset.encoding == "dense") and dataset.folder.open(VALUES).array(
-            "values"
-        ).itemsize
-        shape, x = (
-            _Shape(dataset.n, len(dataset.matrix), True, itemsize),
-            None if before_a_run else dataset,
-        )
-        known = receipt.details
+        shape, known = _stored_shape(dataset), receipt.details
+        x = None if before_a_run or data.simulate else dataset
     else:
-        shape, x = (
-            _shape_of(heads.x(data)),
-            Unread(heads.x(data), data.named_in_x) if data.x else None,
-        )
-        known = {"notes": [note for reader in heads.x(data) for note in reader.notes]}
-    account, chosen = rehearse(x if data.x else None, data, heads, needs_y, known.get("notes", []))
-    described = (
-        {} if before_a_run else merged(known.get("files") or heads.describe_x(data), account.files)
-    )
+        readers = heads.x(data)
+        shape, x = _shape_of(readers), Unread(readers, data.named_in_x) if data.x else None
+        known = {"notes": [note for reader in readers for note in reader.notes]}
+    account, chosen = rehearse(x, data, heads, needs_y, known.get("notes", []))
+    of_x = {} if before_a_run else known.get("files") or heads.describe_x(data)
+    described = merged(of_x, account.files)
     n, p = x.n if x else shape.n, chosen or shape.p
     if config.data.simulate and not config.data.prune:
         RULES[selector.dependence].check_size(p)
@@ -144,6 +136,11 @@ def make_plan(
         notes=[note for note in account.notes if not note.startswith(WARNING)],
         warnings=[note.removeprefix(WARNING) for note in account.notes if note.startswith(WARNING)],
     )
+
+
+def _stored_shape(dataset: Dataset) -> _Shape:
+    itemsize = dataset.folder.open(VALUES).array("values").itemsize
+    return _Shape(dataset.n, len(dataset.matrix), True, itemsize * (dataset.encoding == "dense"))
 
 
 def _shape_of(readers: list[Reader]) -> _Shape:

@@ -9,7 +9,7 @@ from typing import Any
 
 from trexflow.errors import InputError
 from trexflow.method.validation import SettingError, validate
-from trexflow.readers.base import is_id_name, same_name
+from trexflow.readers.names import is_id_name, same_name
 from trexflow.workflow.config.keys import MOST_TRIALS, Config, Data, Study
 from trexflow.workflow.config.loading import with_changes
 from trexflow.workflow.data.heads import Heads
