@@ -92,6 +92,10 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             X = validate_data(self, X, **checks)
         else:
             X, y = validate_data(self, X, y, **checks)
+        if len(labels := set(map(str, np.ravel(y)))) == 2 and all(
+            isinstance(each, str) for each in np.ravel(y)
+        ):
+            y = np.equal(y, max(labels))  # as scikit-learn orders classes
         settings = self.get_params()
         confirmed_only = settings.pop("confirmed_only")
         self.result_ = select(

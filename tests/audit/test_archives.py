@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cohort import AGE, SITE, N, Y, columns, frame
-from commands import STORE, as_json, config, flip_a_byte, refusal, sql, trexflow
+from commands import STORE, as_json, config, flip_a_byte, refusal, run, sql, trexflow
 
 pytestmark = pytest.mark.sqlite  # each store has a ledger of its own
 PEOPLE = [f"patient{i:03d}" for i in range(N)]
@@ -79,6 +79,14 @@ def test_with_its_data_a_run_can_be_replayed_elsewhere(kind):
         assert "Reusing the working set" in trexflow("reselect", "last", "--fdr", 0.1).stderr
 
 
+@pytest.mark.parametrize("exclude", [[], ["patient007"]])
+def test_a_sample_whose_column_is_ignored_is_withheld_too(exclude):
+    frame(y=Y).set_axis(PEOPLE).T.assign(patient007="failed").to_csv("x.csv")
+    run({"x": "x.csv", "variables": "rows", "y": {"column": "y"}, "exclude": exclude})
+    trexflow("pack", "last", "-o", "run.zip")
+    assert b"patient" not in members()["run.json"]
+
+
 def test_what_needs_the_data_says_so():
     packed()
     trexflow("unpack", "run.zip", *THERE)
@@ -124,6 +132,7 @@ HARMS = {
     "an altered file": lambda files, *_: files.update({a_feather(files): b"other"}),
     "an altered row": lambda _, tables, __: tables["inputs"][0].update(sha256="other"),
     "a value of another kind": lambda _, tables, __: tables["checkpoints"][0].update(number=[]),
+    "too great a number": lambda _, tables, __: tables["runs"][0].update(attempt=2**70),
     "no rows": lambda _, tables, __: tables.clear(),
 }
 

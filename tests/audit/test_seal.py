@@ -163,6 +163,8 @@ def test_an_edited_status_hides_nothing_and_no_later_write_makes_an_edit_good():
     assert "was edited" in trexflow("resume", "last").stderr
     assert as_json("show", "last")["status"] == "finished"
     assert as_json("verify", "last", status=1)["edited_tables"] == ["runs", "selections"]
+    for command in (("show",), ("export", "-o", "out.csv")):
+        assert "was edited" in trexflow(command[0], "last", *command[1:]).output
     assert "was edited" in refusal("reselect", "last", "--fdr", 0.1, status=1)
     assert "was edited" in refusal("pack", "last", "-o", "run.zip", status=1)
 

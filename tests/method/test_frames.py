@@ -58,9 +58,12 @@ def test_a_notebook_shows_names_as_text():
 def test_a_transform_and_arrays_of_labels():
     ranks = trexflow.select(G, np.exp(3 * Y), y_transform="log", **QUICK)
     assert ranks.result_digest == trexflow.select(G, Y, **QUICK).result_digest
-    labelled = trexflow.select(G, np.where(Y > 0, "yes", "no"), covariates=list("ab" * 60), **QUICK)
+    labelled = trexflow.select(G, np.where(Y > 0, "yes", "no"), covariates=list("aA" * 60), **QUICK)
     assert labelled.variables[0].effect == pytest.approx(
         trexflow.select(G, Y > 0, covariates=SITE % 2, **QUICK).variables[0].effect
     )
     with pytest.raises(ValueError, match="y has 4 text values"):
         trexflow.select(G, np.array(list("abcd"))[SITE])
+    for bad in ({"y": np.array([pd.NA, *Y[1:]])}, {"y": Y, "covariates": [[1, 2], [3]] * 60}):
+        with pytest.raises(trexflow.InputError):
+            trexflow.select(G, **bad)

@@ -116,12 +116,15 @@ def export(
     A table's name ends in .csv, .tsv, .json or .parquet, and a figure's in .pdf, .svg or .png.
     """
     from trexflow.report.exports import export_dummies, export_table
+    from trexflow.workflow.documents import EDITED
 
     chosen = {"--signals": signals, "--associations": associations}
     chosen |= {"--figure": figure is not None, "--dummies": dummies is not None}
     if len(given := [flag for flag, is_given in chosen.items() if is_given]) > 1:
         raise InputError(f"{' and '.join(given)} write different files. Give one of them.")
     with _described(store_path, reference) as (store, document):
+        if EDITED in document.get("warnings", []):
+            terminal.warn(EDITED)
         if associations:
             from trexflow.report.associations import export_associations
 

@@ -1,5 +1,6 @@
 """A caller's arrays, Series and DataFrames as numbers. pandas is known by its ways alone."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats
 from trexflow.method.responses import labels_in_order, normal_scores
+
+_GAPS = ("None", "nan", "<NA>", "NaT")  # as Python, NumPy and pandas print them
 
 
 class PerSample(NamedTuple):
@@ -85,27 +88,37 @@ def _coded(values: Any, name: str) -> Array:
     if hasattr(values, "columns") and is_labelled(values):
         columns = [_coded(column, name) for _, column in values.items()]
         return np.column_stack([np.empty((len(values), 0)), *columns])
-    cells = None if np.ma.is_masked(values) or hasattr(values, "toarray") else np.asarray(values)
     is_declared = str(getattr(values, "dtype", "")) == "category"
-    if cells is None or not (is_declared or cells.dtype.kind in "OUS"):
+    cells = _as_cells(values, is_declared)
+    if cells is None:
         return as_numbers(values, name)
     if cells.ndim == 2:
         return np.column_stack([_coded(column, name) for column in cells.T])
-    gaps = (
-        np.asarray(values.isna())
-        if is_labelled(values)
-        else np.array([c is None or c != c for c in cells.ravel()])
-    )
-    if not (is_declared and name != "y"):
-        try:
-            return np.where(gaps, np.nan, cells).astype(np.float64)
-        except (TypeError, ValueError):
-            pass
-    return _indicators(np.array([str(cell).casefold() for cell in cells.ravel()]), gaps, name)
+    texts = np.array([str(cell) for cell in cells])
+    gaps = np.isin(texts, _GAPS) & ~np.array([isinstance(cell, str) for cell in cells], bool)
+    if name == "y" or not is_declared:
+        with suppress(TypeError, ValueError):
+            return np.where(gaps, np.nan, cells.astype(object)).astype(np.float64)
+    return _indicators(texts, gaps, name)
+
+
+def _as_cells(values: Any, is_declared: bool) -> Array | None:
+    """None unless it is a column or a table that may hold labels."""
+    if np.ma.is_masked(values) or hasattr(values, "toarray"):
+        return None
+    try:
+        cells = np.asarray(values)
+    except ValueError:
+        return None
+    return cells if cells.ndim in (1, 2) and (is_declared or cells.dtype.kind in "OUS") else None
 
 
 def _indicators(texts: Array, gaps: Array, name: str) -> Floats:
-    kinds = labels_in_order(texts[~gaps].tolist())
+    if name == "y":
+        texts = np.array([text.casefold() for text in texts.tolist()])
+    kinds = (
+        labels_in_order(texts[~gaps].tolist()) if name == "y" else np.unique(texts[~gaps]).tolist()
+    )
     if name == "y" and len(kinds) > 2:
         raise InputError(
             f"y has {len(kinds)} text values ({a_few(kinds)}). It must be numbers, or two labels "

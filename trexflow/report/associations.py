@@ -82,7 +82,7 @@ def _ssf_chromosomes(prepared: Prepared) -> dict[str, str]:
         name: re.sub(r"^(chr)?0*(?=.)", "", name, flags=re.IGNORECASE) for name in known if name
     }
     numbers = {} if "23" in bare.values() else _SSF_NUMBERS
-    return {name: numbers.get(short.upper(), short) for name, short in bare.items()}
+    return {name: numbers.get(short.upper(), short) for name, short in bare.items() if short != "0"}
 
 
 def _as_text(batches: Iterable[Columns], kind: str) -> Iterator[bytes]:

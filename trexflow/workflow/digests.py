@@ -14,7 +14,11 @@ from trexflow.store.ledger.rows import Ledger, Row
 from trexflow.store.ledger.seals import Tables
 
 EXCLUDED_SAMPLES = "in data.exclude"
-_PRIVATE = re.compile(r"(?<=\. \().*(?=\)$)|(?<=, with the values ).*(?=\.$)", re.DOTALL)
+# In a message: its examples, a covariate's categories, and columns that might have been samples.
+_PRIVATE = re.compile(
+    r"(?<=\. \().*(?=\)$)|(?:(?<=, with the values )|(?<=ignored the annotations )).*(?=\.$)",
+    re.DOTALL,
+)
 _WITHHELD = re.compile(r"withheld:[0-9a-f]{32}")
 
 
@@ -54,15 +58,26 @@ def veiled(tables: Tables, salt: str) -> Tables:
             return only
         return "withheld:" + hashlib.sha256(json.dumps([salt, value]).encode()).hexdigest()[:32]
 
+    def veiled_fact(fact: Row) -> Row:
+        return fact | {"value": hidden(fact["value"])} if fact["what"] == "ignored" else fact
+
     (run,), exclusions = tables[schema.runs], tables[schema.exclusions]
     config, data = run["config"], run["config"]["data"]
-    names_samples = run["kind"] == "study" or any(
-        row["reason"] == EXCLUDED_SAMPLES for row in exclusions
+    facts = [fact for row in tables[schema.inputs] for fact in row["description"] or []]
+    names_samples = (
+        run["kind"] == "study"
+        or any(row["reason"] == EXCLUDED_SAMPLES for row in exclusions)
+        or data.get("variables") == "rows"
+        or any(fact["value"] == "in rows" for fact in facts)
     )
     if names_samples and data.get("exclude"):
         config = config | {"data": data | {"exclude": [hidden(data["exclude"])]}}
     return tables | {
         schema.runs: [run | {"config": config}],
+        schema.inputs: [
+            row | {"description": row["description"] and list(map(veiled_fact, row["description"]))}
+            for row in tables[schema.inputs]
+        ],
         schema.exclusions: [
             row | {"names": [hidden(row["names"])]} if row["kind"] == "sample" else row
             for row in exclusions

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from trexflow.store.ledger import schema
+from trexflow.store.ledger import schema, seals
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner, status_of
 from trexflow.store.store import Store
@@ -10,6 +10,11 @@ from trexflow.workflow.digests import run_digest, salt_of, until_finished
 from trexflow.workflow.messages import DOUBT
 from trexflow.workflow.runs.results import Document, selection_document
 from trexflow.workflow.studies.summaries import summarise
+
+EDITED = (
+    "This run was edited in the ledger, so what is shown may not be what it found. See `trexflow "
+    "verify`."
+)
 
 
 def heading(store: Store, run: Row) -> Document:
@@ -69,7 +74,8 @@ def describe(store: Store, reference: str) -> Document:
     ]
     events = until_finished(tables[schema.events], tables[schema.attempts])
     notes = list(dict.fromkeys(event["message"] for event in events))
-    if doubts := list(dict.fromkeys(e["message"] for e in events if e["kind"] == DOUBT)):
+    doubts = list(dict.fromkeys(e["message"] for e in events if e["kind"] == DOUBT))
+    if doubts := [EDITED] * bool(seals.broken_tables(tables)) + doubts:
         document["warnings"] = doubts + document.get("warnings", [])
     document["files"] = [
         {"path": row["path"], "role": row["role"], "description": row["description"]}

@@ -137,3 +137,8 @@ def test_what_is_excluded_is_not_parsed_and_not_used_unparsed_later(variables):
         in as_json("show", "last", "--variable", "note")["variable"]["reason"]
     )
     assert "'12;14' is not a number" in refused(data)
+
+
+def test_categories_that_differ_only_in_letter_case_are_not_merged_silently():
+    columns("c.txt", id=IDS, genotype=["AA", "Aa", "aa"] * 40)
+    assert "differ only in letter case" in run(bed() | {"covariates": "c.txt"})["warnings"][0]

@@ -88,7 +88,7 @@ def test_covariates_with_their_samples_in_columns(x, path):
     turned = pd.DataFrame({"age": AGE, "site": np.array(list("abcd"))[SITE], "lab": "one"}, IDS)[
         ::-1
     ].T
-    turned.to_csv("c.txt", sep="\t", index_label="id")
+    turned.to_csv("c.txt", sep="\t", index_label="trait")
     turned.to_excel("c.xlsx")
     result = run(x() | {"y": columns("y.txt", id=IDS, y=Y), "covariates": path})
     assert_right(result, covariates=np.column_stack([AGE, SITES]))

@@ -60,7 +60,9 @@ def tables_from(rows: dict[str, list[dict[str, Any]]]) -> Tables:
             raise ValueError(f"its table {table.name} has rows that aren't this run's")
     for attempt in tables[schema.attempts]:
         _of_form(attempt["token"], "[0-9a-f]+")
-    if run["status"] != "finished" or run["kind"] not in ("run", "study", "check"):
+    has_ended = any(attempt["outcome"] == "finished" for attempt in tables[schema.attempts])
+    outcome = {"run": schema.results, "study": schema.trials, "check": schema.trials}[run["kind"]]
+    if run["status"] != "finished" or not (has_ended and tables[outcome]):
         raise ValueError("its run isn't a finished one")
     stored_config(run["config"])
     folders_of(tables)
@@ -72,10 +74,18 @@ def _row(table: sa.Table, row: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"it has the unknown column {min(unknown)!r}")
     for column in table.c:
         value, kind = row.get(column.name), column.type
-        fits = isinstance(kind, sa.JSON) or type(value) is kind.python_type
+        fits = isinstance(kind, sa.JSON) or (
+            type(value) is kind.python_type and _can_be_stored(value, kind)
+        )
         if not (column.nullable if value is None else fits):
             raise ValueError(f"its {table.name}.{column.name} has a value of the wrong kind")
     return {column.name: row.get(column.name) for column in table.c}
+
+
+def _can_be_stored(value: Any, kind: Any) -> bool:
+    if type(value) is int:
+        return value.bit_length() < (64 if isinstance(kind, sa.BigInteger) else 32)
+    return type(value) is not str or not re.search("[\0\ud800-\udfff]", value)
 
 
 def _of_form(text: str, form: str) -> str:

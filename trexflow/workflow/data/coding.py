@@ -159,6 +159,12 @@ def indicators(column: Column, rows: Ids, account: Account) -> Floats:
             f"{column.path}, column {column.name!r}: {len(kinds):,} categories are too many for a "
             f"covariate of {len(rows):,} samples. Leave it out, or merge its categories."
         )
+    if len(set(cells)) > len(kinds):
+        alike = sorted(set(cells) - set(kinds))
+        account.warn(
+            f"{column.name} has categories that differ only in letter case, and are read as "
+            f"one. If they differ, as AA and Aa do, rename them. ({a_few(alike)})"
+        )
     account.note(f"{column.name} is categorical, with the values {a_few(kinds, 6)}.")
     return (codes == np.arange(len(kinds))[:, None]).astype(np.float64)
 

@@ -18,7 +18,10 @@ class Cells:
 
     def __init__(self, reader: Reader) -> None:
         self.reader, offered, options = reader, reader.column_names(), reader.options
-        self.names: dict[Key, str] = dict([*reader.label_names.items(), *enumerate(offered)])
+        of_samples = [
+            (key, name) for key, name in reader.label_names.items() if key in ("fid", "id")
+        ]
+        self.names: dict[Key, str] = dict([*of_samples, *enumerate(offered)])
         takes_all = not options.named and len(offered) <= _SEARCHED_COLUMNS
         wanted = [i for i, name in enumerate(offered) if takes_all or is_named(name, options)]
         self.labels, columns = reader.sheet(wanted)
