@@ -103,7 +103,13 @@ def make_plan(
     if len(factors) > 1 and selector.dummies != "lazy":
         depends_on += ", and on whether L has to grow"
     suggestions = []
-    if p >= FEWEST_DUMMIES and most > 2 * with_lazy and most - with_lazy > _WORTH_SAVING:
+    p_is_known = x or not (data.filter and (data.filter.regions or data.filter.extract))
+    if (
+        p_is_known
+        and p >= FEWEST_DUMMIES
+        and most > 2 * with_lazy
+        and most - with_lazy > _WORTH_SAVING
+    ):
         suggestions.append(
             f"selector.dummies: lazy would take up to {duration_text(with_lazy)} instead of "
             f"{duration_text(most)}, with the same FDR control."
