@@ -96,3 +96,23 @@ def write_families(folder, n, p, active):
             )
     _write_labels(folder, _mixed((signal, 0.3), (background, 0.2), (rng.normal(size=n), 0.5)), p)
     return sorted(effects)
+
+
+def write_traits(folder, n, p, traits, active):
+    """Traits t1, t2, ..., each with causes of its own. In gaps.txt, each lacks another 5%."""
+    write_biobank(folder, n, p, active)
+    rng, values, causes = np.random.default_rng(2), [], []
+    records = np.memmap(folder / "x.bed", np.uint8, "r", 3, (p, n // 4))
+    for _ in range(traits):
+        causes.append(np.sort(rng.choice(p, active, False)).tolist())
+        codes = records[causes[-1], :, None] >> np.array([0, 2, 4, 6], np.uint8) & 3
+        counts = np.array([2, 0, 1, 0])[codes.reshape(active, n)]
+        signal = (rng.normal(size=active) / counts.std(axis=1)) @ counts
+        values.append(_mixed((signal, 0.3), (rng.normal(size=n), 0.7)))
+    table = np.transpose(values).round(6).astype(str)
+    for name, share in (("traits.txt", 0), ("gaps.txt", 0.05)):
+        with (folder / name).open("w") as file:
+            print("FID IID", *(f"t{t + 1}" for t in range(traits)), file=file)
+            for i, row in enumerate(np.where(rng.random(table.shape) < share, "NA", table)):
+                print(f"f{i} s{i}", *row, file=file)
+    return causes

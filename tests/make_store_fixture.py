@@ -65,6 +65,7 @@ def fill_store():
         ),
         ("check", table, QUICK, {"check": {"trials": 4}}),
         ("study", table, QUICK, {"study": {"trials": 2, "grid": {"selector.fdr": [0.1, 0.3]}}}),
+        ("study", table | {"y": None}, QUICK, {"study": {"responses": ["y", "g0", "g1"]}}),
     ]
     expected = {}
     for command, data, selector, more in plans:

@@ -15,6 +15,7 @@ from trexflow.store.store import Store
 SECTIONS = {
     "run": {},
     "study": {"study": {"grid": {"selector.fdr": [0.2, 0.3]}}},
+    "responses": {"study": {"responses": ["y"]}},
     "check": {"check": {"trials": 2, "active": 3}},
 }
 
@@ -23,7 +24,8 @@ def start(kind="run", status=0):
     frame(flat=1).to_csv("x.csv")
     columns("y.txt", id=IDS[3:], y=Y[3:], age=AGE[3:])
     data = {"x": "x.csv", "y": {"file": "y.txt", "column": "y"}, "covariates": "y.txt"}
-    trexflow(kind, config(data=data, compute={"threads": 1}, **SECTIONS[kind]), status=status)
+    path = config(data=data, compute={"threads": 1}, **SECTIONS[kind])
+    trexflow("study" if kind == "responses" else kind, path, status=status)
     return as_json("show", "last")
 
 
@@ -80,7 +82,7 @@ def edits():
                         connection.execute(statement.values(row))
 
 
-@pytest.mark.parametrize("kind", ["run", "study", "check", "interrupted run"])
+@pytest.mark.parametrize("kind", ["run", "study", "responses", "check", "interrupted run"])
 @pytest.mark.long
 def test_every_column_of_every_table(kind, monkeypatch):
     if kind == "interrupted run":

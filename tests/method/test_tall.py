@@ -19,7 +19,7 @@ from trexflow.method.matrix.space import Space
 from trexflow.method.matrix.summaries import FATE, KEPT, Cleaning, RawVariables
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
-from trexflow.method.select import solve
+from trexflow.method.result import conclude
 from trexflow.method.settings import Selector, Structure
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.lars.frames import Frame
@@ -27,6 +27,11 @@ from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.state import State
 
 SMALL = Budget(memory=3_000_000, threads=2)  # a working set of a few dozen columns
+
+
+def solve(problem, settings, budget):
+    engine = Engine(problem, settings, budget)
+    return conclude(engine.work, *engine.run())
 
 
 @pytest.fixture

@@ -14,8 +14,9 @@ from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.filters import REASONS
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import counted
-from trexflow.workflow.runs.results import Document, experiments_in_force
-from trexflow.workflow.runs.scheduler import require_data
+from trexflow.workflow.runs.evidence import data_of
+from trexflow.workflow.runs.records import Record
+from trexflow.workflow.runs.results import Document, require_a_selection
 
 
 def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:
@@ -29,11 +30,11 @@ def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:
 
 
 def explain(store: Store, document: Document, name: str) -> Document:
-    run = store.ledger.run(document["run_id"])
-    if run["kind"] != "run" or run["status"] != "finished":
-        raise InputError(f"{run['run_id']} has no selection to explain. Name a finished run.")
-    require_data(run, "`--variable`")
-    prepared = Prepared.open(store.catalogue, run)
+    require_a_selection(document, "--variable")
+    if document["status"] != "finished":
+        raise InputError(f"{document['run_id']} has no selection to explain. Name a finished run.")
+    record = Record.of(store, document)
+    run, prepared = record.run, data_of(store, record, "`--variable`")
     records = prepared.records_named(name)
     indices = prepared.indices_of(records)
     if not indices and (why := _why_no_variable(prepared, run, name, records.tolist())):
@@ -53,7 +54,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
     }
     index = next((j for j in indices if j in selected or j in signal_of), indices[0])
     experiments = run["config"]["selector"]["experiments"]
-    counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
+    counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
     votes = [count[index] / experiments for count in counts]
     reason = _reason(prepared, document, index, votes)
     if index in signal_of:

@@ -18,15 +18,21 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _described(store_path: str | None, reference: str) -> Iterator[tuple["Store", dict[str, Any]]]:
+def _described(
+    store_path: str | None, reference: str, response: str | None
+) -> Iterator[tuple["Store", dict[str, Any]]]:
     """Rows that were edited by hand may fit no form. That is then said, and not a traceback."""
     from trexflow.store.store import Store
-    from trexflow.workflow.documents import describe
+    from trexflow.workflow.documents import as_a_run, describe
+    from trexflow.workflow.studies.responses import find_response
 
     with Store(store_path) as store:
         run_id = store.ledger.run(reference)["run_id"]
         try:
-            yield store, describe(store, run_id)
+            document = describe(store, run_id)
+            if response is not None:
+                document = as_a_run(document, find_response(document, response))
+            yield store, document
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             if not isinstance(error, TrexflowError):
                 store.ledger.sealed_tables(run_id)
@@ -58,16 +64,22 @@ def list_(variable: str | None, store_path: str | None, as_json: bool) -> None:
 @options.run
 @click.option("--experiments", is_flag=True, help="Add the row of each (L, T, k) experiment.")
 @click.option("--variable", metavar="NAME", help="Say why this variable was or wasn't selected.")
+@options.response
 @options.store
 @options.as_json
 def show(
-    reference: str, experiments: bool, variable: str | None, store_path: str | None, as_json: bool
+    reference: str,
+    experiments: bool,
+    variable: str | None,
+    response: str | None,
+    store_path: str | None,
+    as_json: bool,
 ) -> None:
     """Show a run's result, or how far it has got."""
     from trexflow.cli import display
-    from trexflow.workflow.runs.results import experiments_in_force
+    from trexflow.workflow.runs.records import Record
 
-    with _described(store_path, reference) as (store, document):
+    with _described(store_path, reference, response) as (store, document):
         if experiments:
             document["experiments"] = [
                 {
@@ -75,7 +87,7 @@ def show(
                     "T": row["t"],
                     **{key: row[key] for key in ("k", "candidates", "steps")},
                 }
-                for row in experiments_in_force(store, document)
+                for row in Record.of(store, document).experiments_in_force()
             ]
         if variable is not None:
             from trexflow.audit.explain import explain
@@ -98,6 +110,7 @@ def show(
 @click.option("--figure", metavar="NAME", help="Write a figure of the report, such as manhattan.")
 @click.option("--dummies", metavar="K", type=int, help="Write experiment K's dummies, as .npy.")
 @click.option("--summary", is_flag=True, help="For a study or check: the means, not each trial.")
+@options.response
 @options.store
 @click.pass_obj
 def export(
@@ -109,6 +122,7 @@ def export(
     figure: str | None,
     dummies: int | None,
     summary: bool,
+    response: str | None,
     store_path: str | None,
 ) -> None:
     """Write the selection, the signals or the tests as a table, or a figure.
@@ -122,7 +136,7 @@ def export(
     chosen |= {"--figure": figure is not None, "--dummies": dummies is not None}
     if len(given := [flag for flag, is_given in chosen.items() if is_given]) > 1:
         raise InputError(f"{' and '.join(given)} write different files. Give one of them.")
-    with _described(store_path, reference) as (store, document):
+    with _described(store_path, reference, response) as (store, document):
         if EDITED in document.get("warnings", []):
             terminal.warn(EDITED)
         if associations:
@@ -143,13 +157,16 @@ def export(
 @click.command()
 @options.run
 @options.output
+@options.response
 @options.store
 @click.pass_obj
-def report(terminal: Terminal, reference: str, output: Path, store_path: str | None) -> None:
+def report(
+    terminal: Terminal, reference: str, output: Path, response: str | None, store_path: str | None
+) -> None:
     """Write one self-contained HTML page, with plots and provenance."""
     from trexflow.report.page import write_report
 
-    with _described(store_path, reference) as (store, document):
+    with _described(store_path, reference, response) as (store, document):
         write_report(store, document, output, terminal)
     terminal.note(f"Wrote {output}.")
 

@@ -8,11 +8,11 @@ import click
 
 from trexflow.cli.printing import say, table
 from trexflow.cli.terminal import printable
-from trexflow.report import signals, wording
+from trexflow.report import responses, signals, wording
 from trexflow.workflow.messages import counted, duration_text, size_text
 
 Document = dict[str, Any]
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_WARNINGS = 20, 8
 _SPARE = (
     "span",
     "se",
@@ -22,6 +22,7 @@ _SPARE = (
     "stands for",
     "odds ratio (95%)",
     "position",
+    "selected",
 )
 
 
@@ -37,17 +38,20 @@ def run(document: Document) -> None:
         _unfinished(document)
         return
     {"run": _selection, "check": _check, "study": _study}[document["kind"]](document)
-    for warning in document.get("warnings", []):
+    warnings = document.get("warnings", [])
+    for warning in warnings[:_MOST_WARNINGS]:
         click.echo()
         say(f"Warning: {warning}")
+    if warnings[_MOST_WARNINGS:]:
+        say(f"... and {len(warnings) - _MOST_WARNINGS:,} more, which the report has.")
     click.echo()
-    run_id = document["run_id"]
     click.echo(f"Run digest: {document['run_digest']}")
-    say(f"Run {run_id}. For a page with plots: `trexflow report {run_id} -o report.html`")
+    command = f"trexflow report {wording.as_arguments(document)} -o report.html"
+    say(f"Run {document['run_id']}. For a page with plots: `{command}`")
 
 
 def _selection(document: Document) -> None:
-    command = f"trexflow export {document['run_id']} -o FILE.csv"
+    command = f"trexflow export {wording.as_arguments(document)} -o FILE.csv"
     paragraphs = wording.explanation(document, with_table=False)
     if document["signals"] is None:
         say(wording.headline(document))
@@ -82,6 +86,13 @@ def _check(document: Document) -> None:
 
 
 def _study(document: Document) -> None:
+    run_id = document["run_id"]
+    if "responses" in document:
+        say(responses.headline(document))
+        _long_table(*responses.table(document), f"trexflow export {run_id} -o FILE.csv --summary")
+        click.echo()
+        say(f"For one in full: `trexflow show {run_id} --response NAME`")
+        return
     say(wording.study_headline(document))
     click.echo()
     table(*wording.study_table(document), wrapped=["names"])
@@ -139,9 +150,26 @@ def runs(documents: list[Document]) -> None:
         ]
         for run in documents
     ]
+    header = [
+        "run",
+        "started (UTC)",
+        "kind",
+        "name",
+        "status",
+        "n",
+        "p",
+        "fdr",
+        "selected",
+        "signals",
+    ]
+    if any("responses" in run for run in documents):
+        header.append("responses")
+        rows = [
+            [*row, wording.as_text(run.get("responses", ""))]
+            for row, run in zip(rows, documents, strict=True)
+        ]
     if rows:
-        header = ["run", "started (UTC)", "kind", "name", "status", "n", "p", "fdr", "selected"]
-        table([*header, "signals"], rows, indent=0, spare=("fdr", "n", "p", "kind", "selected"))
+        table(header, rows, indent=0, spare=("fdr", "n", "p", "kind", "selected", "status"))
     else:
         say("No runs were found.")
 

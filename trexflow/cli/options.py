@@ -12,6 +12,7 @@ store = click.option(
     metavar="DIR",
     help="The folder of runs and data.  [default: $TREXFLOW_STORE, or .trexflow]",
 )
+response = click.option("--response", metavar="NAME", help="Of a study: only this response.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 overrides = click.option(
     "--set",

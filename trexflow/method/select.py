@@ -12,7 +12,7 @@ from trexflow.method.arguments import as_matrix, as_numbers, is_labelled, per_sa
 from trexflow.method.arrays import Array, split
 from trexflow.method.budget import Budget
 from trexflow.method.matrix.compacting import compact
-from trexflow.method.matrix.pools import Pool, Threads, blas_threads
+from trexflow.method.matrix.pools import Threads, blas_threads
 from trexflow.method.matrix.problem import Problem, Response
 from trexflow.method.matrix.records import ArrayMatrix, Matrix
 from trexflow.method.matrix.space import Space
@@ -73,7 +73,8 @@ def select(
     problem = pose(ArrayMatrix(records), y, covariates, structure, budget, encoding, cleaning, rows)
     if given is not None:
         _check_given(given, settings, problem.variables.p)
-    result = solve(problem, settings, budget, given=given)
+    engine = Engine(problem, settings, budget, given=given)
+    result = conclude(engine.work, *engine.run())
     result = replace(result, warnings=(*doubts, *result.warnings))
     return result.named(table.columns) if is_labelled(table) else result
 
@@ -104,18 +105,6 @@ def pose(
     response = Response.of(y.astype(np.float64), raw.space)
     relatedness = components if structure.relatedness else None
     return Problem(prepare(raw, budget, cleaning), response, structure.pcs, relatedness)
-
-
-def solve(
-    problem: Problem,
-    settings: Selector,
-    budget: Budget,
-    *,
-    pool: Pool | None = None,
-    given: list[Array] | None = None,
-) -> Result:
-    engine = Engine(problem, settings, budget, pool=pool, given=given)
-    return conclude(engine.work, *engine.run())
 
 
 def prepare(raw: RawVariables, budget: Budget, cleaning: Cleaning = _AS_IT_IS) -> Variables:

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from trexflow.errors import InputError
-from trexflow.method.associations import Tests
 from trexflow.report.exports import as_text_rows, output_file, require_finished
 from trexflow.store.store import Store
 from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.documents import selections_of
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.evidence import data_of, tests_of
+from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
+from trexflow.workflow.runs.scheduler import require_data
 
 Columns = dict[str, list[Any]]
 _SSF_NUMBERS = {"X": "23", "Y": "24", "M": "25", "MT": "25"}
-_TEXTS = ("name", "chromosome", "effect_allele", "other_allele", "rsid")
+_TEXTS = ("response", "name", "chromosome", "effect_allele", "other_allele", "rsid")
 _WHOLE = ("index", "n", "base_pair_location")
 
 
@@ -29,8 +31,14 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
             ".parquet."
         )
     require_finished(document)
-    prepared = data_of(store, document, "--associations")
-    batches = _batches(prepared, tests_of(prepared, document, reporter))
+    require_data(store.ledger.run(document["run_id"]), "--associations")
+    selections = selections_of(document, "--associations")
+    batches = (
+        ({"response": [each["response"]] * len(batch["name"])} if each is not document else {})
+        | batch
+        for each in selections
+        for batch in _batches(store, each, reporter)
+    )
     with output_file(store, path) as file:
         if not ending[1]:
             _write_parquet(file, batches)
@@ -41,8 +49,9 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
             file.writelines(_as_text(batches, ending[1]))
 
 
-def _batches(prepared: Prepared, tested: Iterable[Tests]) -> Iterator[Columns]:
-    chromosomes = _ssf_chromosomes(prepared)
+def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
+    prepared = data_of(store, Record.of(store, document), "--associations")
+    chromosomes, tested = _ssf_chromosomes(prepared), tests_of(prepared, document, reporter)
     for ids, betas, errors, evidence, means in tested:
         names = prepared.names(ids)
         effects = {"beta": betas.tolist(), "standard_error": errors.tolist()}

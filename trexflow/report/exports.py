@@ -16,9 +16,10 @@ from trexflow.store.files import durable
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.runs.results import Document
+from trexflow.workflow.documents import selections_of
+from trexflow.workflow.runs.results import Document, require_a_selection
 
-_VARIANT = ("chromosome", "position", "counted_allele", "other_allele")
+_VARIANT = schema.VARIANT_LABELS
 _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
 _ODDS = ("odds_ratio", "odds_ratio_low", "odds_ratio_high")
 _OPTIONAL = (*_VARIANT, *_ODDS, "pruned_for", "true")
@@ -83,18 +84,17 @@ def _over_scenarios(check: Document, name: str) -> Row:
     return row
 
 
-def _members_of(document: Document) -> tuple[list[str], list[Row]]:
+def members_of(document: Document) -> tuple[list[str], list[Row]]:
     run_id = document["run_id"]
-    if document["kind"] != "run":
-        raise InputError(f"{run_id} is a {document['kind']}. --signals needs a run.")
-    if document["signals"] is None:
+    selections = selections_of(document, "--signals")
+    if selections[0]["signals"] is None:
         raise InputError(
             f"run {run_id} was made before trexflow found signals. `trexflow reselect {run_id} "
             f"--fdr {document['fdr']:g}` makes the same run with them."
         )
-    rows = member_rows(document)
+    rows = [row for each in selections for row in member_rows(each)]
     columns = [c for c in _MEMBER if c not in _OPTIONAL or any(r.get(c) is not None for r in rows)]
-    return columns, rows
+    return ["response"] * ("responses" in document) + columns, rows
 
 
 def export_table(
@@ -107,7 +107,7 @@ def export_table(
             ".parquet; or, with --figure, in .pdf, .svg or .png; or, with --dummies, in .npy."
         )
     require_finished(document)
-    columns, rows = _members_of(document) if signals else table_of(store, document, summary)
+    columns, rows = members_of(document) if signals else table_of(store, document, summary)
     with output_file(store, path) as file:
         if ending == ".json":
             extra = {} if document["kind"] == "run" and not signals else {"table": rows}
@@ -164,8 +164,7 @@ def export_dummies(store: Store, document: Document, k: int, path: Path) -> None
     from trexflow.workflow.runs.scheduler import require_same_stream
 
     selector = document["config"]["selector"]
-    if document["kind"] != "run":
-        raise InputError(f"{document['run_id']} is a {document['kind']}. --dummies needs a run.")
+    require_a_selection(document, "--dummies")
     if path.suffix.lower() != ".npy":
         raise InputError(f"{path}: with --dummies, the name should end in .npy.")
     if not 1 <= k <= selector["experiments"]:

@@ -7,7 +7,7 @@ import jinja2
 
 from trexflow.audit.diff import flatten
 from trexflow.errors import InputError
-from trexflow.report import signals, wording
+from trexflow.report import responses, signals, wording
 from trexflow.report.exports import output_file, require_finished
 from trexflow.report.figures.gallery import drawings_of
 from trexflow.report.methods import methods
@@ -15,9 +15,11 @@ from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.digests import until_finished, without_examples
 from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
 
 _MOST_CLOSE_UPS = 6
+_MOST_RESPONSES, _MOST_SIGNALS = 100, 10  # whose signals a study's page lists; for each
 
 
 def write_report(store: Store, document: Document, path: Path, reporter: Reporter) -> None:
@@ -27,14 +29,14 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
     run = store.ledger.run(document["run_id"])
     attempts = store.ledger.rows(schema.attempts, run["run_id"])
     attempts = until_finished(attempts, attempts)
-    if run["kind"] == "run":
+    if document["kind"] == "run":
         content = _selection(document)
         content["methods"], content["references"] = methods(
             document, attempts[-1]["software"]["trexflow"]
         )
     else:
         content = _trials(document)
-    drawings = drawings_of(store, document, reporter)
+    drawings = {} if "overview" in content else drawings_of(store, document, reporter)
     close_ups = [drawings.pop(name) for name in list(drawings) if name.startswith("signal-")]
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(
@@ -42,7 +44,8 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
     )
     page = environment.get_template("report.html").render(
         run=document,
-        digests=run,
+        digests=Record.of(store, document).run if "response" in document else run,
+        arguments=wording.as_arguments(document),
         drawings=drawings,
         close_ups=close_ups[:_MOST_CLOSE_UPS],
         warnings=list(map(without_examples, document.get("warnings", []))),
@@ -53,7 +56,9 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
             for row in store.ledger.rows(schema.inputs, run["run_id"])
         ],
         settings={
-            k: wording.as_text(v) for k, v in flatten(run["config"]).items() if v not in (None, [])
+            k: wording.as_text(v)
+            for k, v in flatten(document["config"]).items()
+            if v not in (None, [])
         },
         **content,
     )
@@ -76,6 +81,18 @@ def _selection(document: Document) -> dict[str, Any]:
 
 
 def _trials(document: Document) -> dict[str, Any]:
+    if "responses" in document:
+        found = [each for each in responses.strongest_first(document) if each["signals"]]
+        tables = {each["response"]: signals.table(each) for each in found[:_MOST_RESPONSES]}
+        return {
+            "headline": responses.headline(document),
+            "overview": responses.table(document),
+            "responses": {
+                name: ((header, rows[:_MOST_SIGNALS]), len(rows[_MOST_SIGNALS:]))
+                for name, (header, rows) in tables.items()
+            },
+            "meaning": f"{signals.MEANING} {signals.basis(document)}",
+        }
     if document["kind"] == "study":
         return {
             "headline": wording.study_headline(document),

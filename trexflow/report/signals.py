@@ -2,7 +2,7 @@
 
 import math
 
-from trexflow.report.wording import Table, columns_with_content, percent, position, yes_or_no
+from trexflow.report.wording import Table, columns_with_content, effect, position, scope, yes_or_no
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
@@ -31,11 +31,8 @@ def basis(run: Document) -> str:
 
 
 def headline(run: Document) -> str:
-    signals = run["signals"]
-    among = f"among {counted(run['p'], 'variable')} ({counted(run['n'], 'sample')})"
-    screening = run["stop_reason"] == "screen"
-    how = "by screening" if screening else f"at a target FDR of {percent(run['fdr'])}"
-    return f"Found {counted(len(signals), 'signal') if signals else 'no signal'} {among} {how}."
+    found = counted(len(run["signals"]), "signal") if run["signals"] else "no signal"
+    return f"Found {found} among {scope(run)}."
 
 
 def table(run: Document) -> Table:
@@ -46,7 +43,7 @@ def table(run: Document) -> Table:
             "chr": [s["chromosome"] or "" for s in signals],
             "position": list(map(position, signals)),
             "allele": [s["counted_allele"] or "" for s in signals],
-            "effect": [f"{s['effect']:+#.3g}".rstrip(".") for s in signals],
+            "effect": list(map(effect, signals)),
             "se": [f"{s['se']:#.2g}".rstrip(".") for s in signals],
             "odds ratio (95%)": list(map(_odds, signals)),
             "p-value": [p_value(s["p_value"]) for s in signals],
@@ -117,5 +114,6 @@ def member_rows(run: Document) -> list[Document]:
         shared = {key: value for key, value in signal.items() if key not in signal["members"][0]}
         del shared["members"]
         lead = {"signal": number, "lead": signal["name"], "lead_index": signal["index"]}
+        lead |= {"response": run["response"]} if "response" in run else {}
         rows += [lead | member | shared for member in signal["members"]]
     return rows

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from trexflow.report.exports import as_text_table, table_of
+from trexflow.report.exports import as_text_table, members_of, table_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
 from trexflow.workflow.runs.results import Document
@@ -14,6 +14,8 @@ def study_files(store: Store, study: Document) -> dict[str, bytes]:
     files = {f"{name}.svg": drawing.saved("svg") for name, drawing in drawings(study).items()}
     for name, summary in (("trials.csv", False), ("summary.csv", True)):
         files[name] = as_text_table(*table_of(store, study, summary))
+    if "responses" in study:
+        files["signals.csv"] = as_text_table(*members_of(study))
     return files
 
 

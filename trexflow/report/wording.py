@@ -1,5 +1,6 @@
 """A result in words and rows, the same on the terminal and in the report."""
 
+import shlex
 from typing import Any
 
 from trexflow.workflow.messages import counted
@@ -26,13 +27,26 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def headline(run: Document) -> str:
-    count, screening = len(run["selected"]), run["stop_reason"] == "screen"
-    of = f"{counted(run['p'], 'variable')} ({counted(run['n'], 'sample')})"
+def scope(run: Document) -> str:
+    screening = run["stop_reason"] == "screen"
     how = "by screening" if screening else f"at a target FDR of {percent(run['fdr'])}"
+    return f"{counted(run['p'], 'variable')} ({counted(run['n'], 'sample')}) {how}"
+
+
+def headline(run: Document) -> str:
+    count = len(run["selected"])
     return (
-        f"Selected {count:,} of {of} {how}." if count else f"Nothing was selected among {of} {how}."
+        f"Selected {count:,} of {scope(run)}."
+        if count
+        else f"Nothing was selected among {scope(run)}."
     )
+
+
+def as_arguments(document: Document) -> str:
+    """What names this result on the command line."""
+    if "response" not in document:
+        return str(document["run_id"])
+    return f"{document['run_id']} --response {shlex.quote(document['response'])}"
 
 
 def selection_in_brief(run: Document) -> str:
@@ -56,11 +70,13 @@ def explanation(run: Document, with_table: bool = True) -> list[str]:
         )
     if not selected:
         higher = min(2 * run["fdr"], (1 + run["fdr"]) / 2)
+        how = f"`trexflow reselect {run['run_id']} --fdr {higher:g}`"
+        if "response" in run:
+            how = f"selector.fdr: {higher:g}"
         paragraphs.append(
             "An empty selection means that no set of variables stood out from random ones clearly "
             "enough. It doesn't show that no variable matters. To find more, try a higher target "
-            f"(`trexflow reselect {run['run_id']} --fdr {higher:g}`), more "
-            "samples, or covariates that explain noise in y."
+            f"({how}), more samples, or covariates that explain noise in y."
             + " selector.solver: greedy often finds more."
             * (selector["solver"] != "greedy")
         )
@@ -102,9 +118,7 @@ def selection_table(run: Document, most_names: int) -> Table:
         "counted allele": [v["counted_allele"] or "" for v in selected],
         "votes": [f"{v['votes']:.0%}" for v in selected],
         "confirmed": [yes_or_no(v["confirmed"]) for v in selected],
-        "effect": [
-            "" if v["effect"] is None else f"{v['effect']:+#.3g}".rstrip(".") for v in selected
-        ],
+        "effect": list(map(effect, selected)),
         "true": [yes_or_no(v.get("true")) for v in selected],
         "stands for": [names(v["stands_for"]) for v in selected],
     }
@@ -114,6 +128,10 @@ def selection_table(run: Document, most_names: int) -> Table:
 def columns_with_content(columns: dict[str, list[str]]) -> Table:
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def effect(variable: Document) -> str:
+    return "" if variable["effect"] is None else f"{variable['effect']:+#.3g}".rstrip(".")
 
 
 def position(variable: Document) -> str:

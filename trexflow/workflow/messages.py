@@ -1,6 +1,7 @@
 """How the workflow tells whoever started it what is going on."""
 
 import logging
+from typing import Any
 
 DOUBT = "doubt"  # the kind of event that a warning about the data is
 _log = logging.getLogger("trexflow")
@@ -30,6 +31,11 @@ class Reporter:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def in_brief(exclusion: dict[str, Any]) -> dict[str, Any]:
+    """Without the names of what was left out."""
+    return {key: exclusion[key] for key in ("kind", "reason", "count")}
 
 
 def size_text(size: float) -> str:

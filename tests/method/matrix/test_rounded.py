@@ -18,7 +18,7 @@ def test_products_are_within_their_stated_error(design, covariates):
     X, rng = design(np.random.default_rng(0), X), np.random.default_rng(1)
     variables = problem_of(X, y, rng.normal(size=(70, covariates))).variables
     copy = rounded.round_off(variables.raw, variables.summaries, variables.span)
-    variables.rounded = rounded.Rounded(*map(ArrayMatrix, copy))
+    variables.rounded = rounded.Rounded("copy", *map(ArrayMatrix, copy))
     kept = variables.kept(variables.span)
     columns = variables.columns(kept)
     # The worst vector for a column is along its own rounding error.

@@ -35,6 +35,7 @@ from helpers import regression
 
 import trexflow as package
 from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.matrix.products import Products
 from trexflow.method.matrix.summaries import RawVariables
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.signals.survey import Survey
@@ -127,11 +128,12 @@ def test_an_interrupted_scan_goes_on_where_it_was(source, stage, monkeypatch):
         selector=QUICK | {"dummies": "iid", "dummy_factor": 1},
         compute={"threads": 1},
     )
-    whole = dying(monkeypatch, source, "suspects", after=0)
+    scanner = Products if source is Variables else source
+    whole = dying(monkeypatch, scanner, "suspects", after=0)
     expected = as_json("run", path)["result_digest"]
     scans = len(whole)
     stop = 5 if stage == "scouting" else scans - 3
-    calls = dying(monkeypatch, source, "suspects", after=stop)
+    calls = dying(monkeypatch, scanner, "suspects", after=stop)
     trexflow("run", path, status=137)
     result = trexflow("resume", "last", "--json")
     assert "part of a scan" in result.stderr

@@ -9,9 +9,9 @@ import pytest
 from commands import QUICK, as_json, bed_data, config, kill, npy_data, refusal, trexflow, under_way
 from helpers import families, problem_of, rare_cases, regression
 
-from trexflow.method.matrix.variables import Variables
+from trexflow.method.matrix.encodings import Dense, planting
 from trexflow.workflow.config.keys import Check
-from trexflow.workflow.studies import check, planting
+from trexflow.workflow.studies import dispatch
 
 ONE_PROCESS = {"threads": 1}
 
@@ -48,12 +48,10 @@ def test_the_check_warns_on_correlated_columns():
 
 def test_trials_that_share_scans_read_less_and_agree(monkeypatch):
     npy_data(n=60, p=3000)
-    reads, suspects = [], Variables.suspects
-    monkeypatch.setattr(
-        Variables, "suspects", lambda *arguments: reads.append(1) or suspects(*arguments)
-    )
+    reads, products = [], Dense.products
+    monkeypatch.setattr(Dense, "products", lambda *given: reads.append(1) or products(*given))
     alone, count = checked("--trials", 6, "--snr", 9), len(reads)
-    monkeypatch.setattr(check, "SHARED_FROM", 0)
+    monkeypatch.setattr(dispatch, "SHARED_FROM", 0)
     assert checked("--trials", 6, "--snr", 9)["result_digest"] == alone["result_digest"]
     assert len(reads) - count < count / 2
 

@@ -7,7 +7,7 @@ from typing import Any
 from trexflow.audit.verify.subject import Audit
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.paths import PathKey
-from trexflow.method.solvers.rounds import Round
+from trexflow.method.solvers.rounds import Round, follow
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.recorder import recorded_experiments
 from trexflow.workflow.runs.scheduler import require_same_stream
@@ -27,11 +27,8 @@ def check_rows(audit: Audit) -> Iterator[str]:
     active: dict[PathKey, set[int]] = defaultdict(set)
     for row in rows:
         experiment = PathKey(row.dummies, row.num_dummies, row.k)
-        for step in str(row.steps).split():
-            if step.removeprefix("-").isdecimal():
-                active[experiment] ^= {abs(int(step))}
         path = audit.state.path(experiment)
-        if sorted(active[experiment]) != row.candidates:
+        if follow(active[experiment], str(row.steps)) != row.candidates:
             yield f"{_name(row)} was edited: its candidates don't follow from its steps"
         elif path.is_proven_at(row.t) and Round(row.t, [path]).experiments() != [row]:
             yield f"{_name(row)} was edited: it differs from the saved T-LARS state"

@@ -14,7 +14,7 @@ from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.runs.results import experiments_in_force
+from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.selection import rows_of
 
 _LABELS = {
@@ -67,7 +67,7 @@ def _finished_before_signals(audit: Audit) -> bool:
 
 def _rounds(audit: Audit) -> dict[tuple[int, int], list[Experiment]]:
     rounds, indices = defaultdict(list), audit.prepared.variables.span
-    for row in experiments_in_force(audit.store, audit.run):
+    for row in Record(audit.run, audit.tables).experiments_in_force():
         members = row["candidates"]
         if isinstance(members, list) and all(type(j) is int and j in indices for j in members):
             experiment = Experiment(*(row[field] for field in Experiment._fields))

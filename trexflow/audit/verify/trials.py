@@ -7,7 +7,8 @@ from trexflow.store.ledger import schema
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.scheduler import require_same_stream
 from trexflow.workflow.studies import check, study
-from trexflow.workflow.studies.trials import Trial, checksum_of, side_by_side, workers_and_budget
+from trexflow.workflow.studies.dispatch import side_by_side
+from trexflow.workflow.studies.trials import Trial, checksum_of
 
 
 def check_rows(audit: Audit) -> Iterator[str]:
@@ -26,7 +27,11 @@ def check_rows(audit: Audit) -> Iterator[str]:
 
 def replay(audit: Audit) -> Iterator[str]:
     require_same_stream(audit.run)
-    stored = {(row["cell"], row["trial"]): row["outcome"] for row in audit.rows(schema.trials)}
+    stored = {
+        (row["cell"], row["trial"]): row["outcome"]
+        | ({"result": row["result"]} if row["result"] else {})
+        for row in audit.rows(schema.trials)
+    }
     trials = [trial for trial in _planned(audit) if trial.key in stored] if stored else []
     outcomes = side_by_side(trials, audit.budget, None)
     for done, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True), 1):
@@ -40,4 +45,4 @@ def replay(audit: Audit) -> Iterator[str]:
 
 def _planned(audit: Audit) -> list[Trial]:
     kind = study if audit.run["kind"] == "study" else check
-    return kind.trials_of(audit.store, audit.run, workers_and_budget(audit.budget)[1])
+    return kind.trials_of(audit.store, audit.run, audit.budget)

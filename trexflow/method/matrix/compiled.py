@@ -8,6 +8,7 @@ from trexflow.method.matrix.encodings import SLAB, Genotypes, centred_values
 
 _WIDTH = SLAB // 4  # bytes
 _SMALL_PRODUCT = 900_000  # up to here, BLAS multiplies without copying its factors first
+_UNPACKED = 192  # records at a time, which stay in the cache
 _WORDS_AT_ONCE = 16  # planes are padded to whole rounds of the vectorised loop
 
 
@@ -40,14 +41,20 @@ class CompiledGenotypes(Genotypes):
         if count == 1:
             kernels.multiply(records, fills, factors.reshape(-1, 4, _WIDTH), products.ravel())
             return products
-        rows = min(_SMALL_PRODUCT // (SLAB * count), 64) if count <= 32 else 256
-        values: Array = np.empty((rows, 4, _WIDTH), self._dtype)
-        part: Array = np.empty(products.shape, self._dtype)
+        # Several small products go in one call, or threads would queue for the interpreter.
+        stack = min(_SMALL_PRODUCT // (SLAB * count), 48) if count <= 32 else _UNPACKED
+        most = max(min(_UNPACKED, len(records)), 1)
+        stacks = -(-most // stack)
+        stack = -(-most // stacks)
+        values: Array = np.zeros((stacks * stack, 4, _WIDTH), self._dtype)
+        part: Array = np.empty((len(records) + stack, count), self._dtype)
         for number, slab in enumerate(factors):
-            for tile in split(range(len(records)), rows):
+            for tile in split(range(len(records)), len(values)):
                 kernels.unpack(records, fills, tile.start, number * _WIDTH, values[: len(tile)])
-                np.matmul(values[: len(tile)].reshape(-1, SLAB), slab, part[tile.start : tile.stop])
-            products += part
+                rows = -(-len(tile) // stack) * stack
+                out = part[tile.start : tile.start + rows].reshape(-1, stack, count)
+                np.matmul(values[:rows].reshape(-1, stack, SLAB), slab, out)
+            products += part[: len(records)]
         return products
 
     @staticmethod

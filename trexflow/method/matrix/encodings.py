@@ -18,15 +18,17 @@ _SHIFTS = np.array([1, 4, 16, 64], np.float32)[:, None, None]
 _SMALL_ROWS, _SMALL_PRODUCT = 24, 700_000  # sizes at which BLAS uses its kernel for small matrices
 
 
-class Encoding(Protocol):
-    def decode(self, records: Array, n: int) -> Array:
-        """The values, with NaN where one is missing."""
-
+class Multiplier(Protocol):
     def factors(self, vectors: Floats, like: Array) -> Array:
         """The vectors, one a row, as `products` wants them for records like these."""
 
     def products(self, records: Array, fills: Floats, factors: Array, /) -> Array:
         """Each record's product with each vector; `fills` replace missing values."""
+
+
+class Encoding(Multiplier, Protocol):
+    def decode(self, records: Array, n: int) -> Array:
+        """The values, with NaN where one is missing."""
 
 
 def working_type(records: Array) -> np.dtype[np.floating]:
@@ -125,7 +127,7 @@ class Genotypes:
         return np.column_stack([everyone - lows - highs + both, lows - both, highs - both, both])
 
     def factors(self, vectors: Floats, like: Array) -> Array:
-        return planes_of(vectors.T, like.shape[1]) / _SHIFTS
+        return _planes_of(vectors.T, like.shape[1]) / _SHIFTS
 
     def products(self, records: Array, fills: Floats, planes: Array, /) -> Array:
         products = np.empty((len(records), planes.shape[2]))
@@ -172,7 +174,7 @@ def _by_bytes(records: Array, fills: Floats, vector: Floats) -> Floats:
     return sums.real + fills * sums.imag
 
 
-def planes_of(vectors: Floats, width: int) -> Array:
+def _planes_of(vectors: Floats, width: int) -> Array:
     """The vectors' rows for the first sample of each byte, then for the second, and so on."""
     planes = np.zeros((4, width, vectors.shape[1]), np.float32)
     for i, plane in enumerate(planes):
@@ -180,7 +182,7 @@ def planes_of(vectors: Floats, width: int) -> Array:
     return planes
 
 
-def tiling(planes: Array) -> tuple[list[range], int]:
+def _tiling(planes: Array) -> tuple[list[range], int]:
     """Even slabs of bytes, and how many records to multiply at a time."""
     _, width, vectors = planes.shape
     slabs = list(split(range(width), math.ceil(width / math.ceil(width / SLAB))))
@@ -193,7 +195,7 @@ def _packed_products(counts: Array, planes: Array) -> Floats:
     Masking and converting are vector instructions, several times faster than a look-up table.
     """
     products = np.zeros((len(counts), planes.shape[2]))
-    slabs, size = tiling(planes)
+    slabs, size = _tiling(planes)
     for slab in slabs:
         piece, factors = counts[:, slab.start : slab.stop], planes[:, slab.start : slab.stop]
         for tile, out in zip(batches(piece, size), batches(products, size), strict=True):

@@ -72,12 +72,13 @@ class _CountedProducts(StoredProducts):
             np.linalg.norm(panel.parts[:, mixtures.rows], axis=0) + panel.lengths[mixtures.rows]
         )
         self._error *= growth
+        self._longest *= growth
         self._error += 1e-13 * float((longest @ np.abs(self._of_partners)).max())
         rounding = rounding_error(np.empty(0, np.float32), variables.raw.stored_samples)
         of_known = _HALF_PRECISION + rounding * len(self._of_known) ** 0.5
         self._error += of_known * float(np.linalg.norm(self._of_known, axis=0).max())
         self._underflow *= growth
-        self._size = max(24, min(1024, (1 << 18) // max(self._of_partners.shape)))
+        self._size = max(24, min(4096, (1 << 18) // max(self._of_partners.shape)))
 
     def tiles(self, span: range) -> Iterator[Tile]:
         for tile in super().tiles(span):
@@ -85,6 +86,5 @@ class _CountedProducts(StoredProducts):
                 tile.products[:] += self._known[tile.ids] @ self._of_known
             yield tile
 
-    def _multiply(self, records: Array, means: Floats) -> Array:
-        of_vectors = super()._multiply(records, means) @ self._of_vectors
-        return of_vectors + self._partners(records) @ self._of_partners
+    def _completed(self, products: Array, records: Array) -> Array:
+        return products @ self._of_vectors + self._partners(records) @ self._of_partners

@@ -28,6 +28,7 @@ _CONVERTED_ENTRIES, _STACK = 5 << 15, 48
 
 
 class Rounded(NamedTuple):
+    name: str
     values: Matrix  # each standardised column, in whole steps
     steps: Matrix  # the size of each one's step; 0 if it isn't kept
 
@@ -59,31 +60,41 @@ def round_off(raw: RawVariables, summaries: Matrix, span: range) -> tuple[Array,
 
 class RoundedProducts(Products):
     def __init__(self, rounded: Rounded, shrinkage: Shrinkage, vectors: Floats) -> None:
-        self._rounded, self._shrinkage, n = rounded, shrinkage, vectors.shape[1]
-        with np.errstate(over="ignore"):
-            self._factors = vectors.T.astype(np.float32, order="C")
+        super().__init__(rounded.values, _Steps(), vectors)
+        self.kin, self._steps, self._shrinkage = rounded.name, rounded.steps, shrinkage
+        n = vectors.shape[1]
         in_steps = 0.501 + _STEPS * (n + 8) * float(np.finfo(np.float32).eps) / 2
         self._error = in_steps * n**0.5 * float(norms(vectors).max())
         self._size = max(24, min(1 << 15, (1 << 18) // len(vectors)))
 
     def tiles(self, span: range) -> Iterator[Tile]:
-        for first, records in self._rounded.values.chunks(span):
+        for first, records in self.matrix.chunks(span):
             chunk = range(first, first + len(records))
-            steps = read(self._rounded.steps, chunk)[:, 0]
+            steps, loan = read(self._steps, chunk)[:, 0], self.loans.pop(first, None)
             scales, ids = self._shrinkage(chunk) / np.where(steps, steps, 1), ids_of(chunk)
             for tile in split(range(len(records)), self._size):
                 rows = slice(tile.start, tile.stop)
-                products, errors = self._multiply(records[rows]), np.full(len(tile), self._error)
+                if loan:
+                    products = loan.products[rows]
+                else:
+                    products = self.multiplier.products(records[rows], np.empty(0), self._factors)
+                errors = np.full(len(tile), self._error)
                 yield Tile(ids[rows], steps[rows] > 0, products, scales[rows], errors)
 
-    def _multiply(self, records: Array) -> Array:
+
+class _Steps:
+    def factors(self, vectors: Floats, like: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return vectors.T.astype(np.float32, order="C")
+
+    def products(self, records: Array, fills: Floats, factors: Array, /) -> Array:
         """Through a buffer that stays in the cache, in stacks that BLAS needn't copy."""
-        n, count = self._factors.shape
+        n, count = factors.shape
         buffer = np.zeros((max(_CONVERTED_ENTRIES // (_STACK * n), 1), _STACK, n), np.float32)
         size = len(buffer) * _STACK
         products = np.empty((-(-len(records) // size), len(buffer), _STACK, count), np.float32)
         with np.errstate(all="ignore"):
             for part, out in zip(batches(records, size), products, strict=True):
                 buffer.reshape(size, n)[: len(part)] = part
-                np.matmul(buffer, self._factors, out)
+                np.matmul(buffer, factors, out)
         return products.reshape(-1, count)[: len(records)]

@@ -126,17 +126,6 @@ class Variables:
             for ids in batches(self.kept(piece), size):
                 yield ids, self.columns(ids)
 
-    def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]:
-        """Every kept variable whose product with a probe may reach 1, and few others."""
-        edges = np.cumsum([0, *map(len, probes.values())])
-        found = {group: [NO_IDS] for group in probes}
-        vectors = np.concatenate(list(probes.values()))
-        for tile in self.times(vectors).tiles(span):
-            sizes = np.abs(tile.products.T, order="C")
-            for hits, start, stop in zip(found.values(), edges, edges[1:], strict=False):
-                hits.append(tile.ids[tile.reaching(sizes[start:stop].max(axis=0))])
-        return {group: np.concatenate(hits) for group, hits in found.items()}
-
     def times(self, vectors: Floats, roughly: bool = True) -> Products:
         """For vectors of the space. Rough products may be wrong by a hundredth of their length."""
         if roughly and self.rounded:

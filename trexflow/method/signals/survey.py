@@ -34,7 +34,7 @@ class Survey:
             [np.pad(basis, ((0, 0), (1, 0))), np.append(1, -fitted) / max(length, DEPENDENT)]
         )
         vectors = Mixtures(candidates.panel, y[None], np.array(everyone), weights)
-        self._products = products_with(variables, vectors)
+        self.products = products_with(variables, vectors)
         of_leads = np.pad(directions * sizes, ((0, 0), (0, 1)))
         of_y = np.append(y_within, max(length, DEPENDENT))
         probes = []
@@ -55,7 +55,7 @@ class Survey:
 
     def __call__(self, span: range) -> NamedArrays:
         found = [NO_IDS]
-        for ids, coordinates, errors in self._products(span):
+        for ids, coordinates, errors in self.products(span):
             with np.errstate(all="ignore"):
                 found.append(ids[self._may_matter(coordinates, errors)])
         return {"ids": np.concatenate(found)}

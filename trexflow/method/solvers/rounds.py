@@ -41,6 +41,14 @@ class Round:
         return experiments
 
 
+def follow(active: set[int], steps: str) -> list[int]:
+    """Bring the active variables up to date with an experiment's steps, and list them."""
+    for step in steps.split():
+        if step.removeprefix("-").isdecimal():
+            active ^= {abs(int(step))}
+    return sorted(active)
+
+
 def result_digest(experiments: Iterable[Experiment], selected: Iterable[int]) -> str:
     """Covers every experiment's entry order and the selection: no floats, times or ids."""
     orders = sorted([row.num_dummies, row.t, row.k, row.steps] for row in experiments)

@@ -8,12 +8,12 @@ low-precision product. The remaining suspects are judged against every knot in f
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays, batches
-from trexflow.method.matrix.space import Space
+from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.matrix.variables import Variables
 from trexflow.method.solvers.state import REAL
 
 # Every knot is this close to a line between two probes. Wider means fewer probes, more suspects.
@@ -22,17 +22,7 @@ TOUCHES = 1 - 1e-8
 CROSSES = 1 + 1e-11
 
 
-class Source(Protocol):
-    """Columns to scan. A group is an experiment, or 0 for the real variables."""
-
-    space: Space
-
-    @property
-    def stride(self) -> int: ...
-
-    def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]: ...
-
-    def columns(self, ids: Ids, group: int) -> Floats: ...
+Source = Variables | MatrixDummies  # A group is an experiment, or REAL for the variables.
 
 
 @dataclass
@@ -118,38 +108,28 @@ class PlainKnots(Knots):
         return self._thetas if everything else self._thetas[rows]
 
 
-class ProbeScan(ABC):
+class Scan:
     """A pure function of a column range, so threads, workers and checkpoints can all split it."""
 
-    source: Source
-    probes: dict[int, Floats]
-    known: list[Ids]  # each group's working set
-    chunks_per_task = 1
-
-    def __call__(self, span: range) -> NamedArrays:
-        return self.judge(self.source.suspects(span, self.probes))
-
-    @abstractmethod
-    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays: ...
-
-    @abstractmethod
-    def merge(self, first: NamedArrays, second: NamedArrays) -> NamedArrays: ...
-
-
-class Scan(ProbeScan):
     def __init__(
         self, source: Source, knots: Knots, questions: dict[int, Question], keep: int
     ) -> None:
         self.source, self._knots, self.questions, self._keep = source, knots, questions, keep
         self.known = [question.known for question in questions.values()]
         self.chunks_per_task = knots.chunks_per_task if REAL in questions else 1
-        self.probes = {}
+        self._probes = {}
         for group, question in questions.items():
             probes = knots.probes(question.knots)
             probes /= TOUCHES - knots.radius - 1e-6
-            self.probes[group] = source.space.project(probes)
+            self._probes[group] = source.space.project(probes)
+        if isinstance(source, Variables):
+            self.products = source.times(self._probes.pop(REAL))
 
-    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
+    def __call__(self, span: range) -> NamedArrays:
+        if isinstance(self.source, Variables):
+            suspects_by_group = {REAL: self.products.suspects(span)}
+        else:
+            suspects_by_group = self.source.suspects(span, self._probes)
         findings: NamedArrays = {}
         for group, suspects in suspects_by_group.items():
             question = self.questions[group]

@@ -1,68 +1,136 @@
-"""Letting several engines on the same variables read them once between them."""
+"""Letting several engines on the same records read and decode them once between them.
+
+Each engine has a thread. Its scans of the variables wait until every other engine has one, or has
+ended, and one pass then serves them all. The engines may differ in their samples and covariates.
+"""
 
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future
-from typing import Any
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any, NamedTuple
 
-from trexflow.method.matrix.pools import Threads
-from trexflow.method.matrix.variables import Variables
-from trexflow.method.solvers.scan import ProbeScan
-from trexflow.method.solvers.state import REAL
+from trexflow.method.matrix.pools import Outcome, Pool, Threads, blas_threads
+from trexflow.method.matrix.products import JointProducts, Products
+from trexflow.method.matrix.sweeps import Progress
+
+_LENT_ENTRIES = 1 << 22  # products that a scanning thread holds at a time
 
 
-class SharedScans:
-    """A pool for engines that each run in a thread.
+class _Request(NamedTuple):
+    task: Callable[[range], Any]
+    products: Products
+    pieces: tuple[range, ...]
+    outcomes: SimpleQueue[Any]
 
-    A scan of the variables waits until every engine has one, and then one pass serves them all.
-    """
 
-    def __init__(self, variables: Variables, engines: int, threads: int) -> None:
-        self._variables, self._engines, self._threads = variables, engines, Threads(threads)
-        self._lock = threading.Lock()
-        self._waiting: list[tuple[ProbeScan, list[range], Future[list[Any]]]] = []
-        self._stopped = False
+def sharing_scans(
+    works: Iterable[Callable[[Pool], Outcome]], at_once: int, threads: int, progress: Progress
+) -> Iterator[Outcome]:
+    """The outcomes in order. Each work is to give its engines the pool that it is called with."""
+    unstarted, started = deque(works), deque[Future[Outcome]]()
+    news: SimpleQueue[_Request | _Seat] = SimpleQueue()  # a seat says that its work has ended
+    turns, seats = threading.Semaphore(threads), set[_Seat]()
+    requests: list[_Request] = []
+    with blas_threads(1), ThreadPoolExecutor(at_once) as executor:
+        try:
+            while unstarted or started:
+                if unstarted and len(seats) < at_once:
+                    seats.add(seat := _Seat(news, turns))
+                    started.append(executor.submit(seat.serve, unstarted.popleft()))
+                elif started and (started[0].done() or not seats):
+                    yield started.popleft().result()
+                elif len(requests) == len(seats):
+                    _scan_for_all(requests, threads, progress)
+                    requests = []
+                elif isinstance(item := news.get(), _Request):
+                    requests.append(item)
+                else:
+                    seats.remove(item)
+        finally:
+            for seat in seats:
+                seat.stop()
+
+
+class _Seat:
+    """One engine's pool. Between scans only so many engines work at a time, to spare memory."""
+
+    def __init__(self, news: "SimpleQueue[_Request | _Seat]", turns: threading.Semaphore) -> None:
+        self._news, self._turns = news, turns
+        self._outcomes: SimpleQueue[Any] = SimpleQueue()
+        self._has_turn = self._stopped = False
+
+    def serve(self, work: Callable[[Pool], Outcome]) -> Outcome:
+        try:
+            self._take_turn()
+            return work(self)
+        finally:
+            self._give_way()
+            self._news.put(self)
 
     def map(self, task: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
-        if not (isinstance(task, ProbeScan) and task.source is self._variables):
-            return map(task, self._until_stopped(pieces))
-        outcomes: Future[list[Any]] = Future()
-        with self._lock:
-            self._waiting.append((task, list(pieces), outcomes))
-            self._scan_if_all_wait()
-        return iter(outcomes.result())
-
-    def leave(self) -> None:
-        """An engine has ended, so the others needn't wait for it."""
-        with self._lock:
-            self._engines -= 1
-            self._scan_if_all_wait()
+        pieces, products = tuple(pieces), getattr(task, "products", None)
+        if pieces and isinstance(products, Products):
+            self._give_way()
+            self._news.put(_Request(task, products, pieces, self._outcomes))
+            outcomes = (self._outcomes.get() for _ in pieces)
+        else:
+            outcomes = (task(piece) for piece in pieces)
+        for outcome in outcomes:
+            self._check()
+            yield outcome
+        self._take_turn()
 
     def stop(self) -> None:
         self._stopped = True
+        self._outcomes.put(None)
 
-    def _until_stopped(self, pieces: Iterable[Any]) -> Iterator[Any]:
-        for piece in pieces:
-            if self._stopped:
-                raise CancelledError
-            yield piece
+    def _check(self) -> None:
+        if self._stopped:
+            raise CancelledError
 
-    def _scan_if_all_wait(self) -> None:
-        if not self._waiting or len(self._waiting) < self._engines:
-            return
-        scans, pieces, futures = zip(*self._waiting, strict=True)
-        self._waiting = []
+    def _take_turn(self) -> None:
+        self._has_turn = self._has_turn or self._turns.acquire()
+        self._check()
 
-        def scan_for_all(span: range) -> list[Any]:
-            probes = {i: scan.probes[REAL] for i, scan in enumerate(scans)}
-            suspects = self._variables.suspects(span, probes)
-            return [scan.judge({REAL: suspects[i]}) for i, scan in enumerate(scans)]
+    def _give_way(self) -> None:
+        if self._has_turn:
+            self._has_turn = False
+            self._turns.release()
 
-        try:
-            by_piece = list(self._threads.map(scan_for_all, self._until_stopped(pieces[0])))
-        except Exception as error:
-            for future in futures:
-                future.set_exception(error)
-        else:
-            for i, future in enumerate(futures):
-                future.set_result([outcomes[i] for outcomes in by_piece])
+
+def _scan_for_all(requests: list[_Request], threads: int, progress: Progress) -> None:
+    """In the order of the records, so that even scans that can't be joined find them cached."""
+    jobs = [(piece, team) for team in _teams(requests) for piece in team.pieces]
+    jobs.sort(key=lambda job: job[0].start)
+    total = max(piece.stop for piece, _ in jobs)
+    scanned = Threads(threads).map(lambda job: job[1].scan(job[0]), jobs)
+    for (piece, team), outcomes in zip(jobs, scanned, strict=True):
+        for request, outcome in zip(team.requests, outcomes, strict=True):
+            request.outcomes.put(outcome)
+        progress("Sharing a scan", piece.start, total)
+
+
+class _Team:
+    def __init__(self, requests: list[_Request]) -> None:
+        self.requests, self.pieces = requests, requests[0].pieces
+        self._joint = JointProducts([r.products for r in requests]) if requests[1:] else None
+
+    def scan(self, piece: range) -> list[Any]:
+        if self._joint:
+            self._joint.lend(piece)
+        return [request.task(piece) for request in self.requests]
+
+
+def _teams(requests: list[_Request]) -> Iterator[_Team]:
+    alike: dict[object, list[_Request]] = defaultdict(list)
+    counts: dict[object, int] = defaultdict(int)
+    for request in requests:
+        if (vectors := request.products.few_vectors) is None:
+            yield _Team([request])
+            continue
+        kind = request.products.kin, request.pieces
+        counts[kind] += len(vectors) * len(request.pieces[0])
+        alike[kind, counts[kind] // _LENT_ENTRIES].append(request)
+    yield from map(_Team, alike.values())

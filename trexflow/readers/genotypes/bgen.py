@@ -12,12 +12,12 @@ from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.method.arrays import Array, split
 from trexflow.readers.base import TEXT, Block, Labels, Reader
 from trexflow.readers.genotypes.dosages import expected_counts, on_the_diploid_scale
-from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
+from trexflow.readers.genotypes.variants import UNPACKED_ENTRIES, Variant, variant, variant_labels
 from trexflow.readers.options import Options
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.unzipping import companion
 
-_UNPACKED_ENTRIES = 1 << 22
+_SHORTEST_HEADER = 24  # bytes
 
 
 class Bgen(Reader):
@@ -73,6 +73,7 @@ class Bgen(Reader):
     def _open(self) -> Iterator[Any]:
         bgen = import_extra("bgen", "genetics", "Reading .bgen files")
         try:
+            _require_header(self.path)
             with bgen.BgenReader(str(self.path), delay_parsing=True) as file:
                 yield file
         except TrexflowError:
@@ -83,7 +84,7 @@ class Bgen(Reader):
             ) from None
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
-        size = min(size, _UNPACKED_ENTRIES // self.width)
+        size = min(size, UNPACKED_ENTRIES // self.width)
         with self._open() as file:
             records = islice(file, start, None)
             for span in split(range(start, self.estimate_count()), size):
@@ -94,6 +95,14 @@ class Bgen(Reader):
                     )
                 variants, rows = zip(*batch, strict=True)
                 yield Block(np.array(rows), variant_labels(variants))
+
+
+def _require_header(path: Path) -> None:
+    """Some versions of the library make up whatever part of it the file lacks."""
+    with path.open("rb") as file:
+        first_variant = 4 + int.from_bytes(file.read(4), "little")
+    if path.stat().st_size < max(first_variant, _SHORTEST_HEADER):
+        raise ValueError("it ends within its header")
 
 
 def _label(record: Any) -> Variant:

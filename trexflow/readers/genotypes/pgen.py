@@ -14,6 +14,7 @@ from trexflow.method.matrix.encodings import Genotypes
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples
 from trexflow.readers.genotypes.variants import (
+    UNPACKED_ENTRIES,
     count_variants,
     labels_in_batches,
     read_variants,
@@ -21,8 +22,6 @@ from trexflow.readers.genotypes.variants import (
 )
 from trexflow.readers.options import Options
 from trexflow.readers.unzipping import companion
-
-_UNPACKED_ENTRIES = 1 << 22
 
 
 class Pgen(Reader):
@@ -40,7 +39,7 @@ class Pgen(Reader):
         _, self._pvar, psam = self.files(path, options)
         self.across = read_samples(psam, self.notes)
         self.width, self.count = len(self.across["id"]), count_variants(self._pvar)
-        self._step = max(1, _UNPACKED_ENTRIES // self.width)
+        self._step = max(1, UNPACKED_ENTRIES // self.width)
         if self._has_dosages():
             self.dtype = np.dtype(np.float32)
         else:

@@ -9,6 +9,7 @@ from trexflow.errors import InputError
 from trexflow.readers.base import Labels
 from trexflow.readers.text import TextFile
 
+UNPACKED_ENTRIES = 1 << 22  # so many calls are held as numbers at a time
 _BIM_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
 
 

@@ -13,7 +13,7 @@ from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.method.arrays import Array
 from trexflow.method.matrix.encodings import Genotypes
 from trexflow.readers.base import Block, Reader
-from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
+from trexflow.readers.genotypes.variants import UNPACKED_ENTRIES, Variant, variant, variant_labels
 from trexflow.readers.genotypes.vcf_pieces import (
     is_bcf,
     pieces,
@@ -26,7 +26,6 @@ from trexflow.readers.options import Options
 from trexflow.readers.text import estimate_lines
 from trexflow.readers.unzipping import BGZF_HEADER, DAMAGE, is_bgzf, unzipped
 
-_UNPACKED_ENTRIES = 1 << 22
 _LOOKED_AT, _FIRST_VARIANTS = 1 << 20, 10  # at most so many bytes of them
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -122,7 +121,7 @@ class Vcf(Reader):
             yield from file
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
-        size = max(1, min(size, _UNPACKED_ENTRIES // self.width, 50_000))
+        size = max(1, min(size, UNPACKED_ENTRIES // self.width, 50_000))
         records = self._records(start)
         while batch := list(islice(records, size)):
             variants, rows = zip(*batch, strict=True)

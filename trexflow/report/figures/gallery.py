@@ -12,20 +12,20 @@ from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.messages import Reporter
-from trexflow.workflow.runs.results import Document, experiments_in_force
+from trexflow.workflow.runs.records import Record
+from trexflow.workflow.runs.results import Document
 
 
 def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[str, Drawing]:
     """A run that was packed without its data has only those of its votes."""
     if document["kind"] != "run":
         return studies.drawings(document)
-    run, drawings, genome = store.ledger.run(document["run_id"]), {}, None
-    if run["unpacked"] != schema.WITHOUT_DATA:
-        evidence = Evidence(document, Prepared.open(store.catalogue, run), reporter)
+    record, drawings, genome = Record.of(store, document), {}, None
+    if record.run["unpacked"] != schema.WITHOUT_DATA:
+        evidence = Evidence(document, Prepared.open(store.catalogue, record.run), reporter)
         drawings, genome = evidence.drawings(), evidence.genome
-    counts = votes_by_t(experiments_in_force(store, run), document["num_dummies"])
-    cells = store.ledger.rows(schema.cells, run["run_id"])
-    return drawings | votes.drawings(document, counts, cells, genome)
+    counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
+    return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)
 
 
 def export_figure(
@@ -40,6 +40,8 @@ def export_figure(
         raise InputError(
             f"run {document['run_id']} has no figure {name!r}.{did_you_mean(name, names)} Its "
             f"figures are {a_few(names, 10)}."
+            + " For those of one response, add --response."
+            * ("responses" in document)
         )
     with output_file(store, path) as file:
         file.write(drawings[name.lower()].saved(kind))

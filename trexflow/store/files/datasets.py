@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,6 @@ class Dataset(Labelled):
         self.folder, self.digest, self.facts = folder, folder.digest, folder.facts
         self.encoding: str = folder.facts["encoding"]
         self.matrix = StoredMatrix(folder, VALUES)
-        self._labels = lru_cache(maxsize=1)(lambda i, label: folder.open(VARIABLES, i).lists(label))
 
     def samples(self) -> Labels:
         return self.folder.open(SAMPLES).lists() if self.folder.series[SAMPLES] else {}
@@ -91,8 +90,8 @@ class Dataset(Labelled):
         """One label of many variables, best in ascending order."""
         if not self.folder.series[VARIABLES]:
             return [default] * len(records)
-        numbers, rows = np.divmod(records, self.matrix.stride)
-        return [
-            labels[label][row] if (labels := self._labels(number, label)) else default
-            for number, row in zip(numbers.tolist(), rows.tolist(), strict=True)
-        ]
+        cells, stride = [], self.matrix.stride
+        for number, run in groupby(records.tolist(), lambda record: record // stride):
+            rows = [record % stride for record in run]
+            cells += self.folder.open(VARIABLES, number).cells(label, rows) or [default] * len(rows)
+        return cells

@@ -98,6 +98,15 @@ class File:
         names = [name for name in self._batch.schema.names if name in wanted or not wanted]
         return {name: self._list(name) for name in names}
 
+    def cells(self, name: str, rows: list[int]) -> list[Any] | None:
+        """None if it has no such column."""
+        if name not in self._batch.schema.names:
+            return None
+        column = self._batch.column(name)
+        if 20 * len(rows) < len(self):
+            return [column[row].as_py() for row in rows]
+        return list(map(self._list(name).__getitem__, rows))
+
     def _list(self, name: str) -> list[Any]:
         column = self._batch.column(name)
         if pa.types.is_integer(column.type):

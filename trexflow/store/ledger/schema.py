@@ -12,6 +12,7 @@ LOCAL = "local"  # it is never shown, and may differ between stores: the digest 
 UNSEALED = "unsealed"  # the seal does too
 _LOCAL, _UNSEALED = {LOCAL: True}, {LOCAL: True, UNSEALED: True}
 WITH_DATA, WITHOUT_DATA = "with data", "without data"  # how a run was unpacked
+VARIANT_LABELS = ("chromosome", "position", "counted_allele", "other_allele")
 
 
 def _key(name: str, kind: Any = sa.Integer) -> sa.Column[Any]:
@@ -165,15 +166,11 @@ results = _of_a_run(
 selections = _of_a_run(
     "selections",
     _key("variable_index", sa.BigInteger),
-    sa.Column("name", sa.Text, nullable=False, index=True),
+    *_variable(indexed=True),
     _required("votes", sa.Double),
     _required("penalised_votes", sa.Double),
     sa.Column("confirmed", sa.Boolean),
     sa.Column("effect", sa.Double),
-    sa.Column("chromosome", sa.Text),
-    sa.Column("position", sa.BigInteger),
-    sa.Column("counted_allele", sa.Text),
-    sa.Column("other_allele", sa.Text),
     _required("stands_for", sa.JSON),
     _required("stands_for_indices", sa.JSON),
 )
@@ -210,6 +207,7 @@ study_cells = _of_a_run(
     _required("samples", sa.Text),
     _required("prepared", sa.Text),
     sa.Column("components", sa.Text),
+    sa.Column("account", sa.JSON(none_as_null=True)),
 )
 
 trials = _of_a_run(
@@ -220,6 +218,7 @@ trials = _of_a_run(
     _required("outcome", sa.JSON),
     _required("checksum", sa.Text),
     _required("attempt", sa.Integer),
+    sa.Column("result", sa.JSON(none_as_null=True)),
 )
 
 

@@ -11,6 +11,8 @@ from trexflow.readers.options import Options
 from trexflow.readers.simulated import Simulated
 from trexflow.workflow.config.keys import Data
 
+_HELD_BYTES = 25_000_000  # of a file, whose cells take about ten times as much
+
 Opened = TypeVar("Opened")
 Descriptions = dict[str, list[dict[str, str]]]  # for each path: what, value and why
 
@@ -25,7 +27,9 @@ def x_options(data: Data) -> Options:
 
 class Heads:
     def __init__(self) -> None:
-        self._opened: dict[Hashable, Any] = {}
+        self._opened: dict[tuple[Any, ...], Any] = {}
+        self.responses: tuple[str, ...] = ()  # of a study
+        self._held_responses: tuple[str, ...] = ()
 
     def once(self, path: Path, how: Hashable, open_: Callable[[], Opened]) -> Opened:
         status = path.stat()
@@ -36,6 +40,17 @@ class Heads:
 
     def reader(self, path: Path, options: Options) -> Reader:
         return self.once(path, options, lambda: reader_for(path)(path, options))
+
+    def read_along_with(self, path: Path, response: str) -> tuple[str, ...]:
+        """A study's responses are read in one go; or from a large file, a group at a time."""
+        if response not in self.responses:
+            return (response,)
+        size = max(len(self.responses) * _HELD_BYTES // (path.stat().st_size + 1), 1)
+        group = self.responses[self.responses.index(response) // size * size :][:size]
+        if group != self._held_responses:
+            self._opened = {key: value for key, value in self._opened.items() if key[0] != path}
+            self._held_responses = group
+        return group
 
     def x(self, data: Data) -> list[Reader]:
         if data.simulate:

@@ -55,4 +55,4 @@ def with_rounded(variables: Variables, folder: Folder) -> Variables:
     )
     assert isinstance(variables.raw.matrix, Submatrix)
     raw = replace(variables.raw, matrix=Sampled(variables.raw.matrix, checksums))
-    return Variables(raw, variables.summaries, variables.p, Rounded(values, steps))
+    return Variables(raw, variables.summaries, variables.p, Rounded(folder.digest, values, steps))

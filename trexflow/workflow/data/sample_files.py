@@ -19,6 +19,8 @@ def open_source(
     """`id_columns` is how many identify a sample in x: 0, 1, or 2 for FID and IID."""
     alike = [s for s in data.sources if (s.file, s.sheet) == (source.file, source.sheet)]
     path, named = Path(str(source.file)), tuple(name for s in alike for name in s.named)
+    if data.y in alike and data.y and data.y.column:
+        named = heads.read_along_with(path, data.y.column) + named[1:]
     options = Options(
         variables=source.variables or "columns",
         id=source.id or data.id,

@@ -5,7 +5,7 @@ import platform
 import sqlite3
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -60,20 +60,26 @@ class Job(Reporter):
         self.run_id: str = run["run_id"]
         self.budget = config.compute.budget
         self._reporter, self.heads = reporter, heads
+        self.told: list[int] = []  # the numbers of the events, repeats included
+        self._numbers: dict[tuple[str, str], int] = {}
         self._peak_before = peak_memory() if reporter.owns_the_process else None
         self._next_look = time.monotonic() + _MEMORY_SECONDS
 
     def note(self, message: str) -> None:
-        self._reporter.note(message)
-        self._record("note", message)
+        self._tell("note", message, self._reporter.note)
 
     def warn(self, message: str) -> None:
-        self._reporter.warn(message)
-        self._record("warning", message)
+        self._tell("warning", message, self._reporter.warn)
 
     def doubt(self, message: str) -> None:
-        self._reporter.warn(message)
-        self._record(DOUBT, message)
+        self._tell(DOUBT, message, self._reporter.warn)
+
+    def _tell(self, kind: str, message: str, say: Callable[[str], None]) -> None:
+        """Once, though each response of a study may give rise to it."""
+        if (kind, message) not in self._numbers:
+            say(message)
+            self._numbers[kind, message] = self._record(kind, message)
+        self.told.append(self._numbers[kind, message])
 
     def progress(self, activity: str, done: int, total: int) -> None:
         self.attempt.check()
@@ -93,14 +99,16 @@ class Job(Reporter):
             self._reporter.warn(text)
             self._peak_before = None
 
-    def _record(self, kind: str, message: str) -> None:
+    def _record(self, kind: str, message: str) -> int:
         with self.attempt.transaction() as transaction:
-            row = {"number": transaction.next_number(schema.events), "at": transaction.now}
+            number = transaction.next_number(schema.events)
+            row = {"number": number, "at": transaction.now}
             row |= {"attempt": self.attempt.number, "kind": kind, "message": message}
             transaction.insert(schema.events, [row])
         log = self.store.run_folder(self.run_id) / "log"
         with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the ledger has it too
             print(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} [{os.getpid()}] {message}", file=file)
+        return number
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:

@@ -23,7 +23,7 @@ from trexflow.workflow.data.heads import Heads, merged
 from trexflow.workflow.data.inputs import Input, dataset_key
 from trexflow.workflow.data.join import rehearse
 from trexflow.workflow.data.unread import Unread
-from trexflow.workflow.messages import duration_text, size_text
+from trexflow.workflow.messages import duration_text, in_brief, size_text
 from trexflow.workflow.runs.timing import FEW_EFFECTS, IMPORT, Timing
 
 _RECORDS_BYTES = 2 * MB  # the ledger's rows and the state files
@@ -135,10 +135,7 @@ def make_plan(
         files=[
             {"path": i.path, "role": i.role, "description": described.get(i.path)} for i in inputs
         ],
-        left_out=[
-            {key: row[key] for key in ("kind", "reason", "count")}
-            for row in account.exclusions.values()
-        ],
+        left_out=list(map(in_brief, account.exclusions.values())),
         notes=[note for note in account.notes if not note.startswith(WARNING)],
         warnings=[note.removeprefix(WARNING) for note in account.notes if note.startswith(WARNING)],
     )

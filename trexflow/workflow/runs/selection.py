@@ -18,8 +18,6 @@ from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.recorder import Recorder
 
-_VARIANT_LABELS = ("chromosome", "position", "counted_allele", "other_allele")
-
 
 def select(job: Job) -> None:
     with job.cluster() as cluster:  # first, so that a wrong address shows before a long import
@@ -95,7 +93,7 @@ def _labelled(rows: list[Row], table: Table, prepared: Prepared) -> list[Row]:
     indices = np.unique(np.array([row["index"] for row in rows], np.int64))
     labels: dict[str, list[Any]] = {"variable_index": indices.tolist()}
     labels["name"] = prepared.names(indices)
-    for label in _VARIANT_LABELS:
+    for label in schema.VARIANT_LABELS:
         labels[label] = [None if v in ("", -1) else v for v in prepared.labels(label, indices)]
     return [
         {key: value for key, value in row.items() if key in table.c}

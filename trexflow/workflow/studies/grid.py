@@ -84,6 +84,7 @@ def checked_study(config: Config, config_path: str, heads: Heads) -> tuple[Confi
             update={"study": study.model_copy(update={"responses": tuple(names)})}
         )
     inputs: dict[str, Input] = {}
+    heads.responses = config.study.responses if config.study else ()
     for varied in {cell.config.data: None for cell in cells_of(config, config_path)}:
         inputs |= {file.path: file for file in list_inputs(varied)}
         if varied.x:

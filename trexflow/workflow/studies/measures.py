@@ -12,10 +12,11 @@ from trexflow.method.arrays import Array, Ids, ids_of, split
 from trexflow.method.budget import Budget
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
+from trexflow.method.matrix.pools import Pool
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.records import ArrayMatrix, Matrix
 from trexflow.method.matrix.space import Space
-from trexflow.method.select import pose, solve
+from trexflow.method.select import pose
 from trexflow.method.settings import Selector, Structure
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files.catalogue import Catalogue
@@ -23,40 +24,44 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data, Simulate
 from trexflow.workflow.data.problem import Prepared
 from trexflow.workflow.runs.memory import peak_memory
-from trexflow.workflow.studies.trials import Outcome, score
+from trexflow.workflow.runs.records import for_a_response
+from trexflow.workflow.runs.selection import rows_of
+from trexflow.workflow.studies.solving import solve
+from trexflow.workflow.studies.trials import Outcome, Work, score
 
 _QUANTILES = np.concatenate([[1e-4, 1e-3], np.arange(1, 100, 2) / 100, [0.999, 0.9999]])
 _MOST_COMPARED_DUMMIES = 2000
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Work):
     data: Data
     selector: Selector
-    budget: Budget
     store: Path
     digests: Row | None  # None for simulated data that is never written
+    keeps_result: bool = False  # in full, as for a response
 
-    def __call__(self) -> Outcome:
+    def __call__(self, pool: Pool | None = None) -> Outcome:
         if self.digests is None:
             assert self.data.simulate
             if self.data.prune or self.data.filter:
                 raise InputError("a study can't prune or filter simulated data. Remove those keys.")
             problem, true = _simulated(self.data.simulate, self.data, self.budget)
-            return score(solve(problem, self.selector, self.budget), true)
+            return score(solve(problem, self.selector, self.budget, pool, self.states).result, true)
         catalogue = Catalogue(self.store)
         prepared = Prepared.open(catalogue, self.digests).with_rounded_copy(catalogue, self.digests)
-        result = solve(prepared.problem(self.data), self.selector, self.budget)
+        result, calibration, experiments = solve(
+            prepared.problem(self.data), self.selector, self.budget, pool, self.states
+        )
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:
+            leads = np.array([signal.index for signal in result.signals or []], np.int64)
             outcome |= {"n": result.n, "p": result.p, "names": prepared.names(result.selected)}
-            outcome["leads"] = prepared.names(
-                np.array([s.index for s in result.signals or []], int)
-            )
-            outcome |= {
-                "confirmed_names": prepared.names(result.confirmed),
-                "warnings": list(result.warnings),
-            }
+            outcome["leads"] = prepared.names(leads)
+            outcome["confirmed_names"] = prepared.names(result.confirmed)
+            outcome["warnings"] = list(result.warnings)
+        if self.keeps_result:
+            outcome["result"] = for_a_response(rows_of(result, calibration, prepared), experiments)
         return outcome
 
 
@@ -90,7 +95,7 @@ def _simulated(
 class Quantiles(Selection):
     """Are shuffled dummies as unrelated to their reference as independent ones are?"""
 
-    def __call__(self) -> Outcome:
+    def __call__(self, pool: Pool | None = None) -> Outcome:
         assert self.data.simulate
         p, space = self.data.simulate.p, Space(self.data.simulate.n)
         ids = np.arange(min(p, _MOST_COMPARED_DUMMIES))

@@ -7,25 +7,22 @@ from itertools import groupby
 from operator import call
 
 from trexflow.method.budget import Budget
-from trexflow.store.files.catalogue import Catalogue
+from trexflow.method.matrix.variables import Variables
+from trexflow.store.files.catalogue import Catalogue, Receipt
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Data, stored_config
 from trexflow.workflow.data.importer import Importer, Keeper
 from trexflow.workflow.data.inputs import Input, paths_of
-from trexflow.workflow.messages import Reporter
+from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.messages import Reporter, in_brief
 from trexflow.workflow.runs.job import Holder, Job
-from trexflow.workflow.studies.grid import cells_of
+from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
+from trexflow.workflow.studies.grid import RESPONSE, Cell, cells_of
 from trexflow.workflow.studies.measures import Measured, Quantiles, Selection
 from trexflow.workflow.studies.processes import Processes
-from trexflow.workflow.studies.trials import (
-    Outcome,
-    Trial,
-    complete,
-    side_by_side,
-    workers_and_budget,
-)
+from trexflow.workflow.studies.trials import Outcome, Trial, complete
 
 
 def study(job: Job) -> None:
@@ -35,26 +32,52 @@ def study(job: Job) -> None:
         complete(job, trials, lambda pending: _one_at_a_time(job, pending))
         return
     with job.cluster() as cluster:
-        _import_files(job)
+        job.heads.responses = job.config.study.responses
+        _import_files(job, cells := cells_of(job.config, job.run["config_path"]))
         job.heads.forget()
-        trials = trials_of(job.store, job.run, workers_and_budget(job.budget)[1])
-        complete(job, trials, lambda pending: side_by_side(pending, job.budget, cluster))
+        trials = trials_of(job.store, job.run, job.budget)
+        if cluster is None and (variables := _common_records(job, cells)) and is_large(variables):
+            configs = [cell.config for cell in cells]
+            complete(job, trials, lambda pending: together(pending, job, variables, configs))
+        else:
+            complete(job, trials, lambda pending: side_by_side(pending, job.budget, cluster))
 
 
-def _import_files(job: Job) -> None:
+def _import_files(job: Job, cells: list[Cell]) -> None:
     """Import and prepare the data of each cell that reads files."""
     imported = {row["cell"] for row in job.store.ledger.rows(schema.study_cells, job.run_id)}
-    digests: dict[Data, Row] = {}
-    for cell in cells_of(job.config, job.run["config_path"]):
+    rows: dict[Data, Row] = {}
+    for cell in cells:
         data = cell.config.data
         if data.simulate or cell.number in imported:
             continue
-        if data not in digests:
-            inputs = _inputs_of(data, job.inputs())
+        if data not in rows:
+            inputs, keeper, first = _inputs_of(data, job.inputs()), _CellKeeper(job), len(job.told)
             importer = Importer(job.store.catalogue, data, inputs, job.budget, job, job.heads)
-            digests[data] = importer.complete({}, Holder(job))
+            rows[data] = importer.complete({}, keeper)
+            rows[data]["account"] = {"events": job.told[first:], "left_out": keeper.left_out}
         with job.attempt.transaction() as transaction:
-            transaction.insert(schema.study_cells, [{"cell": cell.number, **digests[data]}])
+            transaction.insert(schema.study_cells, [{"cell": cell.number, **rows[data]}])
+
+
+class _CellKeeper(Holder):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self.left_out: list[Row] = []
+
+    def ready(self, key: str, receipt: Receipt) -> None:
+        super().ready(key, receipt)
+        self.left_out += map(in_brief, receipt.details.get("exclusions", []))
+
+
+def _common_records(job: Job, cells: list[Cell]) -> Variables | None:
+    """The first cell's variables, if every cell has the same records for its own."""
+    rows, catalogue = job.store.ledger.rows(schema.study_cells, job.run_id), job.store.catalogue
+    if len(rows) < len(cells):
+        return None
+    first = Prepared.open(catalogue, rows[0])
+    others = (Prepared.open(catalogue, row) for row in {r["samples"]: r for r in rows}.values())
+    return first.variables if all(each.recipe() == first.recipe() for each in others) else None
 
 
 def _inputs_of(data: Data, inputs: list[Input]) -> list[Input]:
@@ -76,7 +99,8 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
                 simulate = data.simulate.model_copy(update={"seed": data.simulate.seed + offset})
                 data = data.model_copy(update={"simulate": simulate})
             selector = selector.model_copy(update={"seed": selector.seed + offset})
-            work = kind(data, selector, budget, store.root, imported.get(cell.number))
+            digests, in_full = imported.get(cell.number), RESPONSE in cell.settings and not offset
+            work = kind(budget, None, data, selector, store.root, digests, in_full)
             trials.append(Trial(cell.number, offset + 1, cell.settings, work))
     return trials
 
@@ -90,7 +114,7 @@ def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
             importer = Importer(Catalogue(scratch), data, [], job.budget, Reporter(), job.heads)
             digests = importer.complete({}, Keeper())
             for work in group:
-                stored = replace(work, store=scratch, digests=digests)
+                stored = replace(work, store=scratch, digests=digests, states=None)
                 yield from Processes(1).map(call, [Measured(stored)])
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -8,6 +8,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from trexflow.store.ledger.rows import Row
+from trexflow.workflow.studies.responses import label_of
 from trexflow.workflow.studies.verdict import SCENARIOS, judge
 
 _AVERAGED = {
@@ -52,7 +53,7 @@ def _warnings(trials: list[Row]) -> list[str]:
     found = []
     for _, rows in groupby(trials, lambda row: row["cell"]):
         for row in islice((row for row in rows if row["outcome"].get("warnings")), 1):
-            cell = ", ".join(map(str, row["settings"].values()))
+            cell = label_of(row)
             found += [f"{cell}: {text}".removeprefix(": ") for text in row["outcome"]["warnings"]]
     return found
 

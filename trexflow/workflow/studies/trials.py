@@ -1,23 +1,25 @@
-"""What studies and checks share: trials that run side by side, and reach the ledger in batches."""
+"""What studies and checks share: trials, which are scored, and reach the ledger in batches."""
 
 import hashlib
 import json
+import shutil
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from operator import call
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from trexflow.errors import TrexflowError
-from trexflow.method.budget import INTERPRETER_BYTES, MB, Budget
+from trexflow.method.budget import Budget
 from trexflow.method.matrix.pools import Pool
 from trexflow.method.result import Result
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import Job
-from trexflow.workflow.studies.processes import Processes
+from trexflow.workflow.studies.solving import STATES
 from trexflow.workflow.studies.verdict import PREFIXES
 
 SAVE_SECONDS = 2.0
@@ -25,11 +27,22 @@ Outcome = dict[str, Any]
 
 
 @dataclass(frozen=True)
+class Work(ABC):
+    """It must survive pickling."""
+
+    budget: Budget
+    states: Path | None  # where it may save its progress
+
+    @abstractmethod
+    def __call__(self, pool: Pool | None = None) -> Outcome: ...
+
+
+@dataclass(frozen=True)
 class Trial:
     cell: int  # from 1, like the trial's number
     number: int
     settings: dict[str, Any]  # what sets its cell apart
-    work: Callable[[], Outcome]  # must survive pickling
+    work: Work
 
     @property
     def key(self) -> tuple[int, int]:
@@ -58,23 +71,6 @@ def score(result: Result, true: Iterable[int] | None) -> Outcome:
     }
 
 
-def workers_and_budget(budget: Budget) -> tuple[int, Budget]:
-    """How many processes the budget allows, and the budget of each."""
-    count = max(1, min(budget.threads, budget.usable // (INTERPRETER_BYTES + 100 * MB)))
-    if count == 1:
-        return 1, budget
-    return count, Budget(budget.usable // count, budget.threads // count)
-
-
-def side_by_side(trials: list[Trial], budget: Budget, cluster: Pool | None) -> Iterator[Outcome]:
-    works = [trial.work for trial in trials]
-    count = min(workers_and_budget(budget)[0], len(works))
-    if cluster or count > 1:
-        yield from (cluster or Processes(count)).map(call, works)
-    else:
-        yield from map(call, works)
-
-
 def checksum_of(row: Row) -> str:
     content = [row[name] for name in ("cell", "trial", "settings", "outcome")]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
@@ -85,7 +81,12 @@ def complete(
 ) -> None:
     """Execute the trials that the ledger lacks, and finish the run."""
     done = {(row["cell"], row["trial"]) for row in job.store.ledger.rows(schema.trials, job.run_id)}
-    pending = [trial for trial in trials if trial.key not in done]
+    states = job.store.run_folder(job.run_id) / STATES
+    pending = [
+        replace(trial, work=replace(trial.work, states=states / "-".join(map(str, trial.key))))
+        for trial in trials
+        if trial.key not in done
+    ]
     if done:
         job.note(f"Reusing {counted(len(done), 'finished trial')} of {len(trials):,}.")
     unsaved: list[Row] = []
@@ -101,7 +102,8 @@ def complete(
         with job.timed("trials"), closing(execute(pending)) as outcomes:  # type: ignore[type-var]
             for count, (trial, outcome) in enumerate(zip(pending, outcomes, strict=True), 1):
                 row: Row = {"cell": trial.cell, "trial": trial.number}
-                row |= {"settings": trial.settings, "outcome": outcome}
+                row |= {"settings": trial.settings, "result": outcome.pop("result", None)}
+                row["outcome"] = outcome
                 unsaved.append(row | {"checksum": checksum_of(row), "attempt": job.attempt.number})
                 if time.monotonic() >= next_save:
                     save()
@@ -111,6 +113,9 @@ def complete(
         with suppress(TrexflowError, OSError):
             save()
         raise
+    if states.exists():
+        save()
+        shutil.rmtree(states, ignore_errors=True)
     with job.attempt.transaction() as transaction:
         transaction.insert(schema.trials, unsaved)
         job.attempt.end(transaction, "finished")

@@ -14,7 +14,6 @@ from trexflow.method.dummies.lazy import Lazy, most_revealed, poisson_arrivals
 from trexflow.method.matrix.summaries import EXACT_ENTRIES
 from trexflow.method.solvers.greedy.real_path import RealPath
 from trexflow.method.solvers.paths import FIRST_DUMMY, OVEREXPLORED, Event
-from trexflow.method.solvers.scan import ProbeScan
 from trexflow.method.solvers.working_set import Workspace
 
 _FIELDS = ("k", "id", "step", "product")
@@ -80,8 +79,8 @@ class ScannedArrivals:
             found.update(task.merge(found, self._work.sweep("Placing dummies", task, span, piece)))
 
 
-class _ArrivalScan(ProbeScan):
-    source: MatrixDummies
+class _ArrivalScan:
+    chunks_per_task = 1
 
     def __init__(
         self,
@@ -95,11 +94,11 @@ class _ArrivalScan(ProbeScan):
         self.source, self.known = dummies, list[Ids]()
         self._steps, self._residuals, self._levels, self._most = steps, residuals, levels, most
         probes = dummies.space.project(residuals / (levels * (1 - 1e-8))[:, None])
-        self.probes = dict.fromkeys(range(1, experiments + 1), probes)
+        self._probes = dict.fromkeys(range(1, experiments + 1), probes)
 
-    def judge(self, suspects_by_group: dict[int, Ids]) -> NamedArrays:
+    def __call__(self, span: range) -> NamedArrays:
         pieces = [(NO_IDS, NO_IDS, NO_IDS, np.empty(0))]
-        for k, suspects in suspects_by_group.items():
+        for k, suspects in self.source.suspects(span, self._probes).items():
             for ids in batches(suspects, EXACT_ENTRIES // max(self._residuals.shape)):
                 products = self.source.columns(ids, k) @ self._residuals.T
                 beats = np.abs(products) > self._levels

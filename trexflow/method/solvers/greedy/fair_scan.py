@@ -15,7 +15,7 @@ from trexflow.method.solvers.scan import CROSSES, TOUCHES
 _NEAR_MISS = 0.6  # a variable this close to winning a step may be worth holding
 _STRETCH = 8  # variables in a row, among which a lesser one is likely an echo
 _ECHO = 1.0  # in standard errors: one that is so far behind a neighbour won't overtake it
-_MOST_TRIED, _TRIED_ENTRIES = 8, 1 << 17  # a few of the most promising show whether tails are heavy
+_MOST_TRIED, _TRIED_ENTRIES = 8, 1 << 15  # a few of the most promising show whether tails are heavy
 
 
 class FairScan:
@@ -40,7 +40,7 @@ class FairScan:
             winners,
             2 * keep,
         )
-        self._products = products_with(variables, residuals)
+        self.products = products_with(variables, residuals)
         self._typical = Residual(self._residual((len(levels) - 1) // 2))
 
     def _residual(self, step: int) -> Floats:
@@ -49,7 +49,7 @@ class FairScan:
     def __call__(self, span: range) -> NamedArrays:
         holds, culprits, copies = len(self._winners), NO_IDS, [NO_IDS]
         near = [(NO_IDS, np.empty(0), NO_IDS, np.empty(0))]
-        for ids, products, errors in self._products(span, _NEAR_MISS * self._levels):
+        for ids, products, errors in self.products(span, _NEAR_MISS * self._levels):
             if not len(ids):
                 continue
             sizes = np.nan_to_num(np.abs(products.T, order="C"), copy=False, nan=np.inf)

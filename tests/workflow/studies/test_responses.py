@@ -1,0 +1,212 @@
+"""Many responses on one x. The oracle for each is a run of its own."""
+
+import re
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import QUICK, STORE, as_json, bed_data, config, refusal, sql, trexflow
+
+from trexflow.errors import DamageError
+from trexflow.method.budget import Budget
+from trexflow.method.matrix import summaries
+from trexflow.method.matrix.encodings import Genotypes
+from trexflow.method.matrix.products import JointProducts
+from trexflow.method.matrix.records import ArrayMatrix
+from trexflow.method.matrix.space import Space
+from trexflow.method.select import prepare
+from trexflow.method.signals.survey import Survey
+from trexflow.method.solvers.greedy.fair_scan import FairScan
+from trexflow.readers.tables.text_table import TextTable
+from trexflow.store.ledger import schema
+from trexflow.store.store import Store
+from trexflow.workflow.data import heads
+from trexflow.workflow.studies import dispatch, solving
+
+NAMES = ["height", "=bmi; kg", "noise"]
+ONE_PROCESS = {"threads": 1}
+
+
+def study(p=60, n=150, compute=ONE_PROCESS, solver="greedy", **data):
+    """The second lacks ten samples. The third has no cause, and a code for missing."""
+    rng = np.random.default_rng(0)
+    X = rng.binomial(2, 0.3, (n, p))
+    X[:, 4] = X[:, 3]
+    traits = rng.standard_normal((n, 3)) + 2 * X[:, [3, 20, 0]] * [1, 1, 0]
+    traits[:, :2] += 1.5 * X[:, [40, 40]] + X[:, [50, 10]]
+    traits[:10, 1], traits[10, 2] = np.nan, -999
+    frame = pd.DataFrame(traits, [f"s{i}" for i in range(n)], NAMES)
+    frame.to_csv("traits.csv", index_label="id")
+    data |= bed_data(X, traits[:, 0]) | {"y": "traits.csv"}
+    selector = QUICK | {"solver": solver}
+    return config(data=data, selector=selector, study={"responses": "all"}, compute=compute)
+
+
+def alone(name):
+    return as_json("run", "config.yaml", "--set", f"data.y.column={name}")
+
+
+def exported(*arguments):
+    trexflow("export", *arguments, "-o", "out.csv")
+    return pd.read_csv("out.csv")
+
+
+@pytest.mark.parametrize("data", [{}, {"relatedness": True, "pcs": 1}])
+def test_each_response_has_all_that_its_own_run_has(data):
+    whole = as_json("study", study(**data))
+    assert [each["response"] for each in whole["responses"]] == NAMES
+    for name in NAMES:
+        single = alone(name)
+        own = as_json("show", whole["run_id"], "--response", name.upper())
+        of_the_run = {"run_id", "run_digest", "created_at", "finished_at", "config", "files"}
+        for key in set(single) - of_the_run - {"notes", "experiment_rows"}:
+            assert own[key] == single[key], key
+        assert set(single["notes"][1:-1]) <= set(own["notes"])
+    leads = [{signal["index"] for signal in each["signals"]} for each in whole["responses"]]
+    assert [own & {3, 10, 20, 40, 50} for own in leads] == [{3, 40, 50}, {10, 20, 40}, set()]
+    assert [len(each["left_out"]) for each in whole["responses"]] == [0, 1, 0]
+    assert ["-999" in str(each["warnings"]) for each in whole["responses"]] == [False, False, True]
+
+
+def test_exports_and_pages_are_those_of_its_own_run():
+    run_id = as_json("study", study())["run_id"]
+    single, one = alone(NAMES[1])["run_id"], (run_id, "--response", NAMES[1])
+    for flags in ([], ["--signals"], ["--associations"]):
+        pd.testing.assert_frame_equal(exported(*one, *flags), exported(single, *flags))
+    for flag, count in (("--signals", 2), ("--associations", 3)):
+        table = exported(run_id, flag)
+        assert table["response"].unique().tolist() == ["height", "'=bmi; kg", "noise"][:count]
+        second = table[table.pop("response") == "'=bmi; kg"].reset_index(drop=True)
+        pd.testing.assert_frame_equal(second, exported(single, flag))
+    for option in (["--variable", "v4"], ["--experiments"]):
+        ours, theirs = (as_json("show", *which, *option) for which in (one, [single]))
+        field = option[0].strip("-")
+        if field == "experiments":
+            theirs[field] = [row for row in theirs[field] if row["L"] == theirs["num_dummies"]]
+        assert ours[field] == theirs[field]
+    pages = []
+    for which in (one, [single]):
+        trexflow("report", *which, "-o", "page.html")
+        pages.append(Path("page.html").read_text())
+    assert len(figures := re.findall("<svg.*?</svg>", pages[0], re.S)) == 8
+    assert figures == re.findall("<svg.*?</svg>", pages[1], re.S)
+    assert "--response &#39;=bmi; kg&#39; --figure" in pages[0]
+
+
+def test_the_overview_has_a_row_for_each_and_list_finds_their_variables():
+    whole = as_json("study", study())
+    by_strength = sorted(whole["responses"][:2], key=lambda each: each["signals"][0]["p_value"])
+    order = [each["response"] for each in by_strength] + ["noise"]
+    text = trexflow("show", "last").stdout
+    assert re.findall(r"^  (\S.*?)  +1[45]0 ", text, re.M) == order
+    trexflow("report", "last", "-o", "page.html")
+    assert re.findall("<h2>(.*)</h2>", Path("page.html").read_text())[:2] == order[:2]
+    assert exported("last", "--summary")["strongest_lead"].tolist()[:2] == ["v3", "v20"]
+    assert len(pd.read_csv(STORE / "runs" / whole["run_id"] / "signals.csv")) >= 7
+    for name, responses in (("V40", NAMES[:2]), ("v4", NAMES[:1]), ("v20", NAMES[1:2])):
+        assert [run["responses"] for run in as_json("list", "--variable", name)] == [responses]
+    assert "height" in trexflow("list", "--variable", "v4").stdout
+    assert as_json("list", "--variable", "A") == as_json("list", "--variable", "v%") == []
+    assert "Did you mean 'height'" in refusal("show", "last", "--response", "hight")
+    assert "with --response" in refusal("show", "last", "--variable", "v4")
+    assert "add --response" in refusal("export", "last", "--figure", "qq", "-o", "qq.png")
+    assert "Leave out" in refusal("show", alone("height")["run_id"], "--response", "height")
+
+
+@pytest.mark.sqlite
+def test_a_response_travels_and_is_replayed():
+    whole = as_json("study", study())
+    trexflow("verify", "last", "--replay")
+    trexflow("pack", "last", "-o", "study.zip")
+    trexflow("unpack", "study.zip", "--store", "other")
+    there = "last", "--response", "height", "--store", "other"
+    assert as_json("show", *there)["signals"] == whole["responses"][0]["signals"]
+    trexflow("report", *there, "-o", "page.html")
+    with Store() as store:
+        (row,) = store.ledger.rows(schema.trials, whole["run_id"], cell=1)
+        row["result"]["signals"][1][2] = "BRCA1"
+        with store.ledger.transaction(whole["run_id"]) as transaction:  # which renews the seal
+            transaction.update(schema.trials, {"result": row["result"]}, cell=1)
+    problems = as_json("verify", "last", "--replay", status=1)["problems"]
+    assert "trial 1 of cell 1 has result" in problems[0]
+
+
+@pytest.mark.parametrize(("held", "readings"), [(10**9, 1), (7000, 4)])
+def test_the_file_of_responses_is_read_once_if_it_fits(held, readings, monkeypatch):
+    path, opened, init = study(), [], TextTable.__init__
+    monkeypatch.setattr(heads, "_HELD_BYTES", held)
+    monkeypatch.setattr(TextTable, "__init__", lambda *given: opened.append(1) or init(*given))
+    result = as_json("study", path, "--set", "study.responses=[height, '=bmi; kg', noise]")
+    assert len(opened) == readings
+    assert result["responses"][0]["result_digest"] == alone("height")["result_digest"]
+
+
+@pytest.mark.parametrize(
+    ("solver", "packed"),
+    [("greedy", False), ("lar", False), pytest.param("greedy", True, marks=pytest.mark.long)],
+)
+def test_shared_scans_decode_less_and_agree(solver, packed, monkeypatch):
+    if packed:
+        monkeypatch.setattr(summaries, "TALL", 100)
+        monkeypatch.setattr(summaries, "WORTH_COMPILING", 0)
+    path, lent, lend = study(p=15_000, solver=solver), [], JointProducts.lend
+    expected = as_json("study", path)
+    monkeypatch.setattr(dispatch, "SHARED_FROM", 0)
+    monkeypatch.setattr(JointProducts, "lend", lambda *given: lent.append(1) or lend(*given))
+    shared = as_json("study", path, "--set", "compute.threads=2")
+    assert lent
+    assert shared["result_digest"] == expected["result_digest"]
+    assert [cell["leads"] for cell in shared["cells"]] == [c["leads"] for c in expected["cells"]]
+    trexflow("verify", "last", "--replay")
+
+
+def test_joint_products_allow_for_gaps_that_are_filled_differently():
+    rng = np.random.default_rng(1)
+    counts = rng.binomial(2, np.repeat([0.1, 0.9], 50), (30, 100))
+    counts[rng.random(counts.shape) < 0.3] = -1
+    matrix, members, exact = ArrayMatrix(Genotypes.encode(counts)), [], []
+    for samples in (np.arange(50), np.arange(50, 100)):
+        raw = summaries.RawVariables(matrix, 100, Space(50), samples, "genotypes")
+        variables = prepare(raw, Budget(), summaries.Cleaning(impute=True))
+        vectors = raw.space.standardise(rng.standard_normal((2, 50)))
+        members.append(variables.times(vectors))
+        exact.append(variables.columns(np.arange(30)) @ vectors.T)
+    JointProducts(members).lend(range(30))
+    for products, expected, is_off in zip(members, exact, (False, True), strict=True):
+        ((ids, found, errors),) = products(range(30))
+        assert (np.abs(found - expected[ids]).max(axis=1) <= errors).all()
+        assert (np.abs(found - expected[ids]).max() > 0.1) == is_off
+
+
+@pytest.mark.parametrize(
+    ("where", "fault"), [("__call__", SystemExit(137)), ("__init__", DamageError("it is damaged"))]
+)
+def test_responses_that_were_stopped_together_go_on_where_they_were(where, fault, monkeypatch):
+    monkeypatch.setattr(dispatch, "SHARED_FROM", 0)
+    monkeypatch.setattr(solving, "PAUSE_SECONDS", 0)
+    path, scans, scan = study(p=15_000, compute={"threads": 2}), [], FairScan.__call__
+    monkeypatch.setattr(FairScan, "__call__", lambda *given: scans.append(1) or scan(*given))
+    expected, whole = as_json("study", path), len(scans)
+
+    before = threading.enumerate()
+
+    def stopping(*_):
+        raise fault
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Survey, where, stopping)
+        trexflow("study", path, status=getattr(fault, "code", 1))
+    assert not [
+        thread
+        for thread in threading.enumerate()
+        if "ThreadPool" in thread.name and thread not in before
+    ]
+    assert sql("SELECT count(*) FROM trials") == [(3,)]
+    assert len(list(STORE.glob("runs/*/states/*/*"))) >= 2
+    assert as_json("gc")["paths"] == []
+    scans.clear()
+    assert as_json("resume", "last")["result_digest"] == expected["result_digest"]
+    assert len(scans) < whole / 2
+    assert not list(STORE.glob("runs/*/states"))

@@ -1,0 +1,41 @@
+"""The overview of a study's responses, in words and rows."""
+
+from trexflow.report.signals import p_value
+from trexflow.report.wording import Table, columns_with_content, position
+from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.results import Document
+from trexflow.workflow.studies.responses import strongest_signal
+
+
+def strongest_first(study: Document) -> list[Document]:
+    return sorted(study["responses"], key=lambda each: strongest_signal(each).get("p_value", 2))
+
+
+def headline(study: Document) -> str:
+    counts = [len(response["signals"]) for response in study["responses"]]
+    among = counted(len(counts), "response")
+    if not sum(counts):
+        return f"Found no signal for {among}."
+    return (
+        f"Found {counted(sum(counts), 'signal')}, for {sum(map(bool, counts)):,} of {among}. The "
+        "target FDR is for each response's own signals."
+    )
+
+
+def table(study: Document) -> Table:
+    responses = strongest_first(study)
+    leads = list(map(strongest_signal, responses))
+    return columns_with_content(
+        {
+            "response": [each["response"] for each in responses],
+            "n": [f"{each['n']:,}" for each in responses],
+            "signals": [f"{len(each['signals']):,}" for each in responses],
+            "selected": [f"{len(each['selected']):,}" for each in responses],
+            "strongest": [lead.get("name", "") for lead in leads],
+            "chr": [lead.get("chromosome") or "" for lead in leads],
+            "position": [position(lead) if lead else "" for lead in leads],
+            "p-value": [p_value(lead["p_value"]) if lead else "" for lead in leads],
+            "h": ["" if (h := each["heritability"]) is None else f"{h:.2f}" for each in responses],
+            "warnings": [str(len(each["warnings"]) or "") for each in responses],
+        }
+    )

@@ -1,0 +1,74 @@
+"""The rows of one selection: a run's own, or those that a study keeps for one of its responses."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import sqlalchemy as sa
+
+from trexflow.method.solvers.rounds import Experiment, follow
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.ledger.seals import Tables
+from trexflow.store.store import Store
+from trexflow.workflow.config.keys import stored_config
+from trexflow.workflow.config.loading import with_changes
+
+
+class Record:
+    def __init__(self, run: Row, tables: Tables) -> None:
+        """`run` is a run's row, or what a response has in place of one."""
+        self.run, self._tables = run, tables
+
+    @classmethod
+    def of(cls, store: Store, document: Mapping[str, Any]) -> "Record":
+        run = store.ledger.run(document["run_id"])
+        if "cell" not in document:
+            return cls(run, store.ledger.tables(run["run_id"]))
+        (cell,), (trial, *_) = (
+            store.ledger.rows(table, run["run_id"], cell=document["cell"])
+            for table in (schema.study_cells, schema.trials)
+        )
+        return cls.of_response(run, cell, trial)
+
+    @classmethod
+    def of_response(cls, study: Row, cell: Row, trial: Row) -> "Record":
+        kept, outcome = trial["result"], trial["outcome"]
+        config = stored_config(with_changes(study["config"] | {"study": None}, trial["settings"]))
+        own = {"kind": "run", "config": config.as_json(), "n": outcome["n"], "p": outcome["p"]}
+        tables = {
+            table: [dict(zip(kept[name][0], row, strict=True)) for row in kept[name][1:]]
+            for name, table in schema.metadata.tables.items()
+            if name in kept
+        }
+        active: dict[int, set[int]] = defaultdict(set)
+        for row in tables[schema.experiments]:
+            row["candidates"] = follow(active[row["k"]], row["steps"])
+            row |= {key: tables[schema.results][0][key] for key in ("dummies", "num_dummies")}
+        return cls(study | cell | own, tables)
+
+    def rows(self, table: sa.Table) -> list[Row]:
+        return [{k: v for k, v in row.items() if k != "run_id"} for row in self._tables[table]]
+
+    def experiments_in_force(self) -> list[Row]:
+        """The (L, T, k) rows, less those of lazy dummies at an L where `iid` had to take over."""
+        rows, wanted = self._tables[schema.experiments], self.run["config"]["selector"]["dummies"]
+        replaced = {row["num_dummies"] for row in rows if row["dummies"] != wanted}
+        rows = [r for r in rows if r["dummies"] != wanted or r["num_dummies"] not in replaced]
+        return sorted(rows, key=lambda row: (row["num_dummies"], row["t"], row["k"]))
+
+
+def for_a_response(tables: Tables, experiments: list[Experiment]) -> Row:
+    """A result's rows as JSON, with a header for each table. Only the final L is kept."""
+    final = experiments[-1][:2]
+    tables = tables | {
+        schema.cells: [row for row in tables[schema.cells] if row["num_dummies"] == final[1]],
+        schema.experiments: [
+            {"t": row.t, "k": row.k, "steps": row.steps} for row in experiments if row[:2] == final
+        ],
+    }
+    kept = {}
+    for table, rows in tables.items():
+        header = [name for name in table.c.keys() if rows and name in rows[0]]  # noqa: SIM118
+        kept[table.name] = [header, *([row[name] for name in header] for row in rows)]
+    return kept

@@ -1,0 +1,58 @@
+"""Where trials run: in processes, on a cluster, or in threads that share their scans of x."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from operator import call
+
+from trexflow.method.budget import INTERPRETER_BYTES, MB, Budget
+from trexflow.method.matrix.panels import record_bytes
+from trexflow.method.matrix.pools import Pool
+from trexflow.method.matrix.variables import Variables
+from trexflow.method.solvers.shared_scans import sharing_scans
+from trexflow.workflow.config.keys import Config
+from trexflow.workflow.runs.job import Job
+from trexflow.workflow.studies.processes import Processes
+from trexflow.workflow.studies.trials import Outcome, Trial
+
+# From this many entries on, reading x outweighs the rest of a trial, so sharing scans pays.
+SHARED_FROM = 500_000_000
+_MOST_SHARING = 32
+_HELD_VARIABLES, _HELD_VECTORS = 3000, 100  # typically, by an engine that waits for a scan
+
+
+def side_by_side(trials: list[Trial], budget: Budget, cluster: Pool | None) -> Iterator[Outcome]:
+    count = max(1, min(budget.threads, budget.usable // (INTERPRETER_BYTES + 100 * MB)))
+    each = budget if count == 1 else Budget(budget.usable // count, budget.threads // count)
+    works = [replace(trial.work, budget=each) for trial in trials]
+    if cluster or min(count, len(works)) > 1:
+        yield from (cluster or Processes(min(count, len(works)))).map(call, works)
+    else:
+        yield from map(call, works)
+
+
+def is_large(variables: Variables) -> bool:
+    return len(variables.span) * variables.space.n >= SHARED_FROM
+
+
+def together(
+    trials: list[Trial], job: Job, variables: Variables, configs: list[Config]
+) -> Iterator[Outcome]:
+    """For trials on the same large records. As many as fit in memory go at once."""
+    budget, held = job.budget, max(_held_bytes(variables, each, job.budget) for each in configs)
+    at_once = min(int(0.8 * budget.usable / held), _MOST_SHARING, len(trials))
+    if at_once < 2:
+        return (trial.work() for trial in trials)
+    busy = min(at_once, budget.scan_threads)
+    each = Budget(INTERPRETER_BYTES + budget.usable // (busy + 1), budget.threads // busy)
+    works = [replace(trial.work, budget=each) for trial in trials]
+    return sharing_scans(works, at_once, budget.scan_threads, job.progress)
+
+
+def _held_bytes(variables: Variables, config: Config, budget: Budget) -> float:
+    if config.data.relatedness:  # it puts all the memory to better use
+        return budget.usable
+    held = _HELD_VARIABLES * record_bytes(variables) + _HELD_VECTORS * 8 * variables.space.n
+    if config.selector.solver == "greedy":
+        return held
+    dummies = config.selector.experiments * _HELD_VECTORS * 4 * variables.space.n
+    return held + dummies + budget.usable / 24  # with its knots
