@@ -71,6 +71,32 @@ def relatedness(shop, _):
         row("the same with `relatedness`", times(mixed, plain.seconds), mixed)
 
 
+def traits(shop, _):
+    with shop.traits(20_000, 200_000, 20, 30) as problem:
+        causes, problem.true = problem.true, problem.true[0]
+
+        def compare(case, *changes, imported=False):
+            times_of = {}
+            for name, more in (("run", ()), ("study", ("study.responses=all",))):
+                if not imported:
+                    shutil.rmtree(problem.store, ignore_errors=True)
+                times_of[name] = problem.command(name, *changes, *more, **ADVISED)
+            one, all_ = times_of.values()
+            responses = all_.output["responses"]
+            assert responses[0]["result_digest"] == one.output["result_digest"]
+            hits = [
+                any(member["index"] in true for member in signal["members"])
+                for response, true in zip(responses, causes, strict=True)
+                for signal in response["signals"]
+            ]
+            found = f"signals: {sum(hits)} true, {len(hits) - sum(hits)} false"
+            row(case, times(all_, one.seconds, "one"), all_, found)
+
+        compare("20 traits on 20,000 × 200,000, 30 causes each, `greedy`")
+        compare("the same, once imported", imported=True)
+        compare("the same from the .bed, where each trait lacks another 5%", "data.y.file=gaps.txt")
+
+
 def mice(shop, arguments):
     with shop.existing(Path(arguments.data) / "mouse_hs1940.bed") as problem:
         old = problem.folder / "release"
@@ -134,4 +160,4 @@ def susie(_, arguments):
     row("`select`, `greedy`, on the mice with 10 causes; mean of 10", ratio, found=found)
 
 
-GENOTYPE_CASES = [biobank, large_biobank, relatedness, mice, susie]
+GENOTYPE_CASES = [biobank, large_biobank, relatedness, traits, mice, susie]

@@ -209,6 +209,10 @@ class Workshop:
     def families(self, n, p, active):
         return Problem(*self._place, {"x": "x.bed"}, _cohort, "write_families", n, p, active)
 
+    def traits(self, n, p, traits, active):
+        data = {"x": "x.bed", "y": {"file": "traits.txt", "column": "t1"}}
+        return Problem(*self._place, data, _cohort, "write_traits", n, p, traits, active)
+
     def existing(self, path):
         return Problem(*self._place, {"x": str(Path(path).resolve())})
 

@@ -12,7 +12,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.filters import REASONS
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.evidence import data_of
 from trexflow.workflow.runs.records import Record
@@ -125,7 +125,5 @@ def _reason(prepared: Prepared, document: Document, index: int, votes: list[floa
             "met the target."
         )
     penalty = ", after the penalty for dependence" * (votes[t - 1] > level or votes[t - 1] == 1)
-    return (
-        f"Not selected: it had {votes[t - 1]:.0%} of the votes at "
-        f"T = {t}, and needed {bar}{penalty}."
-    )
+    share = f"{votes[t - 1]:.0%} of the votes at T = {t}"
+    return f"Not selected: it had {share}, and needed {bar}{penalty}."

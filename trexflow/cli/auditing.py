@@ -49,7 +49,7 @@ def list_(variable: str | None, store_path: str | None, as_json: bool) -> None:
     """List past runs, newest first."""
     from trexflow.cli import display
     from trexflow.store.store import NoStore, Store
-    from trexflow.workflow.documents import list_runs
+    from trexflow.workflow.listing import list_runs
 
     try:
         with Store(store_path) as store:

@@ -193,11 +193,9 @@ def plan(estimate: Document) -> None:
     time = f"about {duration_text(least)}"
     if most > 1.5 * least:
         time += f" to {duration_text(most)}, depending on {estimate['time_depends_on']}"
+    shape = f"{estimate['n']:,} samples by {estimate['p']:,} variables"
     lines = {
-        "data": (
-            f"{about}{estimate['n']:,} samples by {estimate['p']:,} "
-            "variables, before any are left out"
-        ),
+        "data": f"{about}{shape}, before any are left out",
         "import": "done already" if estimate["imported"] else "still to do",
         "time": time,
         "memory": f"up to {size_text(estimate['memory_bytes'])}",

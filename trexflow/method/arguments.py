@@ -68,10 +68,8 @@ def per_sample(
         raise InputError(f"y should be one column, but has {count}. Select on one at a time.")
     rows = ~np.isnan(np.hstack(list(coded.values())).astype(float)).any(axis=1)
     warnings = [
-        (
-            f"{name}'s index has X's labels in another order, but rows are matched by position. "
-            f"Pass {name}.loc[X.index]."
-        )
+        f"{name}'s index has X's labels in another order, but rows are matched by position. "
+        f"Pass {name}.loc[X.index]."
         for name, values in given.items()
         if is_labelled(X) and is_labelled(values) and not X.index.equals(values.index)
         if set(X.index) == set(values.index)

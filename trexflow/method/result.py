@@ -1,8 +1,7 @@
 """What a selection comes to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from html import escape
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -18,8 +17,7 @@ from trexflow.method.signals.confirmation import confirm
 from trexflow.method.signals.finding import LEAST_SUPPORT, Found, find_signals
 from trexflow.method.solvers.rounds import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
-
-_MOST_SHOWN = 20
+from trexflow.method.tabulating import Table, for_a_notebook, table_of
 
 
 @dataclass(frozen=True)
@@ -109,59 +107,28 @@ class Result:
         columns, records = self._table(rows)
         return pd.DataFrame(records, columns=columns)
 
-    def _table(self, rows: str) -> tuple[list[str], list[dict[str, Any]]]:
+    def _table(self, rows: str) -> Table:
         signals = list(enumerate(self.signals or [], 1))
-        kind: Any
         if rows == "selected":
-            records, kind = list(map(vars, self.variables)), SelectedVariable
-        elif rows == "members":
-            records, kind = (
-                [{"signal": i, **vars(m)} for i, s in signals for m in s.members],
-                Member,
-            )
-        elif rows == "signals":
-            records = [
-                {"signal": i, **vars(s), "members": [m.name or m.index for m in s.members]}
-                for i, s in signals
-            ]
-            kind = Signal
-        else:
+            return table_of(SelectedVariable, list(map(vars, self.variables)), "name")
+        if rows == "members":
+            members = [{"signal": i, **vars(m)} for i, s in signals for m in s.members]
+            return table_of(Member, members, "signal", "name")
+        if rows != "signals":
             raise InputError(f"rows should be 'signals', 'members' or 'selected', but is {rows!r}.")
-        columns = (
-            ["signal"] * (rows != "selected")
-            + ["name"]
-            + [f.name for f in fields(kind) if f.name != "name"]
-        )
-        return [
-            c for c in columns if not records or any(r[c] is not None for r in records)
-        ], records
+        leads = [
+            {"signal": i, **vars(s), "members": [m.name or m.index for m in s.members]}
+            for i, s in signals
+        ]
+        return table_of(Signal, leads, "signal", "name")
 
     def _repr_html_(self) -> str:
-        """For a notebook."""
-
-        def cell(value: Any) -> str:
-            if isinstance(value, list):
-                return ", ".join(map(cell, value[:4])) + f" and {len(value) - 4} more" * (
-                    len(value) > 4
-                )
-            return escape(f"{value:.3g}" if isinstance(value, float) else str(value))
-
-        columns, records = self._table("selected" if self.signals is None else "signals")
-        lines = [
-            (
-                f"{len(self.signals or [])} signals and {len(self.variables):,} selected "
-                f"variables, among {self.p:,} variables and {self.n:,} samples."
-            )
-        ]
-        lines += [f"<b>Warning:</b> {escape(warning)}" for warning in self.warnings]
-        rows = [f"<th>{'</th><th>'.join(columns)}</th>"] + [
-            "".join(f"<td>{cell(record[c])}</td>" for c in columns)
-            for record in records[:_MOST_SHOWN]
-        ]
-        more = "<p><code>to_frame()</code> has the rest.</p>" * (len(records) > _MOST_SHOWN)
-        return (
-            f"<p>{'</p><p>'.join(lines)}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>{more}"
+        headline = (
+            f"{len(self.signals or [])} signals and {len(self.variables):,} selected variables, "
+            f"among {self.p:,} variables and {self.n:,} samples."
         )
+        table = self._table("selected" if self.signals is None else "signals")
+        return for_a_notebook(headline, self.warnings, table)
 
 
 def conclude(work: Workspace, calibration: Calibration, experiments: list[Experiment]) -> Result:

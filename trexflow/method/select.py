@@ -2,10 +2,9 @@
 
 import warnings
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
 
 from trexflow.errors import InputError
 from trexflow.method.arguments import as_matrix, as_numbers, is_labelled, per_sample
@@ -20,7 +19,14 @@ from trexflow.method.matrix.summaries import FATE, KEPT, Cleaning, RawVariables
 from trexflow.method.matrix.variables import Variables
 from trexflow.method.relatedness.components import Decomposition
 from trexflow.method.result import Result, conclude
-from trexflow.method.settings import Compute, Number, Section, Selector, Structure
+from trexflow.method.settings import (
+    Compute,
+    MinorCount,
+    MinorFrequency,
+    Section,
+    Selector,
+    Structure,
+)
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.validation import validate
 
@@ -81,8 +87,8 @@ def select(
 
 class _Limits(Section):
     missing: Literal["error", "mean"]
-    maf: Annotated[Number, Field(ge=0, le=0.5)] | None
-    mac: Annotated[Number, Field(ge=0)] | None
+    maf: MinorFrequency | None
+    mac: MinorCount | None
 
 
 def pose(

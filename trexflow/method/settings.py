@@ -38,6 +38,8 @@ def _as_number(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_as_number)]
 Count = Annotated[Whole, Field(ge=1, le=10**12)]
 Number = Annotated[float, BeforeValidator(_as_number), Field(allow_inf_nan=False)]
+MinorFrequency = Annotated[Number, Field(ge=0, le=0.5)]
+MinorCount = Annotated[Number, Field(ge=0)]
 
 
 def _check_fdr(value: float) -> float:

@@ -14,7 +14,7 @@ from trexflow.readers.tables.columnar import Feather, Parquet
 from trexflow.readers.tables.h5ad import AnnData
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.tables.workbooks import Workbook
-from trexflow.readers.text import is_text
+from trexflow.readers.text import is_text_file
 from trexflow.readers.unzipping import companion, without_compression
 
 FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
@@ -44,9 +44,9 @@ def reader_for(path: Path) -> type[Reader]:
     if ending in (".bim", ".pvar"):
         raise InputError(f"{path} only lists variants. Name the .bed or .pgen file in data.x.")
     reader = FORMATS.get(ending, TextTable)
-    if reader is Bed and is_text(path) and not companion(path, ".bim").exists():
+    if reader is Bed and is_text_file(path) and not companion(path, ".bim").exists():
         return TextTable
-    if ending == ".xls" and is_text(path):  # as some pipelines name their tables
+    if ending == ".xls" and is_text_file(path):  # as some pipelines name their tables
         return TextTable
     if reader not in (TextTable, Bed, Vcf, Pedigree) and path != without_compression(path):
         raise InputError(f"{path} is compressed, and a {ending} can't be read so. Unpack it first.")

@@ -94,7 +94,7 @@ class TextFile:
         return line.lstrip("\ufeff")
 
 
-def is_text(path: Path) -> bool:
+def is_text_file(path: Path) -> bool:
     with suppress(OSError, *DAMAGE), path.open("rb") as raw:
         start = unzipped(raw).read(4096)
         return not start.startswith(b"l\x1b") and encoding_of(start) is not None

@@ -103,8 +103,8 @@ def export_table(
     ending = path.suffix.lower()
     if ending not in (".csv", ".tsv", ".json", ".parquet"):
         raise InputError(
-            f"{path}: the name should end in .csv, .tsv, .json or "
-            ".parquet; or, with --figure, in .pdf, .svg or .png; or, with --dummies, in .npy."
+            f"{path}: the name should end in .csv, .tsv, .json or .parquet; or, with --figure, in "
+            ".pdf, .svg or .png; or, with --dummies, in .npy."
         )
     require_finished(document)
     columns, rows = members_of(document) if signals else table_of(store, document, summary)

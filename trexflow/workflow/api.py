@@ -19,7 +19,7 @@ from trexflow.workflow.config.loading import config_from, load_config
 from trexflow.workflow.data.heads import Heads
 from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.inputs import Input, list_inputs
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs import scheduler

@@ -78,10 +78,8 @@ def test_the_paths_are_those_of_the_whitened_data_even_with_a_tiny_working_set(
         solver=solver, dummies=dummies, experiments=2, fdr=0.9, max_t=6, dummy_factor=1
     )
     engine = Engine(problem, settings, TINY)
-    rows, W = (
-        engine.run()[1],
-        whitening(relationships(X, rank), engine.work.state.mixed_model["h"][1]),
-    )
+    rows = engine.run()[1]
+    W = whitening(relationships(X, rank), engine.work.state.mixed_model["h"][1])
     Z, y = (oracles.standardise(W @ each, W @ COVARIATES) for each in (X, Y[:, None]))
     for k in (1, 2):
         D = oracles.standardise(dummies_of(dummies, 0, 120, 200, k, 200), W @ COVARIATES)

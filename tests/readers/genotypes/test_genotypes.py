@@ -281,10 +281,8 @@ def test_summaries_and_columns_from_bits_equal_those_from_values(samples, cleani
     monkeypatch.setattr("trexflow.method.matrix.summaries.WORTH_COMPILING", 0)
     rows = slice(None) if samples is None else samples
     covariates = np.array([filled(CALLS[rows])[:, 9], Y[rows] ** 2])
-    space, packed = (
-        Space(len(Y[rows]), covariates),
-        Genotypes.encode(np.nan_to_num(CALLS.T, nan=-1).astype(int)),
-    )
+    space = Space(len(Y[rows]), covariates)
+    packed = Genotypes.encode(np.nan_to_num(CALLS.T, nan=-1).astype(int))
     raws = [
         RawVariables(ArrayMatrix(records), N, space, samples, encoding)
         for records, encoding in ((packed, "genotypes"), (CALLS.T, "dense"))

@@ -206,11 +206,9 @@ def test_layers():
 
 def test_an_old_h5ad_is_not_called_damaged():
     with h5py.File("x.h5ad", "w") as file:
-        file["X"], file["obs"], file["var"] = (
-            G,
-            np.zeros(N, [("index", "S4")]),
-            np.zeros(P, [("index", "S4")]),
-        )
+        file["X"] = G
+        file["obs"] = np.zeros(N, [("index", "S4")])
+        file["var"] = np.zeros(P, [("index", "S4")])
     assert "save it again with write_h5ad" in refused({"x": "x.h5ad", "y": {"column": "y"}})
 
 

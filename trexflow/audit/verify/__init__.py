@@ -67,10 +67,8 @@ def verify(
         except TrexflowError as error:
             if not str(error).startswith(tuple(problems)):  # a damaged file is met again and again
                 problems.append(str(error))
-        except Exception:
-            if not (
-                problems or edited
-            ):  # or else it comes of the edit or the damage that is already named
+        except Exception:  # it may come of an edit or of damage that is already named
+            if not (problems or edited):
                 raise
     if edited and not problems:
         problems.append(f"the run's rows in the table {', '.join(edited)} don't fit its seal")

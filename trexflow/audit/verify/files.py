@@ -19,7 +19,7 @@ from trexflow.store.ledger import schema
 from trexflow.workflow.data.components import ComponentSearch
 from trexflow.workflow.data.filters import Preparation
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
-from trexflow.workflow.data.problem import Prepared, read_components
+from trexflow.workflow.data.prepared import Prepared, read_components
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.recorder import open_checkpoint
 

@@ -12,17 +12,15 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.messages import Reporter
 
 
 class Audit(Monitor):
     def __init__(self, store: Store, run: Row, reporter: Reporter) -> None:
-        self.store, self._reporter, self.tables = (
-            store,
-            reporter,
-            store.ledger.tables(run["run_id"]),
-        )
+        self.store = store
+        self._reporter = reporter
+        self.tables = store.ledger.tables(run["run_id"])
         self.run = run = self.tables[schema.runs][0]
         self.has_data = run["unpacked"] != schema.WITHOUT_DATA
         self.finished = run["status"] == "finished"

@@ -146,10 +146,8 @@ class PackedPanel(Panel):
 
     def _raw_times(self, vectors: Floats, rows: Ids | None) -> Floats:
         like = np.empty((0, self._record_bytes), np.uint8)
-        factors, multiply = (
-            self._encoding.factors(self._raw.spread(vectors), like),
-            self._encoding.products,
-        )
+        factors = self._encoding.factors(self._raw.spread(vectors), like)
+        multiply = self._encoding.products
         pieces = self._map(
             lambda records, piece, _: multiply(records, self._means[piece], factors), rows
         )

@@ -109,10 +109,8 @@ class Decomposition:
 
         tiles, total, trace = list(batches(ids, self._tile)), None, 0.0
         for done, (part, squares) in enumerate(self._pool.map(of_tile, tiles), 1):
-            total, trace = (
-                part if total is None else np.add(total, part, out=total),
-                trace + squares,
-            )
+            total = part if total is None else np.add(total, part, out=total)
+            trace = trace + squares
             self._progress(_ACTIVITY, passes * len(tiles) + done, of * len(tiles))
         assert total is not None
         return total, trace

@@ -125,10 +125,8 @@ class _Chain:
             direction = -inverse @ self._rows[:, variable]
             direction[slot] = 1
             direction /= max(self._squares[variable], model.ridge) ** 0.5
-            self._rows[slot, :-1], self._rows[slot, -1] = (
-                model.gram[variable],
-                model.with_y[variable],
-            )
+            self._rows[slot, :-1] = model.gram[variable]
+            self._rows[slot, -1] = model.with_y[variable]
             inverse += direction[:, None] * direction
             along = direction @ self._rows
             self._with_y = self._with_y - along[-1] * along

@@ -56,11 +56,9 @@ class Engine:
         given: Sequence[Array] | None = None,
     ) -> None:
         """`given` is a matrix of dummies for each experiment. Any mixed model is fitted here."""
-        self._settings, self._state, self._monitor = (
-            settings,
-            state or State(),
-            monitor or Monitor(),
-        )
+        self._settings = settings
+        self._state = state or State()
+        self._monitor = monitor or Monitor()
         room = 0 if pool else budget.panel_bytes  # a worker elsewhere could not fill or share it
         pool = pool or Threads(budget.scan_threads)
         sweeper = Sweeper(pool, self._monitor.progress, self._state.sweeps)

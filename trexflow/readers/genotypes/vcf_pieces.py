@@ -79,9 +79,7 @@ def pieces(stream: BinaryIO, header: bytes, size: int, notes: list[str]) -> Iter
 def _lines(stream: BinaryIO, header: bytes, notes: list[str]) -> Iterator[bytes]:
     """Without FILTER and INFO, which aren't used. htslib would crash on some of what is refused."""
     previous, samples = b"", header.rpartition(b"#CHROM")[2].count(b"\t") - 8
-    is_recent = not re.match(
-        rb"##fileformat=VCFv4\.[0-3]", header
-    )  # a call may begin with its phase
+    may_begin_with_phase = not re.match(rb"##fileformat=VCFv4\.[0-3]", header)
     for line in filter(bytes.strip, stream):
         if line.startswith(b"#"):
             raise ValueError("a second header begins there")
@@ -93,7 +91,7 @@ def _lines(stream: BinaryIO, header: bytes, notes: list[str]) -> Iterator[bytes]
         if not line.endswith(b"\n"):
             _check_last_call(line, previous, notes)
         previous, line = line, b"\t".join([*fixed[:6], b".", b".", fixed[8], calls])
-        if is_recent and (b"\t|" in line or b"\t/" in line):
+        if may_begin_with_phase and (b"\t|" in line or b"\t/" in line):
             line = re.sub(rb"\t[|/](?=[\d.])", b"\t", line)
         yield line
 

@@ -96,10 +96,8 @@ class Table(Reader):
             return layout
         self._dialect, why = None, None
         if options.header is not False and any(options.are_ids(cells) for _, cells in rows[:5]):
-            self.options, why = (
-                replace(options, variables="rows", header=True),
-                "x's ids are in its header",
-            )
+            self.options = replace(options, variables="rows", header=True)
+            why = "x's ids are in its header"
         layout = find_layout(rows, self.options, path, self.notes)
         self.say_orientation(why)
         header = f"line {rows[layout.first_data_row - 1][0]}" if layout.has_header else "none"

@@ -11,7 +11,7 @@ from trexflow.method.arrays import Array, Ids
 from trexflow.method.matrix.correlations import correlations
 from trexflow.report.figures.drawing import BLUE, DASHED, GREY, HALF, INK, ORANGE, Drawing, label
 from trexflow.report.figures.layout import Genome, lay_out, places_of
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.evidence import tests_of
 from trexflow.workflow.runs.results import Document
@@ -49,10 +49,9 @@ class Evidence:
         drawings = {
             "manhattan": Drawing(
                 "Evidence along the genome" if self.genome else "Evidence for each variable",
-                f"Each variable alone, by {model}. Diamonds are the signals' leads, which may "
-                "be weak "
-                "alone and strong beside the others. The dashed line is p = 0.05 over the number "
-                "of variables; trexflow doesn't select by it.",
+                f"Each variable alone, by {model}. Diamonds are the signals' leads, which may be "
+                "weak alone and strong beside the others. The dashed line is p = 0.05 over the "
+                "number of variables; trexflow doesn't select by it.",
                 self._manhattan,
             ),
             "qq": Drawing(
@@ -162,10 +161,8 @@ class Evidence:
         own = tested[genome.chromosomes[tested] == genome.chromosomes[lead]]
         own = own[np.argsort(genome.positions[own], kind="stable")]
         places, at = np.flatnonzero(np.isin(own, [lead, *members])), int((own == lead).argmax())
-        start, stop = (
-            max(places[0] - _NEIGHBOURS, at - _MOST_NEAR // 2, 0),
-            min(places[-1] + _NEIGHBOURS, at + _MOST_NEAR // 2),
-        )
+        start = max(places[0] - _NEIGHBOURS, at - _MOST_NEAR // 2, 0)
+        stop = min(places[-1] + _NEIGHBOURS, at + _MOST_NEAR // 2)
         return own[start : stop + 1]
 
 
@@ -182,11 +179,9 @@ def _distinct(across: Array, up: Array) -> Ids:
 
 def _name_points(axes: Axes, names: list[str], across: Array, up: Array) -> None:
     """Each name goes above its point, and moves up until it is clear of the others."""
-    (left, right), top, taken = (
-        axes.get_xlim(),
-        axes.get_ylim()[1],
-        list[tuple[float, float, float]](),
-    )
+    (left, right) = axes.get_xlim()
+    top = axes.get_ylim()[1]
+    taken = list[tuple[float, float, float]]()
     for name, x, y in zip(map(label, names), across.tolist(), up.tolist(), strict=False):
         reach = 0.0046 * len(name)
         middle = min(max((x - left) / (right - left), reach), 1 - reach)

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from trexflow.method.arrays import Array, Ids, ids_of, split
 from trexflow.report.figures.drawing import label
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 
 _MOST_CHROMOSOMES = 200
 
@@ -93,8 +93,7 @@ def lay_out(axes: Axes, genome: Genome | None, count: int) -> None:
     for name, middle in zip(genome.names, (edges[:-1] + edges[1:]) / 2, strict=True):
         text = label(name.removeprefix("chr"), 10)
         reach = 0.0055 * len(text) * edges[-1]
-        if len(genome.names) > 1 and (
-            middle - reach >= free_from or not ticks
-        ):  # or it would overlap the last
+        is_clear = middle - reach >= free_from or not ticks
+        if len(genome.names) > 1 and is_clear:
             ticks[middle], free_from = text, middle + reach
     axes.set_xticks(list(ticks), list(ticks.values()))

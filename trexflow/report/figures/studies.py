@@ -84,9 +84,8 @@ def _means(
     is_log, bars = numeric and _spans_much(places), []
     for i, (points, colour) in enumerate(zip(lines.values(), cycle(COLOURS), strict=False)):
         across, means, errors = np.array(sorted(points)).T
-        nudge = (0.007 if numeric else 0.03) * (
-            i - (len(lines) - 1) / 2
-        )  # or the bars would hide one another
+        # Or the bars would hide one another.
+        nudge = (0.007 if numeric else 0.03) * (i - (len(lines) - 1) / 2)
         across = (
             across * (max(places) / min(places)) ** nudge
             if is_log

@@ -12,13 +12,8 @@ from trexflow.method.solvers.paths import Event, PathKey
 from trexflow.method.solvers.state import Shortlist, State
 from trexflow.store.files import feather
 
-_MEMORIES = (
-    "correlations",
-    "arrivals",
-    "revealed",
-    "survey",
-    "mixed_model",
-)  # 1.0.0 had only the first
+# 1.0.0 had only the first of these.
+_MEMORIES = ("correlations", "arrivals", "revealed", "survey", "mixed_model")
 _COLUMNS = (*PathKey._fields, *Event._fields, "cleared_of_variables", "cleared_of_dummies")
 
 

@@ -40,7 +40,11 @@ def check_file(path: Path, expected: str) -> None:
     except FileNotFoundError:
         raise DamageError(f"{path} is missing") from None
     if found != expected:
-        raise DamageError(f"{path} is damaged: its checksum differs from the recorded one")
+        raise damaged(path)
+
+
+def damaged(path: Path) -> DamageError:
+    return DamageError(f"{path} is damaged: its checksum differs from the recorded one")
 
 
 def sync(descriptor: int) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from trexflow.errors import DamageError, TrexflowError
+from trexflow.errors import TrexflowError
 from trexflow.method.arrays import Array
 from trexflow.store.files import durable
 
@@ -74,7 +74,7 @@ class File:
         if (read_ahead or unchecked) and hasattr(mmap, "MADV_SEQUENTIAL"):
             mapped.madvise(mmap.MADV_SEQUENTIAL)
         if unchecked and durable.checksum(mapped) != checksum_in_name(path):
-            raise DamageError(f"{path} is damaged: its checksum differs from the recorded one")
+            raise durable.damaged(path)
         _intact.add(stamp)
         self._batch = pa.ipc.open_file(pa.py_buffer(mapped)).get_batch(0)
         self.notes = json.loads(self._batch.schema.metadata[b"trexflow"])
@@ -114,10 +114,8 @@ class File:
         if pa.types.is_large_string(column.type):  # several times faster than to_pylist
             _, offsets, content = column.buffers()
             if (text := content.to_pybytes() if content else b"").isascii():
-                edges, whole = (
-                    np.frombuffer(offsets, np.int64, len(column) + 1).tolist(),
-                    text.decode(),
-                )
+                edges = np.frombuffer(offsets, np.int64, len(column) + 1).tolist()
+                whole = text.decode()
                 return [whole[start:stop] for start, stop in pairwise(edges)]
         return column.to_pylist()
 

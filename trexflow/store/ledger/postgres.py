@@ -49,9 +49,8 @@ class Postgres(Database):
         if encoding != "UTF8":
             raise InputError(
                 f"the database {self.name} has the encoding {encoding}, which can't hold every "
-                "name. "
-                "Make one with `createdb --encoding UTF8 --template template0`, and name it in "
-                "TREXFLOW_LEDGER."
+                "name. Make one with `createdb --encoding UTF8 --template template0`, and name it "
+                "in TREXFLOW_LEDGER."
             )
 
     def _begin(self, connection: sa.Connection) -> None:

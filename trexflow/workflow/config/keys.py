@@ -8,7 +8,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from trexflow.method.matrix.space import MIN_DIMENSION
-from trexflow.method.settings import Compute, Count, Number, Section, Selector, Structure, Whole
+from trexflow.method.settings import (
+    Compute,
+    Count,
+    MinorCount,
+    MinorFrequency,
+    Number,
+    Section,
+    Selector,
+    Structure,
+    Whole,
+)
 from trexflow.method.validation import validate
 from trexflow.readers.tables.workbooks import is_another_sheet
 from trexflow.workflow.config.regions import parse_region
@@ -116,9 +126,9 @@ class CovariateSource(Source):
 
 
 class Filter(Section):
-    maf: Annotated[Number, Field(ge=0, le=0.5)] | None = None
+    maf: MinorFrequency | None = None
     missing: Annotated[Number, Field(ge=0, le=1)] | None = None
-    mac: Annotated[Number, Field(ge=0)] | None = None
+    mac: MinorCount | None = None
     keep: Texts = ()
     remove: Texts = ()
     extract: Texts = ()

@@ -24,13 +24,8 @@ REASONS = {
     "regions": "outside filter.regions",
 }
 _NAMES_LISTED = 1000
-_NUMBERED = {
-    "X": "23",
-    "Y": "24",
-    "XY": "25",
-    "MT": "26",
-    "M": "26",
-}  # as PLINK has them, for humans
+# As PLINK has them, for humans.
+_NUMBERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}
 
 
 class Choice:
@@ -97,10 +92,8 @@ class Choice:
         }
         known = set(found.values())
         meant = [names_in(line, known) & known for line in lines]
-        unmatched, wanted = (
-            [line for line, names in zip(lines, meant, strict=True) if not names],
-            set().union(*meant),
-        )
+        unmatched = [line for line, names in zip(lines, meant, strict=True) if not names]
+        wanted = set().union(*meant)
         found = {record: name for record, name in found.items() if name in wanted}
         self._account.describe(
             path, [Fact("format", f"list of {counted(len(lines), 'variable')}", f"filter.{key}")]

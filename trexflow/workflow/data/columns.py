@@ -120,8 +120,7 @@ class ColumnsOfX:
         if name in data.exclude and _FILE_NAME.fullmatch(name):
             return (
                 f"data.exclude takes names, and {self._path} has nothing named {name!r}. Put "
-                "a file "
-                "of samples to leave out in data.filter.remove, and one of variables in "
+                "a file of samples to leave out in data.filter.remove, and one of variables in "
                 "data.filter.exclude."
             )
         if not names:

@@ -15,7 +15,7 @@ from trexflow.store.files.catalogue import COMPONENTS, recipe_key
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.filters import cleaning_for
-from trexflow.workflow.data.problem import VECTORS, Analysed
+from trexflow.workflow.data.prepared import VECTORS, Analysed
 from trexflow.workflow.messages import counted
 
 _PASSES = "pass"

@@ -28,7 +28,7 @@ from trexflow.store.files.catalogue import PREPARED, recipe_key
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.problem import SUMMARIES, Analysed
+from trexflow.workflow.data.prepared import SUMMARIES, Analysed
 from trexflow.workflow.messages import counted
 
 MOST_NAMES_LISTED = 100_000  # in the ledger, for each reason; the summaries have every fate
@@ -126,10 +126,10 @@ class Preparation:
         fix = error.fix
         if np.isnan(error.value):
             fix = "Fill it in, set data.missing: mean, or name the variable in data.exclude."
+        name = self._analysed.names(index)[0]
         return (
-            f"{place}: variable {self._analysed.names(index)[0]!r} (index "
-            f"{error.variable}) is {error.what} "
-            f"for {sample}sample number {error.sample + 1} (index {error.sample}). {fix}"
+            f"{place}: variable {name!r} (index {error.variable}) is {error.what} for {sample}"
+            f"sample number {error.sample + 1} (index {error.sample}). {fix}"
         )
 
 

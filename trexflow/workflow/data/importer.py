@@ -31,7 +31,7 @@ from trexflow.workflow.data.filters import Preparation
 from trexflow.workflow.data.heads import Heads
 from trexflow.workflow.data.inputs import Input, dataset_key, hashing, paths_of
 from trexflow.workflow.data.join import SampleJoin
-from trexflow.workflow.data.problem import Analysed, Prepared
+from trexflow.workflow.data.prepared import Analysed, Prepared
 from trexflow.workflow.data.rounding import build_rounded, rounding_key
 from trexflow.workflow.data.samples import Samples
 from trexflow.workflow.data.suspicions import look_at_x

@@ -13,7 +13,7 @@ from trexflow.method.arrays import Array
 from trexflow.readers.base import Fact, Labels
 from trexflow.readers.names import find_id_columns
 from trexflow.readers.options import Options
-from trexflow.readers.text import TextFile, is_text
+from trexflow.readers.text import TextFile, is_text_file
 from trexflow.workflow.data.matching import comparable_keys, likely_cause
 
 
@@ -25,7 +25,7 @@ class Listed(NamedTuple):
 
 
 def read_lines(path: Path) -> list[str]:
-    if not is_text(path):
+    if not is_text_file(path):
         raise InputError(
             f"{path} is not text, as a list of ids must be. Save it with an id on each line."
         )
@@ -52,10 +52,8 @@ def listed_samples(lines: list[str], path: Path, x: Labels, id_column: str | Non
     mine, theirs = comparable_keys(x, labels, bool(id_column))
     known, wanted = set(mine), set(theirs)
     spare = [key for key in theirs if key not in known]
-    lost, by_family = (
-        [key for key in mine if key not in wanted],
-        "fid" in labels and mine != x["id"],
-    )
+    lost = [key for key in mine if key not in wanted]
+    by_family = "fid" in labels and mine != x["id"]
     cause = likely_cause(lost, spare, by_family, bool(id_column))
     return Listed(np.array([key in wanted for key in mine]), fact, spare, cause)
 

@@ -8,7 +8,7 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Floats, Ids
 from trexflow.workflow.data.account import Account
 from trexflow.workflow.data.columns import Column
-from trexflow.workflow.data.problem import Analysed
+from trexflow.workflow.data.prepared import Analysed
 from trexflow.workflow.messages import counted
 
 _SUMMARY = re.compile(r"(mean|average|avg|median|sd|std|stdev|sem|total|sum)\W?", re.IGNORECASE)

@@ -22,7 +22,7 @@ from trexflow.workflow.config.keys import Config
 from trexflow.workflow.data.heads import Heads, merged
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF, Importer, Keeper
 from trexflow.workflow.data.inputs import Input
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.messages import DOUBT, Reporter, counted
 from trexflow.workflow.runs.memory import overrun, peak_memory
 

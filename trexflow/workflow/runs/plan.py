@@ -90,10 +90,8 @@ def make_plan(
 
     components = count_for(config.data, n)
 
-    timing, factors = (
-        Timing(config, n, p, shape.itemsize, shape.import_seconds),
-        selector.dummy_factors,
-    )
+    timing = Timing(config, n, p, shape.itemsize, shape.import_seconds)
+    factors = selector.dummy_factors
     least = timing.seconds(selector.dummies, factors[0], FEW_EFFECTS)
     most, with_lazy = (
         timing.seconds(dummies, factors[-1], timing.many_effects)

@@ -11,8 +11,6 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ledger.seals import Tables
 from trexflow.store.store import Store
-from trexflow.workflow.config.keys import stored_config
-from trexflow.workflow.config.loading import with_changes
 
 
 class Record:
@@ -33,6 +31,9 @@ class Record:
 
     @classmethod
     def of_response(cls, study: Row, cell: Row, trial: Row) -> "Record":
+        from trexflow.workflow.config.keys import stored_config  # slow to import
+        from trexflow.workflow.config.loading import with_changes
+
         kept, outcome = trial["result"], trial["outcome"]
         config = stored_config(with_changes(study["config"] | {"study": None}, trial["settings"]))
         own = {"kind": "run", "config": config.as_json(), "n": outcome["n"], "p": outcome["p"]}

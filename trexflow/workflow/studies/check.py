@@ -13,7 +13,7 @@ from trexflow.method.streams import stream_key
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Check, Config, stored_config
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
 from trexflow.workflow.studies.planting import Planter

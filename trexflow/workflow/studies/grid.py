@@ -39,9 +39,8 @@ def cells_of(config: Config, config_path: str) -> list[Cell]:
     count = math.prod(map(len, axes.values()))
     if count > MOST_CELLS or count * config.study.trials > MOST_TRIALS:
         raise InputError(
-            f"{config_path}: {count:,} cells of {config.study.trials:,} "
-            f"trials are too many. The limits are {MOST_CELLS:,} cells, and {MOST_TRIALS:,} trials "
-            "in all. Split the study."
+            f"{config_path}: {count:,} cells of {config.study.trials:,} trials are too many. The "
+            f"limits are {MOST_CELLS:,} cells, and {MOST_TRIALS:,} trials in all. Split the study."
         )
     for key in axes:
         if key.partition(".")[0] not in ("data", "selector"):

@@ -22,7 +22,7 @@ from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data, Simulate
-from trexflow.workflow.data.problem import Prepared
+from trexflow.workflow.data.prepared import Prepared
 from trexflow.workflow.runs.memory import peak_memory
 from trexflow.workflow.runs.records import for_a_response
 from trexflow.workflow.runs.selection import rows_of

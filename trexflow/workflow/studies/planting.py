@@ -40,10 +40,8 @@ class Planter:
         """A small effect of every variable; or of so many that none can be found alone."""
         variables, n = self.variables, self.variables.space.n
         count = min(variables.p, max(_FEWEST_IN_BACKGROUND, 2 * n))
-        ids, size = (
-            variables.kept_at(np.arange(count) * variables.p // count),
-            held_columns(variables),
-        )
+        ids = variables.kept_at(np.arange(count) * variables.p // count)
+        size = held_columns(variables)
         pieces = zip(
             batches(ids, size), batches(_normals(seed, "background", count), size), strict=True
         )

@@ -1,13 +1,7 @@
 """A study's responses: naming one, finding one, and its row in the overview."""
 
-import json
-
-import sqlalchemy as sa
-
 from trexflow.errors import InputError, a_few, did_you_mean
-from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.store.store import Store
 from trexflow.workflow.runs.results import Document
 
 
@@ -48,20 +42,3 @@ def overview_of(response: Document) -> Row:
         "heritability": response["heritability"],
         "warnings": response["warnings"],
     }
-
-
-def responses_with(store: Store, variable: str) -> dict[str, list[str]]:
-    """For each study, its cells that selected the variable or have it in a signal's set."""
-    trials, found = schema.trials, dict[str, dict[str, None]]()
-    mentions = (
-        sa.cast(column, sa.Text).icontains(json.dumps(variable), autoescape=True)
-        for column in (trials.c.outcome, trials.c.result)
-    )
-    for trial in store.ledger.query(
-        trials.select().where(sa.or_(*mentions)).order_by(*trials.primary_key)
-    ):
-        header, *members = (trial["result"] or {}).get(schema.members.name, [[]])
-        names = trial["outcome"].get("names", []) + [row[header.index("name")] for row in members]
-        if variable.lower() in map(str.lower, names):
-            found.setdefault(trial["run_id"], {})[label_of(trial)] = None
-    return {run_id: list(labels) for run_id, labels in found.items()}

@@ -34,12 +34,10 @@ class FairScan:
     ) -> None:
         """Each step has a residual and a level. Those beyond the winners only scout."""
         self.source, self.known = variables, [known]
-        self._residuals, self._levels, self._winners, self._keep = (
-            residuals,
-            levels,
-            winners,
-            2 * keep,
-        )
+        self._residuals = residuals
+        self._levels = levels
+        self._winners = winners
+        self._keep = 2 * keep
         self.products = products_with(variables, residuals)
         self._typical = Residual(self._residual((len(levels) - 1) // 2))
 

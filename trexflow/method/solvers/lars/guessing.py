@@ -43,11 +43,9 @@ class Guesser:
 
     def solver(self, dummies: Dummies | None = None, k: int = 0, num_dummies: int = 0) -> TLars:
         """At the start of a path."""
-        y, space, shortlists = (
-            self._problem.response.unit,
-            self._problem.space,
-            self._state.shortlists,
-        )
+        y = self._problem.response.unit
+        space = self._problem.space
+        shortlists = self._state.shortlists
         shortlist = shortlists[k].ids if dummies else NO_IDS
         if self.framed:
             if self._entrants is None:
