@@ -59,11 +59,12 @@ def test_the_readme():
 
 
 @pytest.mark.skipif(not (DATA / "mouse_hs1940.bed").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
 def test_the_tutorial():
     for path in DATA.glob("mouse_hs1940.*"):
         shutil.copy(path, ".")
     Path("mice.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
-    assert follow("docs/tutorial.md") == 10
+    assert follow("docs/tutorial.md") == 13
 
 
 @pytest.mark.skipif(not (DATA / "riboflavin.csv").exists(), reason="set TREXFLOW_TEST_DATA")

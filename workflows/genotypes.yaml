@@ -1,4 +1,4 @@
-# Genotypes: PLINK .bed or .pgen, VCF or BCF. Paths are relative to this file.
+# Genotypes: PLINK .bed or .pgen, BGEN, VCF or BCF. Paths are relative to this file.
 # `trexflow plan genotypes.yaml` checks it without running.
 name: my-gwas
 
@@ -14,6 +14,8 @@ selector:
   fdr: 0.1       # `trexflow check genotypes.yaml` measures whether it holds on your genotypes
   solver: greedy # made for variants in linkage, and for rare ones
   dummies: lazy  # much the fastest when there are many variants
+
+# study: {responses: all}   # every trait of y's file:  trexflow study genotypes.yaml
 
 compute:         # never changes a result
   memory: 1GB

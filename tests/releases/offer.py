@@ -51,7 +51,7 @@ def write_table():
 
 
 def configs():
-    """(command, config) for each dummy strategy and solver, each rule, and a study."""
+    """(command, config) for each dummy strategy and solver, each rule, the mixed model and a study."""
     deep = {"experiments": 5, "fdr": 0.3, "max_t": 8, "dummy_factor": 40, "seed": 7}
     for solver in SOLVERS:
         for dummies in ("s1", "s2", "iid", "lazy"):
@@ -62,6 +62,10 @@ def configs():
     yield "run", {"data": TABLE, "selector": {"screen": True}}
     for rule in ("ar1", "equi", "neighbours", "tree"):
         yield "run", {"data": TABLE, "selector": QUICK | {"dependence": rule}}
+    for dummies in ("s1", "lazy"):
+        greedy = deep | {"solver": "greedy", "dummies": dummies}
+        yield "run", {"data": {"simulate": SIMULATE}, "selector": greedy}
+    yield "run", {"data": TABLE | {"relatedness": True, "pcs": 1}, "selector": {"solver": "greedy"}}
     grid = {"trials": 2, "grid": {"selector.dummies": ["s1", "iid"]}}
     one_process = {"selector": QUICK, "compute": {"threads": 1}}
     yield "study", {"data": {"simulate": SIMULATE}, "study": grid} | one_process

@@ -68,7 +68,9 @@ def test_python_names_and_signatures(release):
 
 @pytest.mark.parametrize(
     ("command", "sections", "digest"),
-    [case for release in RELEASES.values() for case in release["digests"]],
+    list(
+        {str(case): case for release in RELEASES.values() for case in release["digests"]}.values()
+    ),
     ids=lambda value: value[:8] if isinstance(value, str) else "",
 )
 def test_the_same_data_config_and_seed_keep_their_digest(command, sections, digest):

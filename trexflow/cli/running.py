@@ -70,6 +70,10 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     heads = Heads()
     config = with_a_response(_load(config_path, overrides), str(config_path.absolute()), heads)
     estimate = make_plan(config, list_inputs(config.data), locate(store_path), heads)
+    if config.study:
+        estimate.notes.append(
+            "The estimates are for one run: one trial, or response, of the study."
+        )
     display.emit(asdict(estimate), as_json, display.plan)
     if estimate.disk_bytes > estimate.free_disk_bytes:
         click.echo("Warning: not enough disk space, so `trexflow run` will refuse.", err=True)
