@@ -51,7 +51,7 @@ def write_table():
 
 
 def configs():
-    """(command, config) for each dummy strategy and solver, each rule, the mixed model and a study."""
+    """(command, config) for each strategy, solver and rule, the mixed model and a study."""
     deep = {"experiments": 5, "fdr": 0.3, "max_t": 8, "dummy_factor": 40, "seed": 7}
     for solver in SOLVERS:
         for dummies in ("s1", "s2", "iid", "lazy"):
