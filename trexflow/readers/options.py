@@ -1,13 +1,23 @@
 """What a config, and the other files, tell a reader."""
 
+import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from trexflow.method.arrays import Array
+
+
+@dataclass(eq=False)
+class Stock:
+    """Raw cells that several readers of one file share. Each still judges the file by itself."""
+
+    names: frozenset[str] = frozenset()  # of the columns worth reading along with any others
+    held: dict[Hashable, Any] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Options:
     sample_file: str | None = None
     is_x: bool = True
     sample_ids: frozenset[str] = frozenset()  # x's, when another file is read
+    stock: Stock | None = None
 
     @cached_property
     def missing_numbers(self) -> list[float]:

@@ -68,7 +68,7 @@ def _response(
 ) -> Document:
     """The fields in which a run of its own would differ from the study."""
     record = Record.of_response(study, cell, trial)
-    account = cell["account"] or {"events": list(events), "left_out": []}
+    account = cell["account"] or {"events": [], "left_out": []}  # if 1.0.0 imported it
     response = {"response": label_of(trial), "cell": trial["cell"], "left_out": account["left_out"]}
     response |= {key: record.run[key] for key in ("n", "p", "config")}
     response |= {"fdr": record.run["config"]["selector"]["fdr"]} | selection_document(record)
@@ -76,6 +76,8 @@ def _response(
     remark = inflation_remark(response["diagnostics"])
     if remark and remark not in response["warnings"]:
         response["notes"].append(remark)
+    if response["dummies"] != (wanted := response["config"]["selector"]["dummies"]):
+        response["notes"].append(f"{response['dummies']} dummies stood in for {wanted} ones.")
     return response
 
 

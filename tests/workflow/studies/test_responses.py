@@ -2,12 +2,15 @@
 
 import re
 import threading
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from commands import QUICK, STORE, as_json, bed_data, config, refusal, sql, trexflow
+from helpers import regression
 
 from trexflow.errors import DamageError
 from trexflow.method.budget import Budget
@@ -19,6 +22,7 @@ from trexflow.method.matrix.space import Space
 from trexflow.method.select import prepare
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.greedy.fair_scan import FairScan
+from trexflow.method.solvers.shared_scans import sharing_scans
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
@@ -26,6 +30,7 @@ from trexflow.workflow.data import heads
 from trexflow.workflow.studies import dispatch, solving
 
 NAMES = ["height", "=bmi; kg", "noise"]
+APART = "--store", "apart"  # or the run would reuse what the study made of the files
 ONE_PROCESS = {"threads": 1}
 
 
@@ -45,7 +50,7 @@ def study(p=60, n=150, compute=ONE_PROCESS, solver="greedy", **data):
 
 
 def alone(name):
-    return as_json("run", "config.yaml", "--set", f"data.y.column={name}")
+    return as_json("run", "config.yaml", "--set", f"data.y.column={name}", *APART)
 
 
 def exported(*arguments):
@@ -63,7 +68,9 @@ def test_each_response_has_all_that_its_own_run_has(data):
         of_the_run = {"run_id", "run_digest", "created_at", "finished_at", "config", "files"}
         for key in set(single) - of_the_run - {"notes", "experiment_rows"}:
             assert own[key] == single[key], key
-        assert set(single["notes"][1:-1]) <= set(own["notes"])
+        assert {
+            note for note in single["notes"] if "Analysing" not in note and "Reusing" not in note
+        } <= set(own["notes"])
     leads = [{signal["index"] for signal in each["signals"]} for each in whole["responses"]]
     assert [own & {3, 10, 20, 40, 50} for own in leads] == [{3, 40, 50}, {10, 20, 40}, set()]
     assert [len(each["left_out"]) for each in whole["responses"]] == [0, 1, 0]
@@ -72,22 +79,22 @@ def test_each_response_has_all_that_its_own_run_has(data):
 
 def test_exports_and_pages_are_those_of_its_own_run():
     run_id = as_json("study", study())["run_id"]
-    single, one = alone(NAMES[1])["run_id"], (run_id, "--response", NAMES[1])
+    single, one = (alone(NAMES[1])["run_id"], *APART), (run_id, "--response", NAMES[1])
     for flags in ([], ["--signals"], ["--associations"]):
-        pd.testing.assert_frame_equal(exported(*one, *flags), exported(single, *flags))
+        pd.testing.assert_frame_equal(exported(*one, *flags), exported(*single, *flags))
     for flag, count in (("--signals", 2), ("--associations", 3)):
         table = exported(run_id, flag)
         assert table["response"].unique().tolist() == ["height", "'=bmi; kg", "noise"][:count]
         second = table[table.pop("response") == "'=bmi; kg"].reset_index(drop=True)
-        pd.testing.assert_frame_equal(second, exported(single, flag))
+        pd.testing.assert_frame_equal(second, exported(*single, flag))
     for option in (["--variable", "v4"], ["--experiments"]):
-        ours, theirs = (as_json("show", *which, *option) for which in (one, [single]))
+        ours, theirs = (as_json("show", *which, *option) for which in (one, single))
         field = option[0].strip("-")
         if field == "experiments":
             theirs[field] = [row for row in theirs[field] if row["L"] == theirs["num_dummies"]]
         assert ours[field] == theirs[field]
     pages = []
-    for which in (one, [single]):
+    for which in (one, single):
         trexflow("report", *which, "-o", "page.html")
         pages.append(Path("page.html").read_text())
     assert len(figures := re.findall("<svg.*?</svg>", pages[0], re.S)) == 8
@@ -104,6 +111,7 @@ def test_the_overview_has_a_row_for_each_and_list_finds_their_variables():
     trexflow("report", "last", "-o", "page.html")
     assert re.findall("<h2>(.*)</h2>", Path("page.html").read_text())[:2] == order[:2]
     assert exported("last", "--summary")["strongest_lead"].tolist()[:2] == ["v3", "v20"]
+    assert "-999" in (summary := Path("out.csv").read_text()) and "s10" not in summary
     assert len(pd.read_csv(STORE / "runs" / whole["run_id"] / "signals.csv")) >= 7
     for name, responses in (("V40", NAMES[:2]), ("v4", NAMES[:1]), ("v20", NAMES[1:2])):
         assert [run["responses"] for run in as_json("list", "--variable", name)] == [responses]
@@ -112,7 +120,7 @@ def test_the_overview_has_a_row_for_each_and_list_finds_their_variables():
     assert "Did you mean 'height'" in refusal("show", "last", "--response", "hight")
     assert "with --response" in refusal("show", "last", "--variable", "v4")
     assert "add --response" in refusal("export", "last", "--figure", "qq", "-o", "qq.png")
-    assert "Leave out" in refusal("show", alone("height")["run_id"], "--response", "height")
+    assert "Leave out" in refusal("show", alone("height")["run_id"], *APART, "--response", "height")
 
 
 @pytest.mark.sqlite
@@ -126,21 +134,58 @@ def test_a_response_travels_and_is_replayed():
     trexflow("report", *there, "-o", "page.html")
     with Store() as store:
         (row,) = store.ledger.rows(schema.trials, whole["run_id"], cell=1)
-        row["result"]["signals"][1][2] = "BRCA1"
+        header, strongest, *_ = row["result"]["signals"]
+        assert strongest[header.index("p_value")] < 1e-15
+        strongest[header.index("p_value")] /= 2
         with store.ledger.transaction(whole["run_id"]) as transaction:  # which renews the seal
             transaction.update(schema.trials, {"result": row["result"]}, cell=1)
     problems = as_json("verify", "last", "--replay", status=1)["problems"]
-    assert "trial 1 of cell 1 has result" in problems[0]
+    assert "trial 1 of cell 1 has signals" in problems[0]
 
 
 @pytest.mark.parametrize(("held", "readings"), [(10**9, 1), (7000, 4)])
 def test_the_file_of_responses_is_read_once_if_it_fits(held, readings, monkeypatch):
-    path, opened, init = study(), [], TextTable.__init__
+    path, read, rows = study(), [], TextTable._data_rows
     monkeypatch.setattr(heads, "_HELD_BYTES", held)
-    monkeypatch.setattr(TextTable, "__init__", lambda *given: opened.append(1) or init(*given))
+    monkeypatch.setattr(TextTable, "_data_rows", lambda *given: read.append(1) or rows(*given))
     result = as_json("study", path, "--set", "study.responses=[height, '=bmi; kg', noise]")
-    assert len(opened) == readings
+    assert len(read) == readings
     assert result["responses"][0]["result_digest"] == alone("height")["result_digest"]
+
+
+@pytest.mark.parametrize(("ending", "mark"), [("csv", "."), ("csv", ","), ("xlsx", ".")])
+def test_no_response_changes_how_another_is_read(ending, mark):
+    """Either the two differ in their decimal marks, or the column of ids is named by mistake."""
+    X, y = regression(n=80)
+    ids, key = 1000 + np.random.default_rng(0).permutation(80), "tag" if mark == "." else "id"
+    pd.DataFrame(X, ids).add_prefix("g").to_csv("x.csv", index_label="id")
+    traits = pd.DataFrame({key: ids, "a": y, "b": [f"{v:.4f}".replace(".", mark) for v in -y]})
+    save = getattr(traits.sort_values(key), "to_csv" if ending == "csv" else "to_excel")
+    save(f"y.{ending}", index=False)
+    data = {"x": "x.csv", "y": f"y.{ending}"}
+    responses = {"responses": ["tag"] * (key == "tag") + ["a", "b"]}
+    result = as_json("study", config(data=data, study=responses, compute=ONE_PROCESS))
+    for response in result["responses"][-2:]:
+        assert response["selected"] == alone(response["response"])["selected"] != []
+
+
+def test_nothing_starts_once_a_work_has_failed():
+    started, failed = [], threading.Event()
+
+    def work(number, pool):
+        started.append(number)
+        if number == 1:
+            failed.set()
+            raise DamageError("it is damaged")
+        failed.wait()
+        time.sleep(0.1 * (number == 0))
+        return number
+
+    outcomes = sharing_scans([partial(work, number) for number in range(20)], 2, 2, print)
+    assert next(outcomes) == 0
+    with pytest.raises(DamageError):
+        next(outcomes)
+    assert sorted(started) == [0, 1]
 
 
 @pytest.mark.parametrize(

@@ -49,18 +49,18 @@ class Audit(Monitor):
 
 def differences(what: str, stored: Row, derived: Row) -> Iterator[str]:
     for field, value in derived.items():
-        # A p-value means something however small it is.
-        if not _agree(stored.get(field), value, 1e-300 if field == "p_value" else 1e-12):
+        if not _agree(stored.get(field), value, field):
             found, due = str(stored.get(field))[:70], str(value)[:70]
             yield f"{what} has {field} = {found} in the ledger, but {due} follows"
 
 
-def _agree(first: Any, second: Any, negligible: float = 1e-12) -> bool:
+def _agree(first: Any, second: Any, field: str = "") -> bool:
     """Equal, but for the rounding by which two machines may differ."""
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(_agree, first, second))
     if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(_agree(first[k], second[k]) for k in first)
+        return first.keys() == second.keys() and all(_agree(first[k], second[k], k) for k in first)
     if isinstance(first, float) and isinstance(second, float):
+        negligible = 1e-300 if field == "p_value" else 1e-12  # which matters however small it is
         return math.isclose(first, second, rel_tol=1e-7, abs_tol=negligible)
     return bool(first == second)

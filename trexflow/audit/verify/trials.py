@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from trexflow.audit.verify.subject import Audit, differences
 from trexflow.store.ledger import schema
 from trexflow.workflow.messages import counted
+from trexflow.workflow.runs.records import spelled_out
 from trexflow.workflow.runs.scheduler import require_same_stream
 from trexflow.workflow.studies import check, study
 from trexflow.workflow.studies.dispatch import side_by_side
@@ -27,19 +28,18 @@ def check_rows(audit: Audit) -> Iterator[str]:
 
 def replay(audit: Audit) -> Iterator[str]:
     require_same_stream(audit.run)
-    stored = {
-        (row["cell"], row["trial"]): row["outcome"]
-        | ({"result": row["result"]} if row["result"] else {})
-        for row in audit.rows(schema.trials)
-    }
+    stored = {(row["cell"], row["trial"]): row for row in audit.rows(schema.trials)}
     trials = [trial for trial in _planned(audit) if trial.key in stored] if stored else []
     outcomes = side_by_side(trials, audit.budget, None)
     for done, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True), 1):
         audit.progress("Replaying trials", done, len(trials))
         name = f"trial {trial.number} of cell {trial.cell}"
+        row = stored[trial.key]
         # An older release recorded fewer fields, and the checksum shows that none was taken out.
-        recorded = {key: value for key, value in outcome.items() if key in stored[trial.key]}
-        yield from differences(name, stored[trial.key], recorded)
+        recorded = {key: value for key, value in outcome.items() if key in row["outcome"]}
+        yield from differences(name, row["outcome"], recorded)
+        if row["result"]:
+            yield from differences(name, spelled_out(row["result"]), spelled_out(outcome["result"]))
     audit.checked.append(f"{counted(len(trials), 'trial')}, recomputed from data and seed")
 
 

@@ -30,14 +30,14 @@ def sharing_scans(
 ) -> Iterator[Outcome]:
     """The outcomes in order. Each work is to give its engines the pool that it is called with."""
     unstarted, started = deque(works), deque[Future[Outcome]]()
-    news: SimpleQueue[_Request | _Seat] = SimpleQueue()  # a seat says that its work has ended
-    turns, seats = threading.Semaphore(threads), set[_Seat]()
+    news: SimpleQueue[_Request | Seat] = SimpleQueue()  # a seat says that its work has ended
+    turns, seats = threading.Semaphore(threads), set[Seat]()
     requests: list[_Request] = []
     with blas_threads(1), ThreadPoolExecutor(at_once) as executor:
         try:
             while unstarted or started:
                 if unstarted and len(seats) < at_once:
-                    seats.add(seat := _Seat(news, turns))
+                    seats.add(seat := Seat(news, turns))
                     started.append(executor.submit(seat.serve, unstarted.popleft()))
                 elif started and (started[0].done() or not seats):
                     yield started.popleft().result()
@@ -48,23 +48,28 @@ def sharing_scans(
                     requests.append(item)
                 else:
                     seats.remove(item)
+                    if item.has_failed:  # the outcomes end there
+                        unstarted.clear()
         finally:
             for seat in seats:
                 seat.stop()
 
 
-class _Seat:
+class Seat:
     """One engine's pool. Between scans only so many engines work at a time, to spare memory."""
 
-    def __init__(self, news: "SimpleQueue[_Request | _Seat]", turns: threading.Semaphore) -> None:
+    def __init__(self, news: "SimpleQueue[_Request | Seat]", turns: threading.Semaphore) -> None:
         self._news, self._turns = news, turns
         self._outcomes: SimpleQueue[Any] = SimpleQueue()
-        self._has_turn = self._stopped = False
+        self._has_turn = self._stopped = self.has_failed = False
 
     def serve(self, work: Callable[[Pool], Outcome]) -> Outcome:
         try:
             self._take_turn()
             return work(self)
+        except BaseException:
+            self.has_failed = True
+            raise
         finally:
             self._give_way()
             self._news.put(self)
@@ -78,7 +83,7 @@ class _Seat:
         else:
             outcomes = (task(piece) for piece in pieces)
         for outcome in outcomes:
-            self._check()
+            self.check()
             yield outcome
         self._take_turn()
 
@@ -86,13 +91,14 @@ class _Seat:
         self._stopped = True
         self._outcomes.put(None)
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Ends the engine, if its work is no longer wanted."""
         if self._stopped:
             raise CancelledError
 
     def _take_turn(self) -> None:
         self._has_turn = self._has_turn or self._turns.acquire()
-        self._check()
+        self.check()
 
     def _give_way(self) -> None:
         if self._has_turn:

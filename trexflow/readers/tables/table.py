@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Floats
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
 from trexflow.readers.names import is_named, name_key, same_name
-from trexflow.readers.options import Options
+from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import Numbers, is_text, mostly_text
 from trexflow.readers.tables.dialects import Dialect, recognise
 from trexflow.readers.tables.layout import Layout, declared_layout, filled, find_layout
@@ -275,12 +275,7 @@ class Table(Reader):
 
     def _sheet_of_columns(self, columns: list[int], numbers: Numbers) -> Sheet:
         places = [*self._roles.labels.values(), *(self._offered[i] for i in columns)]
-        rows = [
-            (number, *(cells[i].strip() for i in places)) for number, cells in self._data_rows()
-        ]
-        lines, *cells = (
-            map(list, zip(*rows, strict=True)) if rows else [[] for _ in range(1 + len(places))]
-        )
+        lines, *cells = self._raw_columns(places)
         labels = {"line": lines} | dict(zip(self._roles.labels, cells, strict=False))
         return Sheet(
             labels,
@@ -289,6 +284,18 @@ class Table(Reader):
                 for column, i in list(zip(cells, places, strict=True))[len(labels) - 1 :]
             ],
         )
+
+    def _raw_columns(self, places: list[int]) -> list[list[Any]]:
+        """The rows' line numbers, and then those columns."""
+        stock, (first, names, *_) = self.options.stock or Stock(), self._layout
+        how = (*self.facts, self.options.decimal, first, len(names))
+        held = stock.held.setdefault(how, {})
+        if "line" not in held or not held.keys() >= set(places):
+            along = (i for i, name in enumerate(names) if name_key(name) in stock.names)
+            new = sorted({*places, *along} - held.keys())
+            rows = [(line, *(cells[i].strip() for i in new)) for line, cells in self._data_rows()]
+            held |= zip(["line", *new], zip(*rows, strict=True), strict=False)
+        return [list(held.get(key, ())) for key in ("line", *places)]
 
     def _place_in_column(self, lines: list[int], i: int, row: int) -> str:
         return self._place(lines[row], i)

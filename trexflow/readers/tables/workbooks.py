@@ -7,7 +7,7 @@ from typing import Any
 
 from trexflow.errors import InputError, TrexflowError, a_few
 from trexflow.readers.names import same_name
-from trexflow.readers.options import Options
+from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import as_text
 from trexflow.readers.tables.layout import filled
 from trexflow.readers.tables.separators import Row
@@ -51,8 +51,11 @@ class Workbook(Table):
 
     def __init__(self, path: Path, options: Options) -> None:
         self._which_sheet = ""
-        with _opened(path) as book:
-            title, self._values = self._choose_sheet(book, path, options.sheet)
+        held = (options.stock or Stock()).held
+        if (key := ("sheet", options.sheet)) not in held:
+            with _opened(path) as book:
+                held[key] = *self._choose_sheet(book, path, options.sheet), self._which_sheet
+        title, self._values, self._which_sheet = held[key]
         try:
             super().__init__(path, options)
         except InputError as error:

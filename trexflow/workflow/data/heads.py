@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from trexflow.readers.base import Reader
 from trexflow.readers.formats import reader_for
-from trexflow.readers.options import Options
+from trexflow.readers.names import name_key
+from trexflow.readers.options import Options, Stock
 from trexflow.readers.simulated import Simulated
 from trexflow.workflow.config.keys import Data
 
@@ -29,7 +30,8 @@ class Heads:
     def __init__(self) -> None:
         self._opened: dict[tuple[Any, ...], Any] = {}
         self.responses: tuple[str, ...] = ()  # of a study
-        self._held_responses: tuple[str, ...] = ()
+        self._response = ""
+        self._stocks: dict[Path, Stock] = {}
 
     def once(self, path: Path, how: Hashable, open_: Callable[[], Opened]) -> Opened:
         status = path.stat()
@@ -41,16 +43,18 @@ class Heads:
     def reader(self, path: Path, options: Options) -> Reader:
         return self.once(path, options, lambda: reader_for(path)(path, options))
 
-    def read_along_with(self, path: Path, response: str) -> tuple[str, ...]:
+    def stock_for(self, path: Path, response: str | None) -> Stock | None:
         """A study's responses are read in one go; or from a large file, a group at a time."""
-        if response not in self.responses:
-            return (response,)
-        size = max(len(self.responses) * _HELD_BYTES // (path.stat().st_size + 1), 1)
-        group = self.responses[self.responses.index(response) // size * size :][:size]
-        if group != self._held_responses:
+        if response is None or response not in self.responses:
+            return None
+        if response != self._response:  # thousands of them, each with its ids, wouldn't fit
             self._opened = {key: value for key, value in self._opened.items() if key[0] != path}
-            self._held_responses = group
-        return group
+            self._response = response
+        if path not in self._stocks or name_key(response) not in self._stocks[path].names:
+            size = max(len(self.responses) * _HELD_BYTES // (path.stat().st_size + 1), 1)
+            group = self.responses[self.responses.index(response) :][:size]
+            self._stocks[path] = Stock(frozenset(map(name_key, group)))
+        return self._stocks[path]
 
     def x(self, data: Data) -> list[Reader]:
         if data.simulate:
@@ -64,6 +68,7 @@ class Heads:
     def forget(self) -> None:
         """A workbook or a file of phenotypes may hold much memory."""
         self._opened.clear()
+        self._stocks.clear()
 
 
 def merged(*parts: Descriptions) -> Descriptions:

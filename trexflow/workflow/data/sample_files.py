@@ -19,8 +19,6 @@ def open_source(
     """`id_columns` is how many identify a sample in x: 0, 1, or 2 for FID and IID."""
     alike = [s for s in data.sources if (s.file, s.sheet) == (source.file, source.sheet)]
     path, named = Path(str(source.file)), tuple(name for s in alike for name in s.named)
-    if data.y in alike and data.y and data.y.column:
-        named = heads.read_along_with(path, data.y.column) + named[1:]
     options = Options(
         variables=source.variables or "columns",
         id=source.id or data.id,
@@ -34,6 +32,7 @@ def open_source(
         na=data.na + source.na,
         is_x=False,
         sample_ids=frozenset(() if source.variables else x.get("id", ())),
+        stock=heads.stock_for(path, data.y.column) if data.y and data.y in alike else None,
     )
     reader = heads.reader(path, options)
     return heads.once(

@@ -37,11 +37,7 @@ class Record:
         kept, outcome = trial["result"], trial["outcome"]
         config = stored_config(with_changes(study["config"] | {"study": None}, trial["settings"]))
         own = {"kind": "run", "config": config.as_json(), "n": outcome["n"], "p": outcome["p"]}
-        tables = {
-            table: [dict(zip(kept[name][0], row, strict=True)) for row in kept[name][1:]]
-            for name, table in schema.metadata.tables.items()
-            if name in kept
-        }
+        tables = {schema.metadata.tables[name]: rows for name, rows in spelled_out(kept).items()}
         active: dict[int, set[int]] = defaultdict(set)
         for row in tables[schema.experiments]:
             row["candidates"] = follow(active[row["k"]], row["steps"])
@@ -73,3 +69,10 @@ def for_a_response(tables: Tables, experiments: list[Experiment]) -> Row:
         header = [name for name in table.c.keys() if rows and name in rows[0]]  # noqa: SIM118
         kept[table.name] = [header, *([row[name] for name in header] for row in rows)]
     return kept
+
+
+def spelled_out(kept: Row) -> dict[str, list[Row]]:
+    return {
+        name: [dict(zip(header, row, strict=True)) for row in rows]
+        for name, (header, *rows) in kept.items()
+    }

@@ -10,6 +10,10 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.records import Record
 
 Document = dict[str, Any]
+FROM_THE_FIRST_RELEASE = (
+    "was begun by release 1.0.0, which kept only the selected names of each response. Run the "
+    "study again."
+)
 _RESULT_FIELDS = [c.name for c in schema.results.c if c.name not in ("run_id", "fdp_hat")]
 
 
@@ -57,9 +61,17 @@ def _signals(record: Record, true_variables: list[int] | None) -> list[Document]
 
 
 def require_a_selection(document: Document, purpose: str) -> None:
-    if document["kind"] != "run":
-        fix = "Name one of its responses with --response" if document.get("responses") else ""
-        raise InputError(
-            f"{document['run_id']} is a {document['kind']}, and {purpose} needs one selection. "
-            f"{fix or 'Name a run instead'}."
-        )
+    run_id, kind = document["run_id"], document["kind"]
+    if kind == "run":
+        return
+    fix = "Name one of its responses with --response" if "responses" in document else ""
+    if (
+        not fix
+        and kind == "study"
+        and document["config"]["study"]["responses"]
+        and document["trials"]
+    ):
+        raise InputError(f"study {run_id} {FROM_THE_FIRST_RELEASE}")
+    raise InputError(
+        f"{run_id} is a {kind}, and {purpose} needs one selection. {fix or 'Name a run instead'}."
+    )

@@ -2,7 +2,8 @@
 
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.runs.results import Document
+from trexflow.workflow.digests import without_examples
+from trexflow.workflow.runs.results import FROM_THE_FIRST_RELEASE, Document
 
 
 def label_of(trial: Row) -> str:
@@ -23,10 +24,11 @@ def find_response(study: Document, name: str) -> Document:
         )
     if not (study["config"].get("study") or {}).get("responses") or study["kind"] != "study":
         raise InputError(f"{run_id} is no study with study.responses. Leave out --response.")
-    raise InputError(
-        f"study {run_id} holds no response's whole result, as it is unfinished or from release "
-        "1.0.0. Resume it, or run the study again."
-    )
+    if not study["trials"]:
+        raise InputError(
+            f"study {run_id} has no result yet. Go on with `trexflow resume {run_id}`."
+        )
+    raise InputError(f"study {run_id} {FROM_THE_FIRST_RELEASE}")
 
 
 def strongest_signal(response: Document) -> Document:
@@ -40,5 +42,5 @@ def overview_of(response: Document) -> Row:
         "strongest_lead": strongest.get("name"),
         "strongest_p_value": strongest.get("p_value"),
         "heritability": response["heritability"],
-        "warnings": response["warnings"],
+        "warnings": list(map(without_examples, response["warnings"])),
     }

@@ -15,6 +15,7 @@ from trexflow.method.settings import Selector
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.rounds import Experiment
+from trexflow.method.solvers.shared_scans import Seat
 from trexflow.method.solvers.state import State
 from trexflow.store.files import durable
 from trexflow.store.files.checkpoints import read_state, write_state
@@ -33,7 +34,7 @@ def solve(
     problem: Problem, settings: Selector, budget: Budget, pool: Pool | None, states: Path | None
 ) -> Solved:
     """`states` is a folder for this selection alone."""
-    saver = _Saver(states) if states else None
+    saver = _Saver(states, pool) if states else None
     state = saver.state if saver else None
     engine = Engine(problem, settings, budget, state=state, monitor=saver, pool=pool)
     calibration, experiments = engine.run()
@@ -43,8 +44,8 @@ def solve(
 class _Saver(Monitor):
     """It may be on a worker, which has no ledger. Any whole state of this selection will do."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self.state = folder, State()
+    def __init__(self, folder: Path, pool: Pool | None) -> None:
+        self._folder, self._pool, self.state = folder, pool, State()
         self._saved = sorted(folder.glob("state-*"))
         for path in self._saved:
             with suppress(DamageError):
@@ -54,7 +55,12 @@ class _Saver(Monitor):
     def progress(self, activity: str, done: int, total: int) -> None:
         self.guessed()
 
+    def stepped(self) -> None:
+        if isinstance(self._pool, Seat):
+            self._pool.check()
+
     def guessed(self) -> None:
+        self.stepped()
         if time.monotonic() >= self._next_save:
             folder = durable.make_folder(self._folder)
             path = write_state(folder, f"state-{time.time_ns()}", self.state, folder.name)
