@@ -132,6 +132,8 @@ def export(
     from trexflow.report.exports import export_dummies, export_table
     from trexflow.workflow.documents import EDITED
 
+    if summary and response is not None:
+        raise InputError("--summary has a row for every response. Leave out --response.")
     chosen = {"--signals": signals, "--associations": associations}
     chosen |= {"--figure": figure is not None, "--dummies": dummies is not None}
     if len(given := [flag for flag, is_given in chosen.items() if is_given]) > 1:

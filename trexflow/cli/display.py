@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from trexflow.cli.printing import say, table
-from trexflow.cli.terminal import printable
+from trexflow.cli.terminal import printable, store_option
 from trexflow.report import responses, signals, wording
 from trexflow.workflow.messages import counted, duration_text, size_text
 
@@ -61,7 +61,8 @@ def _selection(document: Document) -> None:
         _long_table(*signals.table(document), f"{command} --signals")
         paragraphs = [
             " ".join(signals.facts(document)),
-            " ".join([wording.selection_in_brief(document), *paragraphs]),
+            wording.selection_in_brief(document),
+            " ".join(paragraphs),
         ]
     for paragraph in filter(None, paragraphs):
         click.echo()
@@ -112,7 +113,7 @@ def _unfinished(document: Document) -> None:
     else:
         say(f"It has {counted(document['trials'], 'finished trial')}.")
     if not owner:
-        say(f"To continue: `trexflow resume {run_id}`")
+        say(f"To continue: `trexflow resume {run_id}{store_option()}`")
 
 
 def experiments(rows: list[Document]) -> None:
@@ -169,7 +170,12 @@ def runs(documents: list[Document]) -> None:
             for row, run in zip(rows, documents, strict=True)
         ]
     if rows:
-        table(header, rows, indent=0, spare=("fdr", "n", "p", "kind", "selected", "status"))
+        table(
+            header,
+            rows,
+            indent=0,
+            spare=("fdr", "n", "p", "kind", "selected", "status", "started (UTC)"),
+        )
     else:
         say("No runs were found.")
 

@@ -12,7 +12,7 @@ import click
 from trexflow.cli.terminal import printable
 
 _WIDEST_PROSE, _NARROWEST_NAME, _GAP = 96, 12, 2
-_NUMBER = re.compile(r"[<+-]?[\d,.]+(e[+-]?\d+)?%?( \([\d.]+\))?|\??")
+_NUMBER = re.compile(r"[<+-]?[\d,.]+(e[+-]?\d+)?%?( \([\d.]+\))?|\??|[\d-]+ \d\d:\d\d")
 
 
 def say(paragraph: str, hanging: int = 0) -> None:

@@ -8,8 +8,9 @@ import click
 
 from trexflow.cli import options
 from trexflow.cli.terminal import Terminal
-from trexflow.errors import InputError, did_you_mean
+from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.shipped import shipped
+from trexflow.workflow.messages import counted
 
 if TYPE_CHECKING:
     from trexflow.workflow.config.keys import Config
@@ -39,8 +40,9 @@ def init(template: str, output: Path | None, store_path: str | None) -> None:
             file.write(text)
     except FileExistsError:
         raise InputError(f"{output} exists, and was kept. Choose another name with -o.") from None
-    command = "study" if b"\nstudy:" in text else "run"
-    first = "" if b"simulate:" in text else "Put your files' names in it. "
+    first, command = "", "study" if b"\nstudy:" in text else "run"
+    if b"simulate:" not in text:
+        first, command = "Put your files' names in it. ", "plan"
     click.echo(f"Wrote {output}. {first}Next: trexflow {command} {output}")
 
 
@@ -68,12 +70,15 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     from trexflow.workflow.studies.grid import with_a_response
 
     heads = Heads()
-    config = with_a_response(_load(config_path, overrides), str(config_path.absolute()), heads)
+    config, _, doubts = with_a_response(
+        _load(config_path, overrides), str(config_path.absolute()), heads
+    )
     estimate = make_plan(config, list_inputs(config.data), locate(store_path), heads)
+    estimate.warnings.extend(doubts)
     if config.study:
-        estimate.notes.append(
-            "The estimates are for one run: one trial, or response, of the study."
-        )
+        names = config.study.responses
+        whole = f"{counted(len(names), 'response')}: {a_few(names, 30)}" if names else "more"
+        estimate.notes.append(f"This is for one run alone. The study has {whole}.")
     display.emit(asdict(estimate), as_json, display.plan)
     if estimate.disk_bytes > estimate.free_disk_bytes:
         click.echo("Warning: not enough disk space, so `trexflow run` will refuse.", err=True)
@@ -221,7 +226,7 @@ def study(
     store_path: str | None,
     as_json: bool,
 ) -> None:
-    """Run a grid of settings and trials as one resumable run."""
+    """Analyse many traits, or a grid of settings, as one resumable run."""
     from trexflow.workflow.api import start
 
     run_id = start("study", _load(config_path, overrides), config_path, store_path, terminal)

@@ -111,10 +111,10 @@ class Terminal(Reporter):
 
     def say_how_to_resume(self) -> None:
         if self.run_id:
-            self.note(f"To continue: trexflow resume {self.run_id}{_store_option()}")
+            self.note(f"To continue: trexflow resume {self.run_id}{store_option()}")
 
 
-def _store_option() -> str:
+def store_option() -> str:
     for before, argument in zip(sys.argv, sys.argv[1:], strict=False):
         if before == "--store" or argument.startswith("--store="):
             return " --store " + shlex.quote(argument.removeprefix("--store="))

@@ -102,7 +102,12 @@ class Result:
 
     def to_frame(self, rows: Literal["signals", "members", "selected"] = "signals") -> Any:
         """A pandas DataFrame of the signals, of their sets' members, or of the selection."""
-        import pandas as pd
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError(
+                "to_frame needs pandas. Install it with: pip install pandas"
+            ) from error
 
         columns, records = self._table(rows)
         return pd.DataFrame(records, columns=columns)

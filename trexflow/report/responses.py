@@ -13,13 +13,11 @@ def strongest_first(study: Document) -> list[Document]:
 
 def headline(study: Document) -> str:
     counts = [len(response["signals"]) for response in study["responses"]]
-    among = counted(len(counts), "response")
-    if not sum(counts):
-        return f"Found no signal for {among}."
-    return (
-        f"Found {counted(sum(counts), 'signal')}, for {sum(map(bool, counts)):,} of {among}. The "
-        "target FDR is for each response's own signals."
-    )
+    plan, signals = study["config"]["study"], counted(sum(counts), "signal")
+    among = counted(len(counts), "cell" if plan["grid"] else "response")
+    found = f"{signals}, for {sum(map(bool, counts)):,} of" if any(counts) else "no signal for"
+    first = f", in the first of {plan['trials']:,} trials" * (plan["trials"] > 1)
+    return f"Found {found} {among}{first}. The target FDR is for each one's own signals."
 
 
 def table(study: Document) -> Table:

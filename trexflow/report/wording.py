@@ -53,9 +53,8 @@ def selection_in_brief(run: Document) -> str:
     if not run["selected"]:
         return headline(run)
     confirmed = sum(bool(variable["confirmed"]) for variable in run["selected"])
-    return (
-        f"{headline(run)} Confirmed, by a heuristic: {confirmed:,}. `trexflow export` lists them."
-    )
+    command = f"trexflow export {as_arguments(run)} -o FILE.csv"
+    return f"{headline(run)} Confirmed, by a heuristic: {confirmed:,}. To list them: `{command}`"
 
 
 def explanation(run: Document, with_table: bool = True) -> list[str]:

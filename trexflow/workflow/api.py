@@ -83,15 +83,18 @@ def start(
     if kind == "check" and config.check is None:
         config = config.model_copy(update={"check": Check()})
     heads, path = Heads(), os.path.abspath(config_path) if config_path else None
+    doubts: list[str] = []
     if kind == "study":
-        config, inputs = checked_study(config, str(path), heads)
+        config, inputs, doubts = checked_study(config, str(path), heads)
+        for doubt in doubts:
+            reporter.warn(doubt)
     else:
         if config.study and kind == "run":
-            reporter.note("The config's study section is ignored; `trexflow study` runs the grid.")
+            reporter.note("The config's study section is ignored; `trexflow study` runs it.")
         inputs = checked_inputs(config, locate(store), reporter, heads, needs_y=kind == "run")
     with Store(store, create=True) as opened:
         _point_to_twins(scheduler.unfinished_twins(opened, kind, config), reporter)
-        run_id = scheduler.create(opened, kind, config, path, inputs)
+        run_id = scheduler.create(opened, kind, config, path, inputs, doubts)
         try:
             return finish(opened, run_id, {}, reporter, heads)
         except InputError:

@@ -169,6 +169,52 @@ def test_no_response_changes_how_another_is_read(ending, mark):
         assert response["selected"] == alone(response["response"])["selected"] != []
 
 
+def test_all_leaves_out_what_is_unusable_and_says_so():
+    path = study()
+    traits = pd.read_csv("traits.csv").assign(flat=1, site=["a", "b", "c"] * 50, empty=np.nan)
+    traits.to_csv("traits.csv", index=False)
+    plan, result = as_json("plan", path), as_json("study", path)
+    assert [each["response"] for each in result["responses"]] == NAMES
+    assert "3 responses: 'height'" in plan["notes"][-1]
+    for warnings in (plan["warnings"], result["warnings"]):
+        assert re.findall(r"The response '(\w+)' was left", str(warnings)) == [
+            "flat",
+            "site",
+            "empty",
+        ]
+    assert "is constant" in refusal("study", path, "--set", "study.responses=[height, flat]")
+    assert "no sample id" in refusal(
+        "study", config(data=with_other_ids(), study={"responses": "all"})
+    )
+
+
+def with_other_ids():
+    pd.DataFrame(regression()[0]).add_prefix("g").add_prefix("other", axis=0).to_csv("x.csv")
+    return {"x": "x.csv", "y": "traits.csv"}
+
+
+def test_responses_that_adjust_for_one_another_are_a_warning():
+    path = study(covariates="traits.csv")
+    assert "adjusted for all the others" in as_json("study", path)["warnings"][0]
+    named = as_json("study", path, "--set", "data.covariates.columns=noise")
+    assert "adjusted" not in str(named["warnings"])
+
+
+def test_a_score_whose_zeros_are_lost_is_a_warning():
+    path, score = study(), np.arange(150) % 3
+    lines = (f"f{i} s{i} {value} {1 + value % 2 - 2 * (i == 1)}" for i, value in enumerate(score))
+    Path("traits.csv").write_text("\n".join(["FID IID score case", *lines]))
+    warnings = [each["warnings"] for each in as_json("study", path)["responses"]]
+    assert ["0 means missing" in str(each) for each in warnings] == [True, False]
+
+
+def test_beside_a_grid_a_response_goes_by_its_settings():
+    more = "--set=study.grid.selector.fdr=[0.2, 0.4]", "--set=study.trials=2"
+    text = trexflow("study", study(), "--set=study.responses=height", *more).stdout
+    assert "2 of 2 cells, in the first of 2 trials" in " ".join(text.split())
+    assert as_json("show", "last", "--response", "height fdr=0.4")["fdr"] == 0.4
+
+
 def test_nothing_starts_once_a_work_has_failed():
     started, failed = [], threading.Event()
 

@@ -32,7 +32,7 @@ class Receipt:
 
 class Catalogue:
     def __init__(self, root: Path) -> None:
-        self.root = root
+        self.root, self._built = root, set[str]()
 
     def open(self, shelf: str, digest: str) -> Folder:
         return Folder(self.root / shelf / digest)
@@ -67,15 +67,16 @@ class Catalogue:
         force: bool = False,
         on_wait: Callable[[], None] = lambda: None,
     ) -> Iterator[tuple[Receipt, bool]]:
-        """The receipt, and whether the work was done before. `gc` spares the folder meanwhile.
+        """The receipt, and whether an earlier command did it. `gc` spares the folder meanwhile.
 
         `build` fills and seals the draft, and returns its digest and the receipt's details.
         """
         with locks.holding(self.lock_path(key), on_wait):
             with self.lock():
                 receipt = None if force else self.finished(key)
-            reused = receipt is not None
+            reused = receipt is not None and key not in self._built
             if receipt is None:
+                self._built.add(key)
                 draft = Draft(self.root / DRAFTS / key)
                 receipt = Receipt(key.partition("-")[0], *build(draft))
                 with self.lock():

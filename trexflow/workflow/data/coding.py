@@ -30,9 +30,10 @@ def missing_rows(column: Column, beside_genotypes: bool, is_y: bool, account: Ac
 
     def add(rows: Array, code: str, note: str) -> Array:
         if rows.any():
-            account.note(
-                f"{column.name}{note} ({counted(int(rows.sum()), 'value')}).{_FIXES.get(code, '')}"
-            )
+            may_be_a_score = code == "0" and rows.mean() > 0.1
+            amount = counted(int(rows.sum()), "value")
+            say = account.warn if may_be_a_score else account.note
+            say(f"{column.name}{note} ({amount}).{_FIXES.get(code, '')}")
             account.describe(
                 column.path, [Fact("missing", f"{code} in {column.name!r}", "as in PLINK")]
             )

@@ -23,7 +23,12 @@ from trexflow.workflow.runs.recorder import open_checkpoint
 
 
 def create(
-    store: Store, kind: str, config: Config, config_path: str | None, inputs: Iterable[Input]
+    store: Store,
+    kind: str,
+    config: Config,
+    config_path: str | None,
+    inputs: Iterable[Input],
+    doubts: Iterable[str],
 ) -> str:
     store.sign()
     run_id = secrets.token_hex(6)
@@ -31,6 +36,9 @@ def create(
         row = _new_run(kind, config, transaction.now) | {"config_path": config_path}
         transaction.insert(schema.runs, [row])
         transaction.insert(schema.inputs, (file._asdict() for file in inputs))
+        event = {"attempt": 0, "at": transaction.now, "kind": DOUBT}
+        events = (event | {"number": i, "message": text} for i, text in enumerate(doubts, 1))
+        transaction.insert(schema.events, events)
     return run_id
 
 

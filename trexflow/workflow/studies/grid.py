@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from trexflow.errors import InputError
 from trexflow.method.validation import SettingError, validate
@@ -60,45 +60,73 @@ def cells_of(config: Config, config_path: str) -> list[Cell]:
     return cells
 
 
-def checked_study(config: Config, config_path: str, heads: Heads) -> tuple[Config, list[Input]]:
-    """The config with `responses: all` spelled out, and the files of every cell."""
-    study, data = config.study, config.data
+class CheckedStudy(NamedTuple):
+    config: Config  # with `responses: all` spelled out
+    inputs: list[Input]  # of every cell
+    doubts: list[str]
+
+
+def checked_study(config: Config, config_path: str, heads: Heads) -> CheckedStudy:
+    study, data, doubts = config.study, config.data, list[str]()
     if study is None:
         raise InputError(
-            f"{config_path} has no study section. Add one, such as "
+            f"{config_path} has no study section. Add one, such as study: {{responses: all}} or "
             "study: {trials: 10, grid: {selector.fdr: [0.05, 0.1]}}."
         )
     if study.measure != "selection" and not data.simulate:
         raise InputError(f"{config_path}: study.measure: {study.measure} needs data.simulate.")
     list_inputs(data)
-    if study.responses == ("all",):
-        if not (data.y and data.y.file):
-            raise InputError(f"{config_path}: study.responses: all needs a file in data.y.")
-        others = [name for source in data.covariates for name in source.named]
-        x = _unread(data, heads)
-        file = open_source(data.y, data, x.samples(), x.facts["id_columns"], heads)
-        names = [name for name in file.reader.phenotypes or file.names if not is_id_name(name)]
-        names = [name for name in names if not any(same_name(name, other) for other in others)]
-        config = config.model_copy(
-            update={"study": study.model_copy(update={"responses": tuple(names)})}
-        )
-    inputs: dict[str, Input] = {}
-    heads.responses = config.study.responses if config.study else ()
+    takes_all = study.responses == ("all",)
+    if takes_all:
+        config = _with_responses(config, _all_responses(data, config_path, heads))
+    assert config.study
+    heads.responses, inputs = config.study.responses, dict[str, Input]()
+    unusable: dict[str, InputError] = {}
     for varied in {cell.config.data: None for cell in cells_of(config, config_path)}:
         inputs |= {file.path: file for file in list_inputs(varied)}
-        if varied.x:
-            rehearse(_unread(varied, heads), varied, heads, True, [])
-    return config, list(inputs.values())
+        try:
+            rehearse(_unread(varied, heads) if varied.x else None, varied, heads, True, [])
+        except InputError as error:
+            if not takes_all:
+                raise
+            unusable.setdefault(str(varied.y and varied.y.column), error)
+    if unusable:
+        if len(unusable) == len(heads.responses):
+            raise next(iter(unusable.values()))
+        config = _with_responses(config, [n for n in heads.responses if n not in unusable])
+        doubts += [f"The response {n!r} was left out. ({error})" for n, error in unusable.items()]
+    shared = [s for s in data.covariates if data.y and s.file == data.y.file and not s.columns]
+    if len(heads.responses) > 1 and any(source.file for source in shared):
+        doubts.append(
+            "Each response is adjusted for all the others, as they are in the covariates' file. If "
+            "that isn't meant, name the covariates in its key `columns`."
+        )
+    return CheckedStudy(config, list(inputs.values()), doubts)
 
 
-def with_a_response(config: Config, config_path: str, heads: Heads) -> Config:
-    """For `plan`: where only a study names y's column, that of its first cell."""
-    if not (config.study and RESPONSE in axes_of(config.study)) or (
-        config.data.y and config.data.y.column
-    ):
-        return config
-    first = cells_of(checked_study(config, config_path, heads)[0], config_path)[0]
-    return config.model_copy(update={"data": first.config.data})
+def _all_responses(data: Data, config_path: str, heads: Heads) -> list[str]:
+    if not (data.y and data.y.file):
+        raise InputError(f"{config_path}: study.responses: all needs a file in data.y.")
+    others, x = [name for source in data.covariates for name in source.named], _unread(data, heads)
+    file = open_source(data.y, data, x.samples(), x.facts["id_columns"], heads)
+    names = [name for name in file.reader.phenotypes or file.names if not is_id_name(name)]
+    return [name for name in names if not any(same_name(name, other) for other in others)]
+
+
+def _with_responses(config: Config, names: list[str]) -> Config:
+    assert config.study
+    study = config.study.model_copy(update={"responses": tuple(names)})
+    return config.model_copy(update={"study": study})
+
+
+def with_a_response(config: Config, config_path: str, heads: Heads) -> CheckedStudy:
+    """For `plan`: where only a study names y's column, the data is that of its first cell."""
+    if not (config.study and RESPONSE in axes_of(config.study)):
+        return CheckedStudy(config, [], [])
+    config, inputs, doubts = checked_study(config, config_path, heads)
+    if not (config.data.y and config.data.y.column):
+        config = config.model_copy(update={"data": cells_of(config, config_path)[0].config.data})
+    return CheckedStudy(config, inputs, doubts)
 
 
 def _unread(data: Data, heads: Heads) -> Unread:

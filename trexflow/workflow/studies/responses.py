@@ -8,7 +8,10 @@ from trexflow.workflow.runs.results import FROM_THE_FIRST_RELEASE, Document
 
 def label_of(trial: Row) -> str:
     """The response's name, and any other values that set its cell apart."""
-    return ", ".join(map(str, trial["settings"].values()))
+    return " ".join(
+        str(value) if key == "data.y.column" else f"{key.rpartition('.')[2]}={value}"
+        for key, value in trial["settings"].items()
+    )
 
 
 def find_response(study: Document, name: str) -> Document:
@@ -38,6 +41,7 @@ def strongest_signal(response: Document) -> Document:
 def overview_of(response: Document) -> Row:
     strongest = strongest_signal(response)
     return {
+        "response": response["response"],
         "p": response["p"],
         "strongest_lead": strongest.get("name"),
         "strongest_p_value": strongest.get("p_value"),
