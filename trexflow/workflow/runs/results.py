@@ -62,16 +62,9 @@ def _signals(record: Record, true_variables: list[int] | None) -> list[Document]
 
 def require_a_selection(document: Document, purpose: str) -> None:
     run_id, kind = document["run_id"], document["kind"]
-    if kind == "run":
-        return
-    fix = "Name one of its responses with --response" if "responses" in document else ""
-    if (
-        not fix
-        and kind == "study"
-        and document["config"]["study"]["responses"]
-        and document["trials"]
-    ):
+    if "responses" in document:
+        raise InputError(f"{run_id} is a study. For {purpose}, name a response with --response.")
+    if kind == "study" and document["config"]["study"]["responses"] and document["trials"]:
         raise InputError(f"study {run_id} {FROM_THE_FIRST_RELEASE}")
-    raise InputError(
-        f"{run_id} is a {kind}, and {purpose} needs one selection. {fix or 'Name a run instead'}."
-    )
+    if kind != "run":
+        raise InputError(f"{run_id} is a {kind}. {purpose} needs a run.")
