@@ -24,7 +24,7 @@ from trexflow.method.matrix.summaries import (
 
 FEWEST_ENTRIES, MOST_SAMPLES = 1 << 27, 2048
 _STEPS = 127
-_CONVERTED_ENTRIES, _STACK = 5 << 15, 48
+_CONVERTED_ENTRIES, _STACK = 5 << 17, 48
 
 
 class Rounded(NamedTuple):
@@ -88,7 +88,7 @@ class _Steps:
             return vectors.T.astype(np.float32, order="C")
 
     def products(self, records: Array, fills: Floats, factors: Array, /) -> Array:
-        """Through a buffer that stays in the cache, in stacks that BLAS needn't copy."""
+        """In stacks that BLAS needn't copy. A smaller buffer makes threads queue for Python."""
         n, count = factors.shape
         buffer = np.zeros((max(_CONVERTED_ENTRIES // (_STACK * n), 1), _STACK, n), np.float32)
         size = len(buffer) * _STACK
