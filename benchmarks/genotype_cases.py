@@ -33,16 +33,6 @@ def biobank(shop, _):
         row("100,000 × 100,000: import and preparation", times(result, plink, "plink2"), result, "")
         whole = problem.afresh("compute.memory=2GB", **ADVISED)
         row("the same, 300 causes, `greedy`", times(whole, plink, "plink2"), whole)
-        (problem.folder / "some.txt").write_text(
-            "".join(
-                f"{line.split()[1]}\n"
-                for line in (problem.folder / "x.bim").read_text().splitlines()[::100]
-            )
-        )
-        for case, limit in (("a region", "regions=1:1-1000"), ("a list", "extract=some.txt")):
-            part = problem.command("run", "compute.memory=2GB", f"data.filter.{limit}", **ADVISED)
-            ratio = f"{whole.seconds / part.seconds:.1f} times faster"
-            row(f"{case} of a hundredth of its variants, once imported", ratio, part)
         result = problem.afresh("compute.memory=4GB", **ADVISED | {"solver": "lar"})
         row("the same with `lar`", times(result, plink, "plink2"), result)
     for case, n, p in (("samples", 10_000, 100_000), ("variants", 100_000, 10_000)):
@@ -50,6 +40,19 @@ def biobank(shop, _):
             result = problem.afresh("compute.memory=2GB", **ADVISED)
             ratio = f"{whole.seconds / result.seconds:.1f} times faster"
             row(f"a tenth of the {case}, `greedy`", ratio, result)
+
+
+def parts(shop, _):
+    warm_up(shop)
+    with shop.biobank(100_000, 100_000, 300) as problem:
+        problem.command("import")
+        whole = problem.command("run", "compute.memory=2GB", **ADVISED).seconds
+        problem.true = None  # a part's indices count only its own variants
+        (problem.folder / "some.txt").write_text("".join(f"v{j}00\n" for j in range(1, 1000)))
+        for case, limit in (("a region", "regions=1:1-1000"), ("a list", "extract=some.txt")):
+            part = problem.command("run", "compute.memory=2GB", f"data.filter.{limit}", **ADVISED)
+            ratio = f"{whole / part.seconds:.1f} times faster than the whole's {whole:.1f} s"
+            row(f"{case} of a hundredth of 100,000 × 100,000, once imported", ratio, part)
 
 
 def large_biobank(shop, arguments):
@@ -160,4 +163,4 @@ def susie(_, arguments):
     row("`select`, `greedy`, on the mice with 10 causes; mean of 10", ratio, found=found)
 
 
-GENOTYPE_CASES = [biobank, large_biobank, relatedness, traits, mice, susie]
+GENOTYPE_CASES = [biobank, parts, large_biobank, relatedness, traits, mice, susie]

@@ -75,7 +75,7 @@ class MatrixDummies(Dummies):
         """Columns of experiment k's matrix, before standardising."""
 
     def _normals(self, key: int, ids: Ids) -> Array:
-        if self.p * self.space.n >= summaries.WORTH_COMPILING:
+        if summaries.worth_compiling(self.space.n, self.p):
             with suppress(ImportError):  # numba has no wheels for some platforms
                 from trexflow.method.dummies.compiled import normals
 

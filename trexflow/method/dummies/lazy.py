@@ -34,6 +34,13 @@ class Lazy(Dummies):
         return self
 
 
+class LazyHoweverFew(Lazy):
+    """For a greedy path with many samples, where a matrix of even a few dummies is dear."""
+
+    def strategy_for(self, num_dummies: int, overexplored: bool) -> Dummies:
+        return super().strategy_for(num_dummies, overexplored) if overexplored else self
+
+
 class Revealer(KnownDummies):
     """One experiment's dummies. What it draws depends on the path so far, and on nothing else."""
 

@@ -30,6 +30,11 @@ TALL = 4096  # samples, from which work on the working set should not grow with 
 EXACT_ENTRIES = 1 << 17  # how much is held in float64 at a time
 
 
+def worth_compiling(n: int, p: int) -> bool:
+    """With many samples it pays sooner, as it also speeds up each step."""
+    return n * p * (10 if n >= TALL else 1) >= WORTH_COMPILING
+
+
 class BadValue(InputError):
     """An entry of X that can't be analysed. Whoever knows the file can word this better."""
 
@@ -85,10 +90,7 @@ class RawVariables:
         return values if self.samples is None else values.take(self.samples, axis=1)
 
     def fastest_encoding(self, dtype: type = np.float32) -> Encoding:
-        if (
-            self.encoding == "genotypes"
-            and len(self.matrix) * self.stored_samples >= WORTH_COMPILING
-        ):
+        if self.encoding == "genotypes" and worth_compiling(self.stored_samples, len(self.matrix)):
             with suppress(ImportError):  # numba has no wheels for some platforms
                 from trexflow.method.matrix.compiled import CompiledGenotypes
 

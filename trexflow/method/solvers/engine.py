@@ -14,6 +14,8 @@ from trexflow.method.calibration.search import Calibration, calibrate
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import Dummies
 from trexflow.method.dummies.given import Given
+from trexflow.method.dummies.lazy import Lazy, LazyHoweverFew
+from trexflow.method.matrix import summaries
 from trexflow.method.matrix.pools import Pool, Threads, blas_threads
 from trexflow.method.matrix.problem import Problem
 from trexflow.method.matrix.sweeps import Sweeper
@@ -66,11 +68,10 @@ class Engine:
             self._problem = problem = whitened(problem, sweeper, self._state.mixed_model, room)
         self.work = Workspace(problem, settings, budget, self._state, sweeper)
         p, space = problem.variables.p, problem.space
-        self._dummies = (
-            Given(given, p, space)
-            if given
-            else STRATEGIES[settings.dummies](settings.seed, p, space)
-        )
+        kind = STRATEGIES[settings.dummies]
+        if kind is Lazy and settings.solver == "greedy" and space.n >= summaries.TALL:
+            kind = LazyHoweverFew
+        self._dummies = Given(given, p, space) if given else kind(settings.seed, p, space)
         self._rounds: list[Round] = []
 
     def run(self) -> tuple[Calibration, list[Experiment]]:

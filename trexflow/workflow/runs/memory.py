@@ -1,6 +1,8 @@
-"""How much memory this process has used, and saying so when that was more than its budget."""
+"""This process's memory: how much it has used, and saying so when that was over its budget."""
 
+import ctypes
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -8,6 +10,7 @@ import psutil
 from trexflow.workflow.messages import size_text
 
 _SLACK = 1.1
+_M_ARENA_MAX = -8
 
 
 def peak_memory() -> int:
@@ -21,6 +24,13 @@ def peak_memory() -> int:
 
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def share_heaps(count: int) -> None:
+    """glibc would give each thread its own, and so hold on to what waiting threads have freed."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, count)
 
 
 def overrun(budget: int, peak_before: int) -> str | None:

@@ -32,7 +32,11 @@ class Timing:
     def seconds(self, dummies: str, factor: int, effects: int) -> float:
         greedy = self.config.selector.solver == "greedy"
         steps = effects + 20 if greedy else 2 * effects + 10
-        if dummies == "lazy" and factor * self.p < FEWEST_DUMMIES:
+        if (
+            dummies == "lazy"
+            and factor * self.p < FEWEST_DUMMIES
+            and not (greedy and self.n >= TALL)
+        ):
             dummies = "iid"
         per_entry = self._preparing() + self._scans(steps, effects, greedy)
         per_entry += self._dummies(dummies, factor, steps if greedy else 2 + steps // 30)

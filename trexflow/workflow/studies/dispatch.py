@@ -11,6 +11,7 @@ from trexflow.method.matrix.variables import Variables
 from trexflow.method.solvers.shared_scans import sharing_scans
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.runs.job import Job
+from trexflow.workflow.runs.memory import share_heaps
 from trexflow.workflow.studies.processes import Processes
 from trexflow.workflow.studies.trials import Outcome, Trial
 
@@ -45,6 +46,7 @@ def together(
     busy = min(at_once, budget.scan_threads)
     each = Budget(INTERPRETER_BYTES + budget.usable // (busy + 1), budget.threads // busy)
     works = [replace(trial.work, budget=each) for trial in trials]
+    share_heaps(busy + 1)
     return sharing_scans(works, at_once, budget.scan_threads, job.progress)
 
 

@@ -24,7 +24,7 @@ from trexflow.method.calibration.dependence import Rule
 from trexflow.method.calibration.search import calibrate
 from trexflow.method.dummies.lazy import Lazy
 from trexflow.method.settings import Selector
-from trexflow.method.solvers.greedy.arrivals import LazyArrivals
+from trexflow.method.solvers.greedy.arrivals import FewLazyArrivals, LazyArrivals
 
 
 def assert_dense_order(X, y, covariates=None, budgets=(TINY, ROOMY), **selector):
@@ -132,17 +132,30 @@ def test_lazy_dummies_arrive_as_explicit_ones_do_and_need_the_rejection_step(mon
         explicit.append(np.sort(steps - sizes[rows, steps])[[0, 4, t - 1]])
     space = problem_of(X, y, covariate).space
 
-    def p_values(count):
+    def p_values(count, kind=LazyArrivals):
         found = []
         for k in range(count):
-            lazy = LazyArrivals(Lazy(0, 300, space), num_dummies, k)
+            lazy = kind(Lazy(0, 300, space), num_dummies, k)
             lazy.reveal(levels, space.share_reaching(levels), lengths, t)
             found.append([lazy.found[i].step - lazy.found[i].event.lam for i in (0, 4, t - 1)])
         return stats.ks_2samp(explicit, found, method="asymp").pvalue
 
     assert min(p_values(count)) > 0.01
+    assert min(p_values(count, FewLazyArrivals)) > 0.01
     monkeypatch.setattr(LazyArrivals, "_are_new", lambda self, key, sizes, *_: sizes > 0)
     assert min(p_values(count // 4)) < 1e-6
+
+
+def test_with_many_samples_a_few_lazy_dummies_are_never_drawn_in_full(monkeypatch):
+    X, y = regression(0, n=4096, p=12, snr=0.2)
+    settings = {"solver": "greedy", "fdr": 0.9, "dummy_factor": 1}
+    explicit = trexflow.select(X, y, dummies="iid", **settings)
+    monkeypatch.setattr("trexflow.method.dummies.iid.Independent.draw", None)
+    lazy, cramped = (
+        trexflow.select(X, y, dummies="lazy", memory=size, **settings) for size in ("1GB", "1MB")
+    )
+    assert (lazy.dummies, lazy.result_digest) == ("lazy", cramped.result_digest)
+    assert {0, 3, 6, 9} <= set(lazy.selected) & set(explicit.selected)
 
 
 def test_an_experiment_that_explores_too_much_is_redone_with_explicit_dummies(monkeypatch):

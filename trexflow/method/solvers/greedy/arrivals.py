@@ -174,3 +174,32 @@ class LazyArrivals:
         along *= np.sqrt(np.maximum(lengths[:-1] ** 2 - lengths[1:] ** 2, 0))
         earlier = np.cumsum(along[:, ::-1], axis=1)[:, ::-1] + (sizes * lengths[-1])[:, None]
         return (np.abs(earlier) <= levels * lengths[:-1]).all(axis=1)
+
+
+class FewLazyArrivals(LazyArrivals):
+    """Too few for a Poisson process, so every one is followed along the path.
+
+    Each unit residual is the last one, turned a little towards a new direction. A dummy's
+    coordinate in that direction takes a random share of the squared length that it has left.
+    """
+
+    def __init__(self, dummies: Lazy, num_dummies: int, k: int) -> None:
+        super().__init__(dummies, num_dummies, k)
+        self._products, self._left = np.zeros(num_dummies), np.ones(num_dummies)
+
+    def _reveal(self, step: int, levels: Floats, mass: float, lengths: Floats) -> None:
+        from scipy.special import ndtri  # slow to import
+
+        key, others = streams.stream_key(self._key, "every", step), self._space.dimension - step - 1
+        along, rest = ndtri(streams.uniforms(key, 2 * len(self._left))).reshape(2, -1)
+        spread = 2 / (9 * max(others, 1))  # Wilson and Hilferty's χ², for the other directions
+        squares = along**2 + others * np.maximum(1 - spread + rest * spread**0.5, 0) ** 3
+        along *= np.sqrt(self._left / squares)
+        cosine = min(lengths[step] / lengths[step - 1], 1) if step else 0
+        products = cosine * self._products + (1 - cosine**2) ** 0.5 * along
+        arrives = np.abs(products) > levels[step]
+        for size in np.sort(np.abs(products[arrives]))[::-1].tolist():
+            number = len(self.found)
+            self.found.append(Arrival(step, Event(FIRST_DUMMY + number, 1, size, number + 1)))
+        self._products = products[~arrives]
+        self._left = np.maximum(self._left - along**2, 0)[~arrives]

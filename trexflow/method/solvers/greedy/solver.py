@@ -4,9 +4,14 @@ import numpy as np
 
 from trexflow.method.arrays import Floats
 from trexflow.method.dummies.base import Dummies, MatrixDummies
-from trexflow.method.dummies.lazy import Lazy
+from trexflow.method.dummies.lazy import FEWEST_DUMMIES, Lazy
 from trexflow.method.solvers.base import Calibrate, Need, Solver
-from trexflow.method.solvers.greedy.arrivals import Arrival, LazyArrivals, ScannedArrivals
+from trexflow.method.solvers.greedy.arrivals import (
+    Arrival,
+    FewLazyArrivals,
+    LazyArrivals,
+    ScannedArrivals,
+)
 from trexflow.method.solvers.greedy.real_path import RealPath
 from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import Path, PathKey
@@ -57,7 +62,8 @@ class Greedy(Solver):
             return self._listed[key], steps_known
         assert isinstance(dummies, Lazy)
         if key not in self._lazy:
-            self._lazy[key] = LazyArrivals(dummies, num_dummies, k)
+            kind = LazyArrivals if num_dummies >= FEWEST_DUMMIES else FewLazyArrivals
+            self._lazy[key] = kind(dummies, num_dummies, k)
         lazy = self._lazy[key]
         lazy.reveal(self._levels, self._masses, self._lengths, t)
         return lazy.found, lazy.steps_known
