@@ -11,6 +11,7 @@ from commands import STORE, as_json, config, flip_a_byte, refusal, sql, trexflow
 
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
+from trexflow.workflow.runs import job
 
 SECTIONS = {
     "run": {},
@@ -200,6 +201,29 @@ def test_a_studys_files_are_compared_and_written_again(name):
     assert f"{path} differs" in as_json("verify", "last", status=1)["problems"][0]
     trexflow("resume", "last")
     assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("table", "status"),
+    [
+        ("data.y.column,trials,names\r\ny,1,a;=2+2;\r\n", 0),
+        ("data.y.column,trials,names\r\ny,1,other\r\n", 1),
+        ("data.y.column,trials,made_up\r\ny,1,1\r\n", 1),
+        ("data.y.column,trials\r\ny,1,1\r\n", 1),
+        ("data.y.column,trials\r\n", 1),
+        ("", 1),
+    ],
+)
+def test_an_earlier_releases_table_may_lack_columns_but_not_differ(table, status, monkeypatch):
+    columns("x.txt", id=IDS, y=Y, **{"a;=2+2;": Y + AGE / 1000})
+    path = config(
+        data={"x": "x.txt"}, selector={"fdr": 0.6}, compute={"threads": 1}, **SECTIONS["responses"]
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(job, "__version__", "0.1")
+        trexflow("study", path)
+    next(STORE.glob("runs/*/summary.csv")).write_bytes(table.encode())
+    trexflow("verify", "last", status=status)
 
 
 @pytest.mark.sqlite

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import islice
 
 from trexflow.audit.verify import experiments, files, seal, selection, trials
+from trexflow.audit.verify.study_files import StudyFiles, check_study_files
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.store.ledger import schema
@@ -22,7 +23,7 @@ def verify(
     reference: str,
     replay: bool,
     digest: str | None,
-    study_files: seal.StudyFiles,
+    study_files: StudyFiles,
     reporter: Reporter,
 ) -> Document:
     run, problems = store.ledger.run(reference), list[str]()
@@ -54,7 +55,7 @@ def verify(
         )
     else:
         checks += [trials.check_rows] + [trials.replay] * replay
-        checks += [partial(seal.check_study_files, study_files)] * (
+        checks += [partial(check_study_files, study_files)] * (
             run["kind"] == "study" and finished and not edited
         )
 

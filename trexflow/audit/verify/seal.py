@@ -1,19 +1,16 @@
-"""Checks of the run as a whole: its seal, a digest that someone holds, and a study's files."""
+"""Checks of the run as a whole: its seal, and a digest that someone holds."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import InputError
 from trexflow.store.ledger import schema, seals
-from trexflow.workflow.digests import run_digest, salt_of, until_finished
+from trexflow.workflow.digests import run_digest, salt_of
 from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import counted
-from trexflow.workflow.runs.job import software
-from trexflow.workflow.runs.results import Document
 
 _UNDERIVED = "its config, inputs, exclusions, attempts and log"
-StudyFiles = Callable[[Document], Mapping[str, bytes]]
 
 
 def check_seal(audit: Audit) -> list[str]:
@@ -51,23 +48,3 @@ def check_digest(wanted: str, audit: Audit) -> Iterator[str]:
         )
     else:
         yield f"this is not the run with the digest {wanted}: its own is {found}"
-
-
-def check_study_files(derive: StudyFiles, audit: Audit) -> Iterator[str]:
-    run_id, attempts = audit.run["run_id"], audit.tables[schema.attempts]
-    folder, same = audit.store.run_folder(run_id), 0
-    then, now = until_finished(attempts, attempts)[-1]["software"], software()
-    draws_alike = all(then.get(name) == now[name] for name in ("trexflow", "matplotlib"))
-    for name, content in derive(describe(audit.store, run_id)).items():
-        if not (folder / name).exists():
-            continue
-        remedy = f"`trexflow resume {run_id}` writes it again"
-        if (folder / name).read_bytes() == content:
-            same += 1
-        elif draws_alike or name.endswith(".csv"):
-            yield f"{folder / name} differs from what the ledger gives. {remedy}"
-        else:
-            audit.unvouched.append(
-                f"{name}, which other versions may have drawn otherwise. {remedy}"
-            )
-    audit.checked.append(f"{counted(same, 'file')} of the study, derived again from the ledger")
