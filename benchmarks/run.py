@@ -180,7 +180,7 @@ def csv(shop, _):
 def workbook(shop, _):
     with shop.workbook(60, 16_000) as problem:
         text, book = (
-            median_of([problem.afresh(f"data.x=x.{ending}") for _ in range(shop.repeats)])
+            median_of([problem.afresh(f"data.x=x.{ending}", fdr=0.5) for _ in range(shop.repeats)])
             for ending in ("csv", "xlsx")
         )
         row(

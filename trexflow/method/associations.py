@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Floats, Ids, batches, split
+from trexflow.method.arrays import NO_IDS, Floats, Ids, split
 from trexflow.method.matrix.correlations import held_columns
 from trexflow.method.matrix.encodings import ENCODINGS
 from trexflow.method.matrix.pools import Threads, blas_threads
@@ -36,10 +36,8 @@ def associations(problem: Problem, heritability: float | None, threads: int) -> 
         if is_packed and len(ids):
             products = encoding.products(raw.matrix.take(ids), means, factors) / scales[:, None]
         else:
-            pieces = (
-                variables.columns(piece) @ probes.T
-                for piece in batches(ids, held_columns(variables) // 8)
-            )
+            tiles = variables.tiles(span, held_columns(variables) // 8)
+            pieces = (columns @ probes.T for _, columns in tiles)
             products = np.concatenate([np.empty((0, len(probes))), *pieces])
         lengths = np.sqrt(np.maximum(1 - np.vecdot(products[:, 1:], products[:, 1:]), 1e-12))
         correlations, units = products[:, 0] / lengths, y_length / (scales * lengths)

@@ -1,8 +1,10 @@
 """Scans of the rounded copy miss nothing, and a run that reads it has the same result."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from commands import STORE, as_json, config, flip_a_byte, refusal, trexflow
+from commands import QUICK, STORE, as_json, config, flip_a_byte, refusal, trexflow
 from hard_designs import DESIGNS
 from helpers import problem_of, regression
 
@@ -64,6 +66,18 @@ def test_a_run_reads_the_dataset_only_a_record_at_a_time(data, solver, mixed, mo
     trexflow("gc")
     trexflow("verify", "last", "--replay")
     assert list(STORE.glob("rounded/*/rounded-*"))
+
+
+@pytest.mark.parametrize("rule", ["ar1", "equi"])
+def test_work_on_every_variable_is_the_same_beside_a_rounded_copy(data, rule, monkeypatch):
+    monkeypatch.setattr(dataset_writer, "FILE_BYTES", 400_000)
+    path = config(data=data, selector=QUICK | {"dependence": rule})
+    expected = as_json("run", path)
+    monkeypatch.setattr(rounded, "FEWEST_ENTRIES", 0)
+    result = as_json("run", path, "--store", "other")
+    assert list(Path("other").glob("rounded/*/rounded-*"))
+    assert result["result_digest"] == expected["result_digest"]
+    assert result["correlation_level"] == pytest.approx(expected["correlation_level"])
 
 
 def test_a_damaged_record_is_never_used(data, monkeypatch):

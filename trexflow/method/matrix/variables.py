@@ -26,6 +26,8 @@ from trexflow.method.matrix.summaries import (
     RawVariables,
 )
 
+_READ_ENTRIES = 1 << 20  # enough to repay mapping a file
+
 
 class Variables:
     """The variables of a run. An id is a position in the user's input, gaps and all."""
@@ -122,9 +124,11 @@ class Variables:
 
     def tiles(self, span: range, size: int) -> Iterator[tuple[Ids, Floats]]:
         """The kept variables of the span in order, standardised."""
+        size = max(size, 1)
+        at_once = size * max(_READ_ENTRIES // (size * self.space.n), 1)
         for piece in split(span, self.raw.matrix.stride):
-            for ids in batches(self.kept(piece), size):
-                yield ids, self.columns(ids)
+            for ids in batches(self.kept(piece), at_once):
+                yield from zip(batches(ids, size), batches(self.columns(ids), size), strict=True)
 
     def times(self, vectors: Floats, roughly: bool = True) -> Products:
         """For vectors of the space. Rough products may be wrong by a hundredth of their length."""

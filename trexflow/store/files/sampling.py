@@ -1,6 +1,10 @@
 """Taking a few records from a large dataset without reading whole files to check them."""
 
+import os
+import sys
 from collections.abc import Iterator
+from io import FileIO
+from itertools import groupby
 
 import numpy as np
 import xxhash
@@ -44,13 +48,25 @@ class Sampled:
 
     def _read(self, ids: Ids) -> Array:
         records = np.empty((len(ids), self._like.shape[1]), self._like.dtype)
-        numbers, rows = np.divmod(ids, self.stride)
-        offsets, order = (rows * records[0].nbytes).tolist(), np.argsort(numbers, kind="stable")
-        for places in np.split(order, 1 + np.flatnonzero(np.diff(numbers[order]))):
-            if (number := int(numbers[places[0]])) not in self._starts:
-                self._starts[number] = feather.start_of_values(self._paths[number])
-            with open(self._paths[number], "rb", buffering=0) as file:
-                for place in places.tolist():
-                    file.seek(self._starts[number] + offsets[place])
-                    file.readinto(records[place].data)
+        if sys.platform == "linux":  # so that the disk can fetch them all at once
+            for file, offset, out in self._stretches(ids, records):
+                os.posix_fadvise(file.fileno(), offset, out.nbytes, os.POSIX_FADV_WILLNEED)
+        for file, offset, out in self._stretches(ids, records):
+            file.seek(offset)
+            file.readinto(out.data)
         return records
+
+    def _stretches(self, ids: Ids, records: Array) -> Iterator[tuple[FileIO, int, Array]]:
+        """For consecutive ids: their open file, their offset there, and their part of `records`."""
+        numbers, rows = np.divmod(ids, self.stride)
+        firsts = np.flatnonzero((np.diff(ids, prepend=-2) != 1) | (rows == 0))
+        stops, offsets = [*firsts[1:].tolist(), len(ids)], rows[firsts] * records[0].nbytes
+        stretches = zip(
+            numbers[firsts].tolist(), offsets.tolist(), firsts.tolist(), stops, strict=True
+        )
+        for number, in_file in groupby(sorted(stretches), lambda stretch: stretch[0]):
+            if number not in self._starts:
+                self._starts[number] = feather.start_of_values(self._paths[number])
+            with FileIO(self._paths[number]) as file:
+                for _, offset, first, stop in in_file:
+                    yield file, self._starts[number] + offset, records[first:stop]

@@ -14,6 +14,7 @@ _START_UP = 1.5
 _PRODUCT = 3e-11  # of an entry with a vector
 _COUNTED = 6e-12  # of a genotype with another
 _DRAW = {"s1": 2e-9, "iid": 2e-9, "s2": 5e-9}
+_DEPENDENCE = {"ar1": 1.2e-8, "equi": 1.2e-8, "neighbours": 6e-8}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Timing:
             dummies = "iid"
         per_entry = self._preparing() + self._scans(steps, effects, greedy)
         per_entry += self._dummies(dummies, factor, steps if greedy else 2 + steps // 30)
+        per_entry += _DEPENDENCE.get(self.config.selector.dependence, 0)
         shared = (self.n * self.p * per_entry + self._components()) / self._threads
         signals = effects * (0.05 + 5e-7 * self.n)
         return _START_UP + self.import_seconds + shared + self._paths(steps, greedy) + signals

@@ -22,7 +22,10 @@ class Autoregressive(Rule):
         self.levels = [correlation]
         self._reach = math.ceil(math.log(NEGLIGIBLE) / math.log(size))
         self._left_out = np.concatenate(
-            [np.setdiff1d(ids_of(s), variables.kept(s)) for s in split(variables.span, 1 << 18)]
+            [
+                np.setdiff1d(ids_of(s), variables.kept(s), assume_unique=True)
+                for s in split(variables.span, 1 << 18)
+            ]
         )
 
     def divisors(self, voted: Ids, votes: Ids, experiments: int) -> Ids:
