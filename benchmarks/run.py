@@ -180,7 +180,12 @@ def csv(shop, _):
 def workbook(shop, _):
     with shop.workbook(60, 16_000) as problem:
         text, book = (
-            median_of([problem.afresh(f"data.x=x.{ending}", fdr=0.5) for _ in range(shop.repeats)])
+            median_of(
+                [
+                    problem.afresh(f"data.x=x.{ending}", solver="greedy", fdr=0.5)
+                    for _ in range(shop.repeats)
+                ]
+            )
             for ending in ("csv", "xlsx")
         )
         row(
