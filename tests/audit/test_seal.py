@@ -150,6 +150,7 @@ def test_a_digest_proves_which_run_it_is_even_against_a_new_seal():
     trexflow("verify", first["run_id"], "--digest", digest, status=1)
 
 
+@pytest.mark.long
 def test_mending_a_state_file_leaves_the_digest_and_all_that_is_shown():
     run, before = start(), shown()
     flip_a_byte(next(STORE.glob("runs/*/state-*")))
@@ -208,6 +209,7 @@ def test_a_studys_files_are_compared_and_written_again(name):
     [
         ("data.y.column,trials,names\r\ny,1,a;=2+2;\r\n", 0),
         ("data.y.column,trials,names\r\ny,1,other\r\n", 1),
+        ("data.y.column,trials,names\r\ny,1,a';=2+2;\r\n", 1),
         ("data.y.column,trials,made_up\r\ny,1,1\r\n", 1),
         ("data.y.column,trials\r\ny,1,1\r\n", 1),
         ("data.y.column,trials\r\n", 1),

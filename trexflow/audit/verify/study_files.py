@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import zip_longest
 
@@ -14,6 +15,7 @@ from trexflow.workflow.runs.job import software
 from trexflow.workflow.runs.results import Document
 
 StudyFiles = Callable[[Document], Mapping[str, bytes]]
+_FORMULA_GUARD = re.compile(r"""'(?=[\s"]*[=+@-]|[\t\r])""")
 
 
 def check_study_files(derive: StudyFiles, audit: Audit) -> Iterator[str]:
@@ -40,10 +42,13 @@ def check_study_files(derive: StudyFiles, audit: Audit) -> Iterator[str]:
 
 def _agree(stored: bytes, derived: bytes) -> bool:
     """A later release may add columns, and put more apostrophes before formulas."""
-    csv.field_size_limit(2**31 - 1)  # one cell lists every selected name
     return set() < _columns(stored) <= _columns(derived)
 
 
 def _columns(table: bytes) -> set[tuple[str | None, ...]]:
-    text = table.decode(errors="replace").replace("'", "")
-    return set(zip_longest(*csv.reader(io.StringIO(text, newline=""))))
+    text = _FORMULA_GUARD.sub("", table.decode(errors="replace"))
+    limit = csv.field_size_limit(2**31 - 1)  # one cell lists every selected name
+    try:
+        return set(zip_longest(*csv.reader(io.StringIO(text, newline=""))))
+    finally:
+        csv.field_size_limit(limit)
