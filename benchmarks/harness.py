@@ -121,7 +121,7 @@ def _write_workbook(folder, n, p):
     import pandas as pd
 
     X = np.random.default_rng(1).standard_normal((n, p)).round(3)
-    table = pd.DataFrame(X).add_prefix("g").add_prefix("s", axis=0).assign(y=X[:, :3].sum(axis=1))
+    table = pd.DataFrame(X).add_prefix("g").add_prefix("s", axis=0).assign(y=X[:, :3] @ [4, 2, 1])
     table.to_csv(folder / "x.csv")
     table.to_excel(folder / "x.xlsx")
     return [0, 1, 2]

@@ -181,10 +181,7 @@ def workbook(shop, _):
     with shop.workbook(60, 16_000) as problem:
         text, book = (
             median_of(
-                [
-                    problem.afresh(f"data.x=x.{ending}", solver="greedy", fdr=0.5)
-                    for _ in range(shop.repeats)
-                ]
+                [problem.afresh(f"data.x=x.{ending}", solver="greedy") for _ in range(shop.repeats)]
             )
             for ending in ("csv", "xlsx")
         )
