@@ -28,6 +28,14 @@ SLOW = {
 }
 
 
+def long(*cases):
+    """Cases of a parametrised test that only `pytest -m long` runs."""
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.long)
+        for case in cases
+    ]
+
+
 def trexflow(*arguments, status=0, input=None):
     runner = CliRunner()
     runner.mix_stderr = False  # which click 8.1 needs to be told

@@ -7,6 +7,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import sys
 from contextlib import suppress
 
 import pytest
@@ -15,6 +16,14 @@ import sqlalchemy as sa
 POSTGRES = os.environ.get("TREXFLOW_TEST_POSTGRES")
 # The tests run side by side, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or each of the many child processes, and each new ledger's migration, would compile its source.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
+
+def pytest_xdist_auto_num_workers():
+    """More than the cores, as a test often waits for the disk."""
+    return (os.cpu_count() or 1) + 1
 
 
 def pytest_configure(config):

@@ -63,6 +63,7 @@ def test_an_archive_names_no_sample_and_yet_has_the_runs_digest(kind):
     assert not as_json("unpack", "again.zip")["added"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["run", "study", "check"])
 def test_with_its_data_a_run_can_be_replayed_elsewhere(kind):
     result = packed(kind, "--data")

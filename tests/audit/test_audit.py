@@ -34,6 +34,7 @@ def test_one_flipped_byte_anywhere_in_any_stored_file_is_named():
     assert as_json("verify", "last", "--replay")["verified"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("edit", "named"),
     [

@@ -90,6 +90,7 @@ def test_an_edited_signal_is_named(edit, named):
     assert named in " ".join(as_json("verify", "last", status=1)["problems"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dummies", ["s1", "lazy"])
 def test_reselect_equals_a_fresh_greedy_run_and_reuses_the_path(dummies, monkeypatch):
     data, selector = npy_data(n=100, p=3000), {"solver": "greedy", "dummies": dummies}

@@ -20,6 +20,7 @@ from commands import (
     as_json,
     config,
     finish,
+    long,
     names,
     npy_data,
     refusal,
@@ -89,7 +90,9 @@ def test_exported_dummies_give_the_recorded_experiments_in_scikit_learn(dummies)
             assert np.flatnonzero(pause[:150]).tolist() == row["candidates"]
 
 
-@pytest.mark.parametrize("dtype", ["<f8", ">f8", "f4", "f2", "i8", "i2", "i1", "u1", "?", "g"])
+@pytest.mark.parametrize(
+    "dtype", [">f8", "f4", "i1", *long("<f8", "f2", "i8", "i2", "u1", "?", "g")]
+)
 @pytest.mark.parametrize("order", ["C", "F", "rows", "tall"])
 def test_npy_of_any_order_and_type(dtype, order, monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 3000)
@@ -308,6 +311,7 @@ def test_quick_commands_import_no_heavy_library(command):
     assert not {"numpy", "pyarrow", "scipy", "alembic", "pydantic"} & set(loaded)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere():
     import pty
@@ -343,6 +347,7 @@ def test_a_step_that_reports_no_progress_is_not_silent(monkeypatch):
     assert "Still working" in trexflow("import", config(data=npy_data())).stderr
 
 
+@pytest.mark.long
 def test_a_budget_below_what_a_run_needs_is_warned_of_with_the_figure():
     path = config(data=npy_data(p=3000))
     _, err = finish(spawn("run", path, "--set", "compute.memory=50MB"))

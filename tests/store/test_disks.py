@@ -36,6 +36,7 @@ def test_rm_takes_several_runs_or_none():
     assert [listed["run_id"] for listed in as_json("list")] == [ids[1]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("made_by", ["this release", "this release, without its reserve", "1.0.0"])
 def test_with_no_byte_free(made_by, small_disk):
     if made_by == "1.0.0":

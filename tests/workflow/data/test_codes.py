@@ -20,7 +20,7 @@ from cohort import (
     refused,
     write,
 )
-from commands import as_json, config, refusal, run
+from commands import as_json, config, long, refusal, run
 
 from trexflow.workflow.data.suspicions import codes_in
 
@@ -76,7 +76,7 @@ def test_what_looks_like_a_code(values, codes):
     assert codes_in(np.array(values, float)) == codes
 
 
-@pytest.mark.parametrize("path", ["x.csv", "t.csv", "x.parquet", "x.npy", "x.h5ad"])
+@pytest.mark.parametrize("path", ["x.csv", "x.npy", *long("t.csv", "x.parquet", "x.h5ad")])
 @pytest.mark.parametrize(
     ("X", "code"),
     [(G, -1), (G + np.sin(np.arange(N))[:, None].round(2), -999)],

@@ -41,6 +41,7 @@ def write_table(name, **columns):
     pd.DataFrame(ids | columns).to_csv(name, sep=" ", index=False)
 
 
+@pytest.mark.long
 def test_components_are_stored_once_for_all_traits_and_audited():
     data = bed_data(X, Y) | {"relatedness": True}
     first = run(data, solver="greedy")
@@ -70,6 +71,7 @@ def test_components_are_stored_once_for_all_traits_and_audited():
     assert damaged.name in as_json("verify", "last", status=1)["problems"][0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("owner", "method", "after"),
     [(components.Decomposition, "_sum", 3), (whitening._Shrinkage, "__call__", 3)],

@@ -22,6 +22,7 @@ from commands import (
     finish,
     flip_a_byte,
     kill,
+    long,
     npy_data,
     refusal,
     run,
@@ -78,7 +79,7 @@ def dying(monkeypatch, owner, method, after):
 
 @pytest.mark.parametrize(
     ("dummies", "solver"),
-    [("s1", "lar"), ("s2", "lar"), ("iid", "lar"), ("lazy", "lar"), ("lazy", "greedy")],
+    [("s1", "lar"), ("lazy", "greedy"), *long(("s2", "lar"), ("iid", "lar"), ("lazy", "lar"))],
 )
 def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
     selector = {"dummies": dummies, "solver": solver}
@@ -224,6 +225,7 @@ def test_a_signal_stops_the_run_and_prints_the_resume_command(number):
     assert as_json("resume", listed["run_id"], *FAST)["result_digest"] == uninterrupted()
 
 
+@pytest.mark.long
 def test_a_live_run_can_be_read_but_not_resumed_or_removed():
     process = under_way("run", config(**SLOW), "--json")
     try:
@@ -323,6 +325,7 @@ def test_config_input_and_the_stores_place_no_longer_matter(monkeypatch):
     trexflow("report", "last", "-o", "r.html", "--store", "moved")
 
 
+@pytest.mark.long
 def test_another_dummy_stream_is_refused():
     killed_run()
     prelude = "from trexflow.method import streams; streams.GAMMA += 2"
@@ -338,6 +341,7 @@ def test_a_limit_on_file_size_leaves_a_resumable_run():
     assert as_json("resume", "last", *FAST)["result_digest"] == uninterrupted()
 
 
+@pytest.mark.long
 def test_a_disk_that_fills_up_leaves_a_resumable_run(small_disk):
     process = under_way("run", config(**SLOW))
     small_disk()
@@ -351,6 +355,7 @@ def test_a_disk_that_fills_up_leaves_a_resumable_run(small_disk):
     assert as_json("verify", "last")["verified"]
 
 
+@pytest.mark.long
 def test_an_owner_on_another_host_has_a_lease_and_is_fenced_out_when_it_ends():
     prelude = """
 import socket

@@ -36,6 +36,7 @@ def test_the_target_holds_on_independent_columns():
     assert len(list(csv.DictReader(Path("trials.csv").read_text().splitlines()))) == 30
 
 
+@pytest.mark.long
 def test_the_check_warns_on_correlated_columns():
     npy_data(n=300, p=300, rho=0.85)
     result = checked("--trials", 12, "--snr", 2)
@@ -46,6 +47,7 @@ def test_the_check_warns_on_correlated_columns():
     assert "can't be planted" in refusal("check", "config.yaml", "--active", 301)
 
 
+@pytest.mark.long
 def test_trials_that_share_scans_read_less_and_agree(monkeypatch):
     npy_data(n=60, p=3000)
     reads, products = [], Dense.products
@@ -56,6 +58,7 @@ def test_trials_that_share_scans_read_less_and_agree(monkeypatch):
     assert len(reads) - count < count / 2
 
 
+@pytest.mark.long
 def test_a_killed_check_is_continued():
     path = config(data=npy_data(), selector=QUICK, compute=ONE_PROCESS)
     kill(under_way("check", path, "--trials", 10))

@@ -77,6 +77,7 @@ def test_each_response_has_all_that_its_own_run_has(data):
     assert ["-999" in str(each["warnings"]) for each in whole["responses"]] == [False, False, True]
 
 
+@pytest.mark.long
 def test_exports_and_pages_are_those_of_its_own_run():
     run_id = as_json("study", study())["run_id"]
     single, one = (alone(NAMES[1])["run_id"], *APART), (run_id, "--response", NAMES[1])
@@ -123,6 +124,7 @@ def test_the_overview_has_a_row_for_each_and_list_finds_their_variables():
     assert "Leave out" in refusal("show", alone("height")["run_id"], *APART, "--response", "height")
 
 
+@pytest.mark.long
 @pytest.mark.sqlite
 def test_a_response_travels_and_is_replayed():
     whole = as_json("study", study())
@@ -153,6 +155,7 @@ def test_the_file_of_responses_is_read_once_if_it_fits(held, readings, monkeypat
     assert result["responses"][0]["result_digest"] == alone("height")["result_digest"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("ending", "mark"), [("csv", "."), ("csv", ","), ("xlsx", ".")])
 def test_no_response_changes_how_another_is_read(ending, mark):
     """Either the two differ in their decimal marks, or the column of ids is named by mistake."""
@@ -234,9 +237,9 @@ def test_nothing_starts_once_a_work_has_failed():
     assert sorted(started) == [0, 1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    ("solver", "packed"),
-    [("greedy", False), ("lar", False), pytest.param("greedy", True, marks=pytest.mark.long)],
+    ("solver", "packed"), [("greedy", False), ("lar", False), ("greedy", True)]
 )
 def test_shared_scans_decode_less_and_agree(solver, packed, monkeypatch):
     if packed:
@@ -271,6 +274,7 @@ def test_joint_products_allow_for_gaps_that_are_filled_differently():
         assert (np.abs(found - expected[ids]).max() > 0.1) == is_off
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("where", "fault"), [("__call__", SystemExit(137)), ("__init__", DamageError("it is damaged"))]
 )

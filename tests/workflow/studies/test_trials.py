@@ -43,6 +43,7 @@ def table(*options):
     return list(csv.DictReader(Path("table.csv").read_text().splitlines()))
 
 
+@pytest.mark.long
 def test_a_trial_is_the_run_with_its_seeds_and_nothing_is_stored():
     result = as_json("study", study())
     rows = table()
@@ -92,6 +93,7 @@ def test_a_killed_study_resumes_to_the_same_table_and_leaves_no_worker(number):
     assert resumed == table()
 
 
+@pytest.mark.long
 def test_many_responses_share_one_import():
     X, y = regression(n=80)
     pd.DataFrame(X).add_prefix("g").to_csv("x.csv")

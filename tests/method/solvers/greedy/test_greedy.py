@@ -114,6 +114,7 @@ def test_lazy_dummies_do_not_depend_on_the_budget():
     assert all(other == first for other in others)
 
 
+@pytest.mark.long
 def test_lazy_dummies_arrive_as_explicit_ones_do_and_need_the_rejection_step(monkeypatch):
     n, num_dummies, count, t = 25, 2000, 1200, 12
     X, y = regression(0, n=n, p=300, active=3, snr=3)
