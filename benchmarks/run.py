@@ -178,12 +178,11 @@ def csv(shop, _):
 
 
 def workbook(shop, _):
+    selector = {"solver": "greedy", "dummy_factor": "auto"}  # L = p can't select as few as three
     with shop.workbook(60, 16_000) as problem:
         text, book = (
-            median_of(
-                [problem.afresh(f"data.x=x.{ending}", solver="greedy") for _ in range(shop.repeats)]
-            )
-            for ending in ("csv", "xlsx")
+            median_of([problem.afresh(f"data.x={name}", **selector) for _ in range(shop.repeats)])
+            for name in ("x.csv", "x.xlsx")
         )
         row(
             "a workbook of 60 × 16,000, import included", times(book, text.seconds, "its CSV"), book
