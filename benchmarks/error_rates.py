@@ -16,6 +16,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
@@ -24,6 +25,7 @@ import designs
 import peers
 import real_traits
 import related
+import survival
 import trait_designs
 from designs import Design
 
@@ -102,6 +104,17 @@ def cases_and_controls():
     yield Case(f"{name}; no correction", design, {"greedy": 30}, LAZY)
 
 
+def time_to_event():
+    variants = {"MAF 5–50%": (0.05, 0.5), "MAF 0.1–1%": (0.001, 0.01)}
+    for censored, name, causes in product((0.3, 0.7, 0.95), variants, (0, 5)):
+        design = survival.Survival(censored, variants[name], causes)
+        methods = GREEDY | {"cox": 200}
+        yield Case(f"{censored:.0%} censored, {name}; {causes} true", design, methods, LAZY)
+    for causes in (0, 5):
+        design = survival.Survival(0.7, variants["MAF 0.1–1%"], causes, confounded=True)
+        yield Case(f"70% censored, MAF 0.1–1%, confounded; {causes} true", design, methods, LAZY)
+
+
 def few_causes():
     for causes in (1, 3, 0):
         methods = dict.fromkeys(["greedy", "bonferroni"], 400)
@@ -148,6 +161,7 @@ TABLES = {
         relatives,
         repeated_measures,
         cases_and_controls,
+        time_to_event,
     )
 }
 # These print tables of their own, given the data's folder and a pool of processes.
@@ -192,7 +206,7 @@ def components_found_once(case):
 def try_once(case, method, trial, folder):
     X, y, causes, covariates = case.design.draw(trial, folder)
     if method in peers.PEERS:
-        return {"signals": rates(peers.PEERS[method](X, y, causes, trial), causes)}
+        return {"signals": rates(peers.PEERS[method](X, y, causes, trial, covariates), causes)}
     import trexflow
 
     warnings.simplefilter("ignore", trexflow.TrexflowWarning)

@@ -1,6 +1,7 @@
 """Other ways to select, each giving its discoveries as sets of variables."""
 
 import numpy as np
+import survival
 import susie
 from scipy import stats
 
@@ -16,18 +17,18 @@ def single_tests(X, y):
     return p_values
 
 
-def bonferroni(X, y, causes, trial, fdr=0.1):
+def bonferroni(X, y, causes, trial, covariates, fdr=0.1):
     return [[j] for j in np.flatnonzero(single_tests(X, y) <= fdr / X.shape[1]).tolist()]
 
 
-def susie_sets(X, y, causes, trial):
+def susie_sets(X, y, causes, trial, covariates):
     return susie.credible_sets(X, y, len(causes))[0]
 
 
 _KNOCKOFF_MATRICES = {}
 
 
-def knockoffs(X, y, causes, trial):
+def knockoffs(X, y, causes, trial, covariates):
     """knockpy's fixed-X filter with its defaults: MVR knockoffs, and the lasso's signed maximum."""
     from knockpy import KnockoffFilter
     from knockpy.knockoffs import FXSampler
@@ -43,5 +44,10 @@ def knockoffs(X, y, causes, trial):
     return [[j] for j in np.flatnonzero(chosen).tolist()]
 
 
-PEERS = {"susie": susie_sets, "bonferroni": bonferroni, "knockpy": knockoffs}
-NAMES = {"susie": "susieR", "bonferroni": "Bonferroni", "knockpy": "knockpy"}
+PEERS = {
+    "susie": susie_sets,
+    "bonferroni": bonferroni,
+    "knockpy": knockoffs,
+    "cox": survival.cox_with_bh,
+}
+NAMES = {"susie": "susieR", "bonferroni": "Bonferroni", "knockpy": "knockpy", "cox": "Cox, BH"}

@@ -60,7 +60,7 @@ def lone_cause(folder, pool, trials=200):
 def _yeast_trait(folder, fdr, gene):
     X, y = trait_designs.yeast(folder), trait_designs.table(folder, "yeast_expression")[1][:, gene]
     signals = greedy(X, y, fdr=fdr, dummies="lazy").signals
-    return bool(signals), bool(peers.bonferroni(X, y, 0, 0, fdr))
+    return bool(signals), bool(peers.bonferroni(X, y, 0, 0, None, fdr))
 
 
 def yeast(folder, pool):

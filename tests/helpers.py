@@ -133,3 +133,16 @@ def replicates(seed=0, subjects=60, p=300, error=0.4, own=0.0, follows_rows=Fals
         y + rng.standard_normal(subjects)[subject] + own * rng.standard_normal(len(X)),
         subject,
     )
+
+
+def survival(seed=0, n=300, p=60, distinct_times=None, rows_each=1):
+    """Genotypes, of which the first three raise the hazard; times and events; and age, a risk."""
+    rng = np.random.default_rng(seed)
+    X = rng.binomial(2, 0.3, (n, p)).astype(float).repeat(rows_each, axis=0)
+    age = rng.normal(60, 10, n).round().repeat(rows_each)
+    times = rng.exponential(np.exp(2 - 0.8 * X[:, :3].sum(axis=1) - (age - 60) / 15))
+    ends = rng.uniform(0, 6, len(X))
+    seen = np.minimum(times, ends).round(4)
+    if distinct_times:
+        seen = np.floor(seen * distinct_times / 6)
+    return X, {"time": seen, "event": times <= ends}, age

@@ -6,8 +6,9 @@ import numpy as np
 
 from trexflow.errors import warn
 from trexflow.method.arguments import is_labelled
+from trexflow.method.response_arguments import is_survival
 from trexflow.method.responses.coding import labels_in_order
-from trexflow.method.select import select
+from trexflow.method.select import Labels, select
 from trexflow.method.variables.space import MIN_DIMENSION
 
 try:
@@ -66,10 +67,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         sets how near signals must be to share a locus, and False makes no loci.
     positions : pair of sequences, or table of two columns, optional
         Each variable's chromosome and position. Signals within 500 kb are then joined into loci.
-    case : str or number, optional
-        Which of y's two values is the case, and is coded 1. It sets the direction of every effect
-        and odds ratio. By default it is the greater number or, as scikit-learn orders classes,
-        the later label in the alphabet. `fit` warns if `select` would take the other.
+    case : label or list of labels, optional
+        The values of y that are coded 1, or those of the events that count. It sets the direction
+        of every effect. Of two values, the default is the greater number or, as scikit-learn
+        orders classes, the later label in the alphabet. `fit` warns if `select` would take the
+        other.
+    control : label or list of labels, optional
+        The values that are coded 0; by default all others. With `case`, any other is left out.
     y_transform : {"rank", "log"}, optional
         Analyse the normal scores of y's ranks, or its natural logarithm.
     pcs : int, default 0
@@ -106,7 +110,8 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     maf: float | None = None
     mac: float | None = None
     y_transform: str | None = None
-    case: str | float | None = None
+    case: Labels = None
+    control: Labels = None
     version, groups, positions = 2, None, None
 
     def __init__(
@@ -134,10 +139,11 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         maf: float | None = None,
         mac: float | None = None,
         y_transform: str | None = None,
-        case: str | float | None = None,
+        case: Labels = None,
         version: int = 2,
         groups: Any = None,
         positions: Any = None,
+        control: Labels = None,
     ) -> None:
         for name, value in dict(locals()).items():  # scikit-learn reads each back by its name
             if name != "self":
@@ -152,6 +158,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         ----------
         X : array or DataFrame of shape (n_samples, n_features)
         y : array or Series of shape (n_samples,)
+            Or times to an event, in any form that `trexflow.select` takes.
         covariates : array or DataFrame of shape (n_samples, n_covariates), optional
             Projected out of y and every feature.
         blocks : array or Series of shape (n_samples,), optional
@@ -168,16 +175,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
         }
         table = X
-        if y is not None and (is_labelled(y) or self.missing == "mean"):  # it may have gaps
+        may_have_gaps = is_labelled(y) or self.missing == "mean"
+        if y is not None and (may_have_gaps or is_survival(y)):
             X = validate_data(self, X, **checks)
         else:
             X, y = validate_data(self, X, y, **checks)
-        labels = set(map(str, np.ravel(y)))
-        if self.case is None and len(labels) == 2 and all(isinstance(v, str) for v in np.ravel(y)):
-            other, case = sorted(labels)  # as scikit-learn orders classes
-            y = np.equal(y, case)
-            if labels_in_order(labels)[-1] != case.casefold():
-                warn([_OTHER_CASE.format(case=case, other=other)])
+        if self.case is None and self.control is None and not is_survival(y):
+            y = _in_order_of_classes(y)
         settings = self.get_params()
         confirmed_only = settings.pop("confirmed_only")
         self.result_ = select(
@@ -202,3 +206,14 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _in_order_of_classes(y: Any) -> Any:
+    """Code two labels as scikit-learn would, with the later one as the case."""
+    labels = set(map(str, np.ravel(y)))
+    if len(labels) != 2 or not all(isinstance(value, str) for value in np.ravel(y)):
+        return y
+    other, case = sorted(labels)
+    if labels_in_order(labels)[-1] != case.casefold():
+        warn([_OTHER_CASE.format(case=case, other=other)], depth=2)
+    return np.equal(y, case)

@@ -9,6 +9,8 @@ down_revision = "0004"
 
 def upgrade() -> None:
     op.add_column("events", sa.Column("private", sa.JSON))
+    for end in ("", "_low", "_high"):
+        op.add_column("signals", sa.Column(f"hazard_ratio{end}", sa.Double))
     op.add_column("signals", sa.Column("other_estimates", sa.JSON))
     op.add_column("signals", sa.Column("group", sa.Text))
     run = sa.ForeignKey("runs.run_id", ondelete="CASCADE")

@@ -71,14 +71,15 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     from trexflow.workflow.data.sources.cache import FileCache
     from trexflow.workflow.data.sources.inputs import list_inputs
     from trexflow.workflow.runs.plan import make_plan
-    from trexflow.workflow.studies.grid import with_a_response
+    from trexflow.workflow.studies.grid import response_name
+    from trexflow.workflow.studies.preflight import with_a_response
 
     config, cache = _load(config_path, overrides), FileCache()
     config, _, warnings = with_a_response(config, str(config_path.absolute()), cache)
     estimate = make_plan(config, list_inputs(config.data), locate(store_path), cache)
     estimate.warnings.extend(map(str, warnings))
     if config.study:
-        names = config.study.responses
+        names = list(map(response_name, config.study.responses))
         whole = f"{counted(len(names), 'response')}: {a_few(names, 30)}" if names else "more"
         estimate.notes.append(f"This is for one run alone. The study has {whole}.")
     display.emit(asdict(estimate), as_json, display.plan)
@@ -224,7 +225,7 @@ def check(
 def study(
     terminal: Terminal, config_path: Path, overrides: Overrides, store_path: str | None
 ) -> str:
-    """Analyse many traits, or a grid of settings, as one resumable run."""
+    """Analyse many traits, each class of a y, or a grid of settings, as one resumable run."""
     from trexflow.workflow.api import start
 
     return start("study", _load(config_path, overrides), config_path, store_path, terminal)

@@ -109,6 +109,25 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
     return f"{start} {wording[_has_background(diagnostics)]}"
 
 
+def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int) -> str | None:
+    """Return why there are so few signals, if many more variables are significant on their own."""
+    if not diagnostics or diagnostics.get("significant_alone", 0) < constants.FEWEST_COUNTED:
+        return None
+    count = diagnostics["significant_alone"] * p / diagnostics["tested_alone"]
+    if count < constants.MANY_PER_SIGNAL * signals:
+        return None
+    amount = f"{count:,.0f}"
+    if diagnostics["tested_alone"] < p:
+        amount = f"About {float(f'{count:.2g}'):,.0f}"
+    why = "they move together, and a signal must add to what the other signals explain"
+    if not signals:
+        why = "a signal must also be robust to outliers and to uneven noise"
+    return (
+        f"{amount} variables pass Benjamini-Hochberg on their own, far more than there are "
+        f"signals, because {why}."
+    )
+
+
 def _still_dependent(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> str:
     has_relatedness = diagnostics.get("heritability_beside_leads") is not None
     if not diagnostics.get("genotypes", True):

@@ -59,8 +59,11 @@ LEAST_RIDGE = 1e-12  # well above the rounding of that matrix
 SWEEPS, WARM_UP = 100, 10  # of the Gibbs sampler, which starts at a good fit and so needs few
 MOST_REFITTED = 2000  # for confirmation, whose time grows with the cube
 SURE_LOGIT = 20  # where covariates part the cases from the controls, a fit goes on growing
-LARGEST_LOG = 700  # beyond it, as for a variable in tiny units, no float holds an odds ratio
+LARGEST_LOG = 700  # beyond it, as for a variable in tiny units, no float holds a ratio
 LOGISTIC_STEPS, FIRTH_STEPS = 25, 300  # a logistic fit that needs more has no maximum
+COX_STEPS, COX_SETTLED = 60, 1e-11  # a Cox fit ends once a step gains less than this for each event
+STILL_GROWING = 0.01  # a log hazard that would still move so far has no finite estimate
+FEWEST_EVENTS = 5  # with fewer, not even a variable that picks them out exactly says much
 
 # Loci and groups.
 WINDOW = 500_000  # base pairs: the customary reach of linkage in people
@@ -124,6 +127,9 @@ INFLATED_BY_VARIANCE = 1.2  # the same from unequal variance alone, whose measur
 CLEAR_BACKGROUND = 3  # standard deviations, which chance seldom reaches
 FEWEST_FOR_INFLATION = 100  # variables, for their median to say anything of the null ones
 INFLATION_ENTRIES = 6_000_000  # of x that it is measured on, which keeps it a small part of a run
+COUNTED_ENTRIES = 30_000_000  # the same for the count of variables that are significant alone
+FEWEST_COUNTED, MANY_PER_SIGNAL = 10, 5  # such variables, from which the difference is explained
+COPY_OF_Y, COPY_TOGETHER = 0.95, 0.99  # the R² of one covariate, or of all, that is warned of
 CLEAR_DEPENDENCE = 4  # standard deviations, of a measure that is skewed
 RANDOM_RESPONSES = 60  # enough to show what chance does to that median
 KERNEL_VARIABLES = 600  # that show families; their Gram matrix is inverted

@@ -51,6 +51,9 @@ class Signal:
     odds_ratio_high: float | None = None
     name: str | None = None
     group: str | None = None  # the name of its locus or group
+    hazard_ratio: float | None = None  # these three for a time to an event; a 95% interval
+    hazard_ratio_low: float | None = None
+    hazard_ratio_high: float | None = None
     # From the final fit of a kind of y that has no fields here.
     other_estimates: dict[str, float] | None = field(default=None, repr=False)
 

@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trexflow.errors import InputError, warn
-from trexflow.method.arguments import as_matrix, as_numbers, is_labelled, per_sample
+from trexflow.method.arguments import as_matrix, as_numbers, is_labelled
 from trexflow.method.arrays import Array, Floats, Ids
 from trexflow.method.conclusion import conclude
 from trexflow.method.covariances.relatives import Pairs
 from trexflow.method.encodings.compacting import compact
 from trexflow.method.group_arguments import grouping_from
+from trexflow.method.per_sample import per_sample
 from trexflow.method.posing import pose
 from trexflow.method.relatedness.copies import find_copies
 from trexflow.method.relatedness.model import Ties
 from trexflow.method.relatedness.replicates import are_replicates, for_subjects
+from trexflow.method.response_arguments import Wanted
 from trexflow.method.result import Result, to_warn_of
 from trexflow.method.sample_arguments import blocks_from, pairs_from
 from trexflow.method.settings import (
@@ -36,10 +38,12 @@ from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import Cleaning, RawVariables
 from trexflow.method.versions import Version
 
+Labels = str | float | Sequence[str | float] | None
+
 
 def select(
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | Mapping[str, ArrayLike],
     *,
     fdr: float = 0.1,
     solver: str = "lar",
@@ -57,7 +61,9 @@ def select(
     groups: ArrayLike | Mapping[Any, Any] | bool | None = None,
     positions: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
-    case: str | float | None = None,
+    event: ArrayLike | None = None,
+    case: Labels = None,
+    control: Labels = None,
     y_transform: str | None = None,
     pcs: int = 0,
     relatedness: bool = False,
@@ -81,7 +87,9 @@ def select(
     X : array or DataFrame of shape (n_samples, n_variables)
         The variables. A DataFrame's columns name them.
     y : array or Series of shape (n_samples,)
-        The response: numbers, or two labels. Its rows are matched to X's by position.
+        The response: numbers or labels. Its rows are matched to X's by position. A time to an
+        event is {"time": times, "event": events}, a DataFrame of those two columns, or
+        scikit-survival's structured array.
     fdr : float, default 0.1
         The target false discovery rate, strictly between 0 and 1.
     solver : {"lar", "lasso", "greedy"}, default "lar"
@@ -118,10 +126,14 @@ def select(
         Each variable's chromosome and position. Signals within 500 kb are then joined into loci.
     covariates : array or DataFrame of shape (n_samples, n_covariates), optional
         Projected out of y and every variable. Text and pandas' categories are categorical.
-    case : str or number, optional
-        Which of y's two values is the case, and is coded 1. It sets the direction of every effect
-        and odds ratio. By default it is the greater number, or the label that reads like "case",
-        or else the later one in the alphabet.
+    event : array or Series of shape (n_samples,), optional
+        1 or True where an event was seen, and 0 or False where y is a censored time.
+    case : label or list of labels, optional
+        The values of y that are coded 1, or those of the events that count. It sets the direction
+        of every effect. Of two values, the default is the greater number, or the label that reads
+        like a case, or the one that doesn't read like a control.
+    control : label or list of labels, optional
+        The values that are coded 0; by default all others. With `case`, any other is left out.
     y_transform : {"rank", "log"}, optional
         Analyse the normal scores of y's ranks, or its natural logarithm.
     pcs : int, default 0
@@ -179,9 +191,9 @@ def select(
             f"X should be a matrix of samples by variables, but has shape {values.shape}."
         )
     n, given = len(values), None
-    rows, y, adjusted_for, doubts = per_sample(
-        X, n, y, covariates, cleaning.impute, y_transform, case
-    )
+    corrections = _section(Selector, {"version": version}).corrections
+    wanted = Wanted(event, case, control, y_transform, corrections.knows_classes)
+    rows, y, adjusted_for, doubts = per_sample(X, n, y, covariates, cleaning.impute, wanted)
     warn(doubts)  # at once, as they may explain an error below
     if not isinstance(dummies, str):
         given = [as_matrix(as_numbers(matrix, "dummies"), "dummies", n)[rows] for matrix in dummies]
@@ -194,13 +206,13 @@ def select(
     records, encoding = compact(values, budget)
     samples = None if rows.all() else np.flatnonzero(rows)
     raw = RawVariables(ArrayMatrix(records), n, Space(len(y), adjusted_for), samples, encoding)
-    if not settings.corrections.finds_families and (blocks is not None or kinship is not None):
+    if not corrections.finds_families and (blocks is not None or kinship is not None):
         raise InputError(f"version={version} has no blocks or kinship. Remove it, or remove those.")
     raw, y, ties = _with_ties(
         raw, y, adjusted_for, blocks_from(X, blocks, rows), pairs_from(X, kinship, n)
     )
-    warn(of_copies := _copies_in(X, raw, y, ties, structure, settings.corrections))
-    problem = pose(raw, y, structure, settings.corrections, budget, cleaning, ties)
+    warn(of_copies := _copies_in(X, raw, y, ties, structure, corrections))
+    problem = pose(raw, y, structure, corrections, budget, cleaning, ties)
     if given is not None:
         _check_given(given, settings, problem.space.n, problem.variables.p)
     engine = Engine(replace(problem, grouping=grouping), settings, budget, given=given)

@@ -7,7 +7,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from trexflow.errors import InputError
+from trexflow.method.signals.marginal import q_evidence
 from trexflow.report.exports import as_text_rows, output_file, require_finished
 from trexflow.store.store import Store
 from trexflow.workflow.data.variables.prepared import Prepared
@@ -52,8 +55,12 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
 
 def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
     prepared = data_of(store, Record.of(store, document), "--associations")
-    chromosomes, tested = _ssf_chromosomes(prepared), tests_of(prepared, document, reporter)
-    for ids, betas, errors, evidence, means in tested:
+    chromosomes, tested = _ssf_chromosomes(prepared), list(tests_of(prepared, document, reporter))
+    q_values = q_evidence(np.concatenate([tests.evidence for tests in tested]))
+    ends = np.cumsum([len(tests.ids) for tests in tested])
+    for (ids, betas, errors, evidence, means), q in zip(
+        tested, np.split(q_values, ends[:-1]), strict=True
+    ):
         names = prepared.names(ids)
         effects = {"beta": betas.tolist(), "standard_error": errors.tolist()}
         p_values = {"p_value": (10**-evidence).tolist()}
@@ -61,6 +68,7 @@ def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[C
             "n": [prepared.raw.space.n] * len(ids),
             "neg_log_10_p_value": evidence.tolist(),
             "index": ids.tolist(),
+            "q_value": (10**-q).tolist(),
         }
         if not prepared.dataset.genotypes:
             yield {"name": names} | effects | p_values | rest

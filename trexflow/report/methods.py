@@ -105,6 +105,12 @@ def _preparation(run: Document) -> Iterator[str]:
             yield f"Covariates ({', '.join(names)}) were projected out."
         else:
             yield "Covariates were projected out."
+    if (data["y"] or {}).get("time"):
+        yield (
+            "The response was the martingale residual of a Cox model of any covariates, with "
+            "Efron's rule for ties. Hazard ratios are from one Cox model of the leads and those "
+            "covariates."
+        )
     if transform := (data["y"] or {}).get("transform"):
         yield f"The response was {_TRANSFORMS[transform]}."
     if data.get("pcs"):

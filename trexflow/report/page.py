@@ -36,9 +36,9 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
     else:
         content = _trials(document)
     drawings = {} if "overview" in content else drawings_of(store, document, reporter)
-    of_groups, of_signals = (
+    of_groups, of_signals, curves = (
         [drawings.pop(name) for name in list(drawings) if name.startswith(start)]
-        for start in ("group-", "signal-")
+        for start in ("group-", "signal-", "survival-")
     )
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(
@@ -51,6 +51,7 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
         arguments=wording.as_arguments(document),
         drawings=drawings,
         close_ups=(of_groups or of_signals)[:_MOST_CLOSE_UPS],
+        curves=curves[:_MOST_CLOSE_UPS],
         found=groups.noun(document, 2) if document.get("groups") else "signals",
         warnings=[public.get(text, text) for text in document.get("warnings", [])],
         notes=[public.get(text, text) for text in document["notes"][:100]],

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from trexflow.method.cautions import marginal_remark
 from trexflow.method.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups
 from trexflow.report.wording import (
     Table,
+    as_arguments,
     columns_with_content,
     effect,
     length_text,
@@ -64,8 +66,7 @@ def table(run: Document) -> Table:
             "chr": [s["chromosome"] or "" for s in signals],
             "position": list(map(position, signals)),
             "allele": [s["counted_allele"] or "" for s in signals],
-            "effect": list(map(effect, signals)),
-            "se": [f"{s['se']:#.2g}".rstrip(".") for s in signals],
+            **({} if _has_only_ratios(signals) else _effects(signals)),
             **{f"{r.replace('_', ' ')} (95%)": [_ratio(s, r) for s in signals] for r in ratios},
             "p-value": [p_value(s["p_value"]) for s in signals],
             "set": [f"{len(s['members']):,}" for s in signals],
@@ -74,6 +75,16 @@ def table(run: Document) -> Table:
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
     )
+
+
+def _has_only_ratios(signals: list[Document]) -> bool:
+    """Whether they have hazard ratios, which a least-squares effect only approximates."""
+    return all(signal.get("hazard_ratio") for signal in signals)
+
+
+def _effects(signals: list[Document]) -> dict[str, list[str]]:
+    errors = [f"{signal['se']:#.2g}".rstrip(".") for signal in signals]
+    return {"effect": list(map(effect, signals)), "se": errors}
 
 
 def ratios_in(signals: list[Document]) -> list[str]:
@@ -124,6 +135,9 @@ def facts(run: Document) -> list[str]:
         paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}.")
     if sentences := list(_mixed_model(run)):
         paragraphs.append(" ".join(sentences))
+    if remark := marginal_remark(run["diagnostics"], run["p"], len(signals)):
+        command = f"trexflow export {as_arguments(run)} --associations -o FILE.tsv"
+        paragraphs.append(f"{remark} For their q-values: `{command}`")
     return paragraphs
 
 

@@ -27,7 +27,7 @@ from trexflow.workflow.runs import scheduler
 from trexflow.workflow.runs.plan import make_plan, require_room
 from trexflow.workflow.runs.selection import select
 from trexflow.workflow.studies.check import check
-from trexflow.workflow.studies.grid import checked_study
+from trexflow.workflow.studies.preflight import checked_study
 from trexflow.workflow.studies.study import study
 
 PathLike = str | os.PathLike[str]

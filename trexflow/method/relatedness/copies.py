@@ -11,6 +11,7 @@ import numpy as np
 from trexflow.method import constants, streams, tuning
 from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.method.relatedness.thinning import evenly_spaced
+from trexflow.method.responses import trait_of
 from trexflow.method.variables.summaries import RawVariables
 
 _STEPS = 40  # of a byte, to a standard deviation; so sums of products are exact in float32
@@ -61,6 +62,7 @@ def find_copies(
     if not len(first):
         return None
 
+    y = trait_of(y).unadjusted()
     (e,), _ = raw.space.residuals(y[None])
     together, spread = e[first] @ e[second], (e[first] @ e[first] + e[second] @ e[second]) / 2
     share_y = bool(together > constants.SAME_Y * spread)

@@ -11,6 +11,7 @@ from trexflow.method import constants, tuning
 from trexflow.method.arrays import Floats, Ids, batches
 from trexflow.method.relatedness.calls import are_like_calls
 from trexflow.method.relatedness.thinning import evenly_spaced, moments
+from trexflow.method.responses import trait_of
 from trexflow.method.variables.averaged import averaged
 from trexflow.method.variables.space import MIN_DIMENSION, Space
 from trexflow.method.variables.summaries import RawVariables
@@ -26,6 +27,7 @@ def numbered(labels: list[str | None]) -> Ids | None:
 
 def are_replicates(raw: RawVariables, y: Floats, blocks: Ids) -> bool:
     """`raw` has the covariates in its space, and `blocks` numbers each sample's from 0."""
+    y = trait_of(y).unadjusted()
     sampled = evenly_spaced(len(raw.matrix), constants.SAMPLED_VARIABLES)
     pieces = batches(sampled, tuning.held_columns(raw.stored_samples))
     shares = np.concatenate([_shares_within(_centred(raw, ids), blocks) for ids in pieces])
@@ -46,7 +48,7 @@ def are_replicates(raw: RawVariables, y: Floats, blocks: Ids) -> bool:
 def for_subjects(
     y: Floats, covariates: Floats | None, subjects: Ids
 ) -> tuple[Floats, Floats | None]:
-    """Return each subject's mean of y and of the covariates, if the subjects are enough."""
+    """Return each subject's y and its mean of the covariates, if the subjects are enough."""
     covariates = None if covariates is None else averaged(covariates, subjects)
     count = int(subjects.max()) + 1
     try:
@@ -56,7 +58,7 @@ def for_subjects(
             f"the rows of each block share their y or their x, so they count as one sample, and "
             f"{count:,} such samples are too few. Check that the blocks are the right column."
         ) from None
-    return averaged(np.atleast_2d(y.T), subjects).T.reshape(-1, *y.shape[1:]), covariates
+    return trait_of(y).for_subjects(subjects), covariates
 
 
 def _centred(raw: RawVariables, ids: Ids) -> Floats:

@@ -4,8 +4,9 @@ from trexflow.errors import InputError
 from trexflow.method.arrays import Floats
 from trexflow.method.responses.base import Trait
 from trexflow.method.responses.binary import BinaryTrait
+from trexflow.method.responses.survival import SurvivalTrait
 
-TRAITS = (BinaryTrait, Trait)  # y is of the first kind that accepts it
+TRAITS = (SurvivalTrait, BinaryTrait, Trait)  # y is of the first kind that accepts it
 
 
 def trait_of(values: Floats, name: str = "y") -> Trait:

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from trexflow.method import constants
 from trexflow.method.arrays import Floats, Ids
+from trexflow.method.variables.averaged import averaged
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 
 Estimates = dict[str, float]  # such as a ratio, with its `_low` and `_high`
+_Z_95 = 1.959963984540054  # standard errors on each side of a 95% interval
 
 
 class Trait:
@@ -24,6 +27,14 @@ class Trait:
         """(n,): what variables are selected to explain, once the space's covariates are removed."""
         return self.values
 
+    def unadjusted(self) -> Floats:
+        """(n,): the working values without any covariate, by which samples can be compared."""
+        return self.working_values(Space(len(self.values)))
+
+    def for_subjects(self, subjects: Ids) -> Floats:
+        """Return the values of the subjects, numbered from 0, whose replicates these are."""
+        return averaged(self.values[None], subjects)[0]
+
     def variances(self, space: Space) -> Floats | None:
         """(n,): those that the covariates imply, or None if the mean says nothing of them."""
         return None
@@ -34,7 +45,7 @@ class Trait:
 
     def dealt_out(self, liability: Floats) -> Floats:
         """For `check`: the same values, given to the samples by the rank of a (n,) liability."""
-        ascending = np.argsort(self.working_values(Space(len(liability))), kind="stable")
+        ascending = np.argsort(self.unadjusted(), kind="stable")
         return self.values[ascending[liability.argsort().argsort()]]
 
     def redrawn(self, space: Space, gaps: Floats, uniforms: Floats) -> Floats:
@@ -44,3 +55,18 @@ class Trait:
         """
         (residual,), _ = space.residuals(self.working_values(space)[None])
         return np.where(uniforms < 0.5, residual, -residual)
+
+
+def ratio_estimates(
+    name: str, coefficients: Floats, covariance: Floats, scales: Floats
+) -> list[Estimates]:
+    """Return ratios with 95% Wald intervals, for the first coefficients, each over its scale."""
+    errors = np.sqrt(np.abs(np.diag(covariance)))[:, None] * [0, -_Z_95, _Z_95]
+    logs = (coefficients[:, None] + errors)[: len(scales)] / scales[:, None]
+    names = name, f"{name}_low", f"{name}_high"
+    return [
+        dict(zip(names, np.exp(row).tolist(), strict=True))
+        if max(abs(row)) < constants.LARGEST_LOG
+        else {}
+        for row in logs
+    ]

@@ -4,11 +4,9 @@ import numpy as np
 
 from trexflow.method import constants
 from trexflow.method.arrays import Floats, Ids
-from trexflow.method.responses.base import Estimates, Trait
+from trexflow.method.responses.base import Estimates, Trait, ratio_estimates
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
-
-_Z_95 = 1.959963984540054  # standard errors on each side of a 95% interval
 
 
 class BinaryTrait(Trait):
@@ -19,17 +17,17 @@ class BinaryTrait(Trait):
         return values.ndim == 1 and len(np.unique(values)) == 2
 
     def variances(self, space: Space) -> Floats:
-        risks = self._risks(space.basis)
+        risks = self.risks(space.basis)
         return risks * (1 - risks)
 
     def redrawn(self, space: Space, gaps: Floats, uniforms: Floats) -> Floats:
         """A sample's variance follows from its risk, and its gaps may show a batch."""
-        risks = self._risks(Space(space.n, np.vstack([space.basis, gaps])).basis)
+        risks = self.risks(Space(space.n, np.vstack([space.basis, gaps])).basis)
         odds = np.log(risks / uniforms * (1 - uniforms) / (1 - risks))
         return self.dealt_out(odds)
 
-    def _risks(self, covariates: Floats) -> Floats:
-        """Return each sample's chance of being a case, by a logistic fit on orthonormal rows."""
+    def risks(self, covariates: Floats) -> Floats:
+        """Return each sample's chance of being a case, by a logistic fit on rows of length 1."""
         design = np.vstack([covariates, np.full(len(self.values), len(self.values) ** -0.5)])
         logits = _logistic(design, self._cases, firth=False)[0] @ design
         return 1 / (1 + np.exp(-np.clip(logits, -constants.SURE_LOGIT, constants.SURE_LOGIT)))
@@ -45,15 +43,7 @@ class BinaryTrait(Trait):
         coefficients, covariance, converged = _logistic(design, self._cases, firth=False)
         if not converged:  # as when every carrier is a case, and the likelihood has no top
             coefficients, covariance, _ = _logistic(design, self._cases, firth=True)
-        errors = np.sqrt(np.diag(covariance))[:, None] * [0, -_Z_95, _Z_95]
-        logs = (coefficients[:, None] + errors)[: len(leads)] / variables.scales(leads)[:, None]
-        names = "odds_ratio", "odds_ratio_low", "odds_ratio_high"
-        return [
-            dict(zip(names, np.exp(row).tolist(), strict=True))
-            if max(abs(row)) < constants.LARGEST_LOG
-            else {}
-            for row in logs
-        ]
+        return ratio_estimates("odds_ratio", coefficients, covariance, variables.scales(leads))
 
 
 def _logistic(design: Floats, y: Floats, firth: bool) -> tuple[Floats, Floats, bool]:

@@ -7,6 +7,7 @@ from trexflow.method.arrays import Ids, batches
 from trexflow.method.problem import Problem
 from trexflow.method.relatedness.inflation import inflation
 from trexflow.method.signals.fits import Fit
+from trexflow.method.signals.marginal import significant_alone
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution
 from trexflow.method.variables.summaries import MISSING
@@ -34,7 +35,7 @@ def diagnose(work: Workspace, selected: Ids, fit: Fit | None) -> dict[str, float
             discounted = problem.variance.discounted(columns[rows], ids[rows], residual / length)
             uneven += int((discounted < constants.HEAVY_TAILS * fair).sum())
     if problem.variance:
-        counts |= {"unequal_variance": uneven} | _kind_of_data(problem)
+        counts |= {"unequal_variance": uneven} | _kind_of_data(problem) | significant_alone(work)
     return counts | inflation(problem, work.panel, fit.left_of if fit else lambda vectors: vectors)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from trexflow.audit.explain import votes_by_t
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.report.exports import output_file, require_finished
-from trexflow.report.figures import studies, votes
+from trexflow.report.figures import studies, survival, votes
 from trexflow.report.figures.drawing import FORMATS, Drawing
 from trexflow.report.figures.evidence import Evidence
 from trexflow.store.ledger import schema
@@ -22,8 +22,12 @@ def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[st
         return studies.drawings(document)
     record, drawings, genome = Record.of(store, document), {}, None
     if record.run["unpacked"] != schema.WITHOUT_DATA:
-        evidence = Evidence(document, Prepared.open(store.catalogue, record.run), reporter)
-        drawings, genome = evidence.drawings(), evidence.genome
+        prepared = Prepared.open(store.catalogue, record.run)
+        evidence = Evidence(document, prepared, reporter)
+        drawings, genome = (
+            evidence.drawings() | survival.drawings(document, prepared),
+            evidence.genome,
+        )
     counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
     return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)
 
@@ -36,7 +40,7 @@ def export_figure(
     require_finished(document)
     drawings = drawings_of(store, document, reporter)
     if name.lower() not in drawings:
-        names = sorted(drawings, key=lambda other: other.startswith(("group-", "signal-")))
+        names = sorted(drawings, key=lambda other: other[-1].isdigit())
         hint = " For those of one response, add --response." if "responses" in document else ""
         raise InputError(
             f"run {document['run_id']} has no figure {name!r}.{did_you_mean(name, names)} Its "

@@ -189,6 +189,9 @@ signals = _of_a_run(
     sa.Column("odds_ratio", sa.Double),
     sa.Column("odds_ratio_low", sa.Double),
     sa.Column("odds_ratio_high", sa.Double),
+    sa.Column("hazard_ratio", sa.Double),
+    sa.Column("hazard_ratio_low", sa.Double),
+    sa.Column("hazard_ratio_high", sa.Double),
     sa.Column("other_estimates", sa.JSON(none_as_null=True)),
     sa.Column("group", sa.Text),
 )

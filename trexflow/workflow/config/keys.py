@@ -63,6 +63,12 @@ def _as_spellings(value: Any) -> Any:
     return [str(each) if isinstance(each, float) else each for each in _as_list(value)]
 
 
+def _as_labels(value: Any) -> Any:
+    """From Python, a label may be a number or a boolean."""
+    labels = [] if value is None else _as_list(value)
+    return [str(each) if isinstance(each, float | bool) else each for each in labels]
+
+
 def _as_separator(value: Any) -> Any:
     return (
         {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value)
@@ -93,6 +99,7 @@ Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
 
 Spellings = Annotated[tuple[Text, ...], BeforeValidator(_as_spellings)]
+Labels = Annotated[tuple[Text, ...], BeforeValidator(_as_labels)]
 Separator = Annotated[str, BeforeValidator(_as_separator), Field(min_length=1, max_length=1)]
 LISTS = ("keep", "remove", "extract", "exclude")
 
@@ -116,11 +123,26 @@ class Source(Section):
 
 class ResponseSource(Source):
     column: Text | None = None
+    time: Text | None = None
+    event: Text | None = None
+    case: Labels = ()
+    control: Labels = ()
+    categorical: bool = False  # whether its numbers are codes for classes
     transform: Literal["rank", "log"] | None = None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if self.event and not self.time:
+            raise ValueError("event needs the column of times too. Add time: NAME")
+        if self.time and (self.column or self.transform):
+            raise ValueError("a time to an event takes no column or transform. Remove that key")
+        if self.time and self.time == self.event:
+            raise ValueError("time and event are the same column. Name one for each")
+        return self
 
     @property
     def named(self) -> tuple[str, ...]:
-        return (self.column,) if self.column else ()
+        return tuple(filter(None, (self.column, self.time, self.event)))
 
 
 class CovariateSource(Source):
@@ -303,10 +325,28 @@ class Data(Structure):
         return (*self.exclude, *taken)
 
 
+class Endpoint(Section):
+    """One of a study's times to an event."""
+
+    time: Text
+    event: Text
+
+
+def _as_response(value: Any) -> Any:
+    """Chosen here, so that a fault is reported for the one form that was meant."""
+    if isinstance(value, Mapping) and set(value) != {"time", "event"}:
+        raise ValueError("a response is a column's name, or {time: NAME, event: NAME}")
+    return value
+
+
 class Study(Section):
     trials: Annotated[Count, Field(le=MOST_TRIALS)] = 1
     grid: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = {}
-    responses: Texts = ()
+    responses: Annotated[
+        tuple[Annotated[Text | Endpoint, BeforeValidator(_as_response)], ...],
+        BeforeValidator(_as_list),
+    ] = ()
+    classes: dict[str, Labels] = {}  # for a column of y, the labels that are each a response
     measure: Literal["selection", "resources", "dummies"] = "selection"
 
 

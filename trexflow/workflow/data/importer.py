@@ -10,11 +10,11 @@ Each step makes a folder of the store, unless an earlier command has made it alr
 6. prepared: each variable's summary, and whether a filter or pruning drops it (`variables/`).
 7. rounded: a copy of a large matrix, for scans.
 
-`Prepared.open` then gives the problem. `dry_run` tries step 2 before anything is written.
+`Prepared.open` then gives the problem. `choosing.dry_run` tries step 2 before anything is written.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -41,11 +41,11 @@ from trexflow.store.files.catalogue import (
     recipe_key,
 )
 from trexflow.store.files.dataset_writer import common_form, import_matrix
-from trexflow.store.files.datasets import Dataset, Labelled
+from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft, Folder
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.join import SampleJoin
+from trexflow.workflow.data.choosing import join_and_filter
 from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import (
@@ -56,11 +56,8 @@ from trexflow.workflow.data.sources.inputs import (
     paths_of,
 )
 from trexflow.workflow.data.sources.log import ImportLog
-from trexflow.workflow.data.sources.outline import Unknown
 from trexflow.workflow.data.variables.checks import check_x
 from trexflow.workflow.data.variables.components import ComponentSearch
-from trexflow.workflow.data.variables.filters import VariableFilter
-from trexflow.workflow.data.variables.groups import groups_of
 from trexflow.workflow.data.variables.likeness import check_copies, with_replicates_averaged
 from trexflow.workflow.data.variables.pairs import StoredPairSearch
 from trexflow.workflow.data.variables.preparation import Preparation
@@ -238,7 +235,7 @@ class Importer:
     def _samples_key(self, dataset: Dataset, needs_y: bool) -> str:
         """Components have no say in the samples, but `relatedness` has in a warning of copies."""
         keys = self.data.model_dump(exclude={"pcs", "relatedness_rank"})
-        keys["refuses_copies"] = self.version.refuses_copies
+        keys["version"] = self.version._asdict()
         recipe = {"dataset": dataset.digest, "data": keys, "files": sorted(self.inputs)}
         return recipe_key(SAMPLES, recipe | {"y": needs_y or self.data.y is not None})
 
@@ -252,28 +249,8 @@ class Importer:
         for file in files:
             file.require_unchanged()
         with hashing(files, draft) as digests:
-            samples = _join_and_filter(dataset, data, self.cache, needs_y, log)
+            samples = join_and_filter(dataset, data, self.version, self.cache, needs_y, log)
             check_x(Analysed(dataset, replace(samples, covariates=None)), data.x[0], log)
             samples = with_replicates_averaged(Analysed(dataset, samples), data.x[0], log)
             check_copies(Analysed(dataset, samples), data, self.version, log)
             return samples.seal(draft), log.details() | {"sha256": digests()}
-
-
-def _join_and_filter(
-    x: Labelled, data: Data, cache: FileCache, needs_y: bool, log: ImportLog
-) -> Samples:
-    samples = SampleJoin(x, data, cache, log).samples(needs_y)
-    listed, chosen = VariableFilter(x, data, samples.taken, cache, log).runs()
-    groups = groups_of(x, data, samples.taken, cache, log)
-    return replace(samples, listed=listed, chosen=chosen, groups=groups)
-
-
-def dry_run(x: Labelled, data: Data, cache: FileCache, needs_y: bool, log: ImportLog) -> int | None:
-    """Join as far as x allows, and store nothing.
-
-    Returns how many variables lists and regions leave; None if there are none, or it is unknown.
-    """
-    with suppress(Unknown):
-        if (chosen := _join_and_filter(x, data, cache, needs_y, log).chosen) is not None:
-            return int(np.diff(chosen).sum())
-    return None

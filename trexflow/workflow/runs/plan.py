@@ -23,7 +23,7 @@ from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.dataset_writer import common_form
 from trexflow.store.files.datasets import Dataset, Labelled
 from trexflow.workflow.config.keys import Config
-from trexflow.workflow.data.importer import dry_run
+from trexflow.workflow.data.choosing import dry_run
 from trexflow.workflow.data.sources.cache import FileCache, merged
 from trexflow.workflow.data.sources.inputs import Input, dataset_key
 from trexflow.workflow.data.sources.log import ImportLog
@@ -92,7 +92,7 @@ def make_plan(
     log, chosen = ImportLog(), None
     if x:
         log.add(*map(stored_note, known.get("notes", [])))
-        chosen = dry_run(x, data, cache, needs_y, log)
+        chosen = dry_run(x, config, cache, needs_y, log)
     of_x = {} if before_a_run else known.get("files") or cache.describe_x(data)
     described = merged(of_x, log.files)
     n, p = x.n if x else shape.n, chosen or shape.p

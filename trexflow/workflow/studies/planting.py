@@ -10,7 +10,6 @@ from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
 from trexflow.method.variables.records import Matrix
-from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import EMPTY, KEPT, STATUS
 from trexflow.method.variables.variables import Variables
 from trexflow.readers.simulated import add_noise, choose_true
@@ -82,7 +81,7 @@ class Planter:
         """The user's values, by the rank of the liability plus what their covariates explain."""
         if self.own_y is None:
             return liability
-        space, own = self.variables.space, self.own_y.working_values(Space(len(liability)))
+        space, own = self.variables.space, self.own_y.unadjusted()
         ranks = np.searchsorted(np.sort(own), own) + np.searchsorted(np.sort(own), own, "right")
         explained = (space.basis @ ranks) @ space.basis
         explained *= liability.std() / max((ranks - explained).std(), 1e-9)

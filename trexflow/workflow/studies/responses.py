@@ -3,19 +3,25 @@
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.results import FROM_THE_FIRST_RELEASE, Document
+from trexflow.workflow.studies.grid import CASE, EVENT, RESPONSE, TIME
 
 
 def label_of(trial: Row) -> str:
     """The response's name, and any other values that set its cell apart."""
-    return " ".join(
-        str(value) if key == "data.y.column" else f"{key.rpartition('.')[2]}={value}"
-        for key, value in trial["settings"].items()
-    )
+    settings, names = dict(trial["settings"]), []
+    if settings.get(EVENT) or not settings.get(TIME):  # an event's name stands for its time too
+        settings.pop(TIME, None)
+    for key in (RESPONSE, EVENT, CASE):
+        if value := settings.pop(key, None):
+            names.append("+".join(value) if isinstance(value, list) else str(value))
+    others = [f"{key.rpartition('.')[2]}={value}" for key, value in settings.items()]
+    return " ".join(filter(None, ["=".join(names), *others]))
 
 
 def find_response(study: Document, name: str) -> Document:
     run_id, responses = study["run_id"], {r["response"]: r for r in study.get("responses", [])}
     alike = [label for label in responses if label.casefold() == name.casefold()]
+    alike = alike or [label for label in responses if label.partition("=")[2] == name]
     if name in responses or len(alike) == 1:
         return responses.get(name) or responses[alike[0]]
     if responses:

@@ -18,7 +18,7 @@ from trexflow.workflow.data.variables.prepared import Prepared
 from trexflow.workflow.messages import Reporter, in_brief
 from trexflow.workflow.runs.job import Job, RunKeeper
 from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
-from trexflow.workflow.studies.grid import RESPONSE, Cell, cells_of
+from trexflow.workflow.studies.grid import Cell, cells_of, names_a_response, response_name
 from trexflow.workflow.studies.measures import Measured, Quantiles, Selection
 from trexflow.workflow.studies.processes import Processes
 from trexflow.workflow.studies.scores import Outcome
@@ -32,7 +32,7 @@ def study(job: Job) -> None:
         complete(job, trials, lambda pending: _one_at_a_time(job, pending))
         return
     with job.cluster() as cluster:
-        job.cache.responses = job.config.study.responses
+        job.cache.responses = tuple(map(response_name, job.config.study.responses))
         _import_files(job, cells := cells_of(job.config, job.run["config_path"]))
         job.cache.forget()
         trials = trials_of(job.store, job.run, job.budget)
@@ -84,7 +84,8 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
                 simulate = data.simulate.model_copy(update={"seed": data.simulate.seed + offset})
                 data = data.model_copy(update={"simulate": simulate})
             selector = selector.model_copy(update={"seed": selector.seed + offset})
-            digests, in_full = imported.get(cell.number), RESPONSE in cell.settings and not offset
+            digests = imported.get(cell.number)
+            in_full = names_a_response(cell.settings) and not offset
             work = kind(budget, None, data, selector, store.root, digests, in_full)
             trials.append(Trial(cell.number, offset + 1, cell.settings, work))
     return trials

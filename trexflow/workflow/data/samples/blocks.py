@@ -35,7 +35,8 @@ def with_blocks(
     y, covariates, labels = samples.y, samples.covariates, [labels[first] for first in firsts]
     if len(rows) < len(subjects):
         y, covariates = for_subjects(y, covariates, subjects)
-        log.note(f"Averaged {len(subjects):,} rows of y, for {counted(len(rows), 'sample')} of x.")
+        verb = "Averaged" if y.ndim == 1 else "Pooled"
+        log.note(f"{verb} {len(subjects):,} rows of y, for {counted(len(rows), 'sample')} of x.")
     blocks = numbered(labels)
     if blocks is not None and not blocks.any():
         raise InputError(

@@ -8,16 +8,19 @@ import numpy as np
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Floats, Ids
 from trexflow.method.problem import Response
+from trexflow.method.responses.overlap import overlap_warnings
 from trexflow.method.variables.space import Space
+from trexflow.method.versions import Version
 from trexflow.readers.base import Fact
 from trexflow.readers.names import same_name
 from trexflow.store.files.datasets import Labelled
-from trexflow.workflow.config.keys import CovariateSource, Data, Source
+from trexflow.workflow.config.keys import CovariateSource, Data, ResponseSource, Source
 from trexflow.workflow.data.samples import checks, coding
 from trexflow.workflow.data.samples.blocks import with_blocks
 from trexflow.workflow.data.samples.columns import Column, ColumnsOfX
 from trexflow.workflow.data.samples.kinship import listed_pairs
 from trexflow.workflow.data.samples.matching import require_unique, sample_keys
+from trexflow.workflow.data.samples.responses import ResponseCoder
 from trexflow.workflow.data.samples.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.samples.tracker import SampleTracker
@@ -29,12 +32,15 @@ from trexflow.workflow.digests import EXCLUDED_SAMPLES
 class SampleJoin:
     """Finds y and the covariates, matches their rows to x's samples, and codes them."""
 
-    def __init__(self, x: Labelled, data: Data, cache: FileCache, log: ImportLog) -> None:
+    def __init__(
+        self, x: Labelled, data: Data, version: Version, cache: FileCache, log: ImportLog
+    ) -> None:
         self._x, self._data, self._path, self._cache = x, data, data.x[0], cache
         self._columns = ColumnsOfX(x, data)
         self._labels = self._columns.labels
         self._id_columns = [x.facts["id_column"]]
         self._log = log
+        self._coder = ResponseCoder(data.y or ResponseSource(), version, log)
         self._tracker = SampleTracker(x, self._labels, data, self._log)
 
     def samples(self, needs_y: bool) -> Samples:
@@ -54,20 +60,24 @@ class SampleJoin:
             self._tracker.repeat_as_in(responses[0])
         for column in responses:
             self._require_values(column, is_y=True)
+        if responses:
+            self._leave_out_uncompared(responses[-1])
         for column, _ in covariates:
             self._require_values(column, is_y=False)
 
         rows = np.flatnonzero(self._tracker.analysed)
         ids = [self._tracker.ids[row] for row in rows]
         checks.refuse_summary_rows(ids, self._path)
-        matrix, y = self._code(covariates, rows, ids), np.zeros(len(rows))
+        coded, y = self._code(covariates, rows, ids), np.zeros(len(rows))
+        matrix = np.concatenate([values for _, values in coded]) if coded else None
         try:
             space = Space(len(rows), matrix)
         except InputError as error:
             raise InputError(f"{self._path}: {error}{self._tracker.losses()}") from None
         if responses:
-            y = np.column_stack([self._code_response(each, rows, ids) for each in responses])
-            y = y[:, 0] if len(responses) == 1 else y
+            y = self._coder.code(responses, self._tracker.rows_of(responses[0])[rows], ids)
+            for warning in overlap_warnings(y, dict(coded), space):
+                self._log.warn(warning)
             Response.of(y, space, f"{responses[0].path}: y ({responses[0].name})")
         samples = Samples(self._tracker.samples[rows], y, matrix, sorted(self._columns.taken))
         if blocks:
@@ -85,14 +95,11 @@ class SampleJoin:
             return self._open(source).blocks(source.column)
         return self._columns.blocks(source.column, source.na) if source and source.column else None
 
-    def _code_response(self, column: Column, rows: Ids, ids: list[str]) -> Floats:
-        matched, log = self._tracker.rows_of(column)[rows], self._log
-        y = coding.code_response(column, matched, log)
-        if transform := self._data.y and self._data.y.transform:
-            y = coding.transformed(y, transform, column, matched, log)
-        if not checks.warn_of_codes(column, matched, ids, log):
-            checks.warn_of_outliers(y, column.name, ids, bool(transform), log)
-        return y
+    def _leave_out_uncompared(self, column: Column) -> None:
+        rows, analysed = self._tracker.rows_of(column), self._tracker.analysed
+        uncompared = np.zeros(len(rows), bool)
+        uncompared[analysed] = self._coder.uncompared(column, rows[analysed])
+        self._tracker.leave_out(uncompared, f"neither a case nor a control in {column.name}")
 
     def _exclude(self) -> None:
         """`data.exclude` names columns, or else samples."""
@@ -122,6 +129,11 @@ class SampleJoin:
     def _response_columns(self, needs_y: bool) -> list[Column]:
         """Those that `data.y` names; or else the only one of its file, or x's own phenotype."""
         source = self._data.y
+        if source and source.time and not source.event:
+            raise InputError(
+                "data.y.time needs the column that says whether each time is an event or is "
+                "censored. Add event: NAME beside it."
+            )
         if source and source.file:
             file = self._open(source)
             return [self._from_file(file, name) for name in source.named or [None]]
@@ -183,7 +195,8 @@ class SampleJoin:
 
     def _require_values(self, column: Column, is_y: bool) -> None:
         """Leave out the samples that have none."""
-        missing = coding.missing_rows(column, self._x.genotypes, is_y, self._log)
+        may_be_status = is_y and self._coder.may_be_plink_status
+        missing = coding.missing_rows(column, self._x.genotypes, may_be_status, self._log)
         missing = missing[self._tracker.rows_of(column)]
         if missing[self._tracker.analysed].all():
             fix = "Leave it out of the covariates, by naming the others in `columns`"
@@ -199,16 +212,17 @@ class SampleJoin:
 
     def _code(
         self, covariates: list[tuple[Column, CovariateSource]], rows: Ids, ids: list[str]
-    ) -> Floats | None:
+    ) -> list[tuple[str, Floats]]:
+        """Each covariate's name, and its rows of numbers."""
         coded, numeric = [], []
         for column, source in covariates:
             matched = self._tracker.rows_of(column)[rows]
             if coding.is_categorical(column, matched, source, self._log):
-                coded.append(coding.indicators(column, matched, self._log))
+                coded.append((column.name, coding.indicators(column, matched, self._log)))
             else:
-                coded.append(coding.code_covariate(column, matched))
+                coded.append((column.name, coding.code_covariate(column, matched)))
                 checks.warn_of_codes(column, matched, ids, self._log)
                 numeric.append(column.name)
         if numeric:
             self._log.note(f"Adjusting for these as numbers: {a_few(numeric, 30)}.")
-        return np.concatenate(coded) if coded else None
+        return coded

@@ -1,0 +1,134 @@
+"""Cox's proportional hazards model for right-censored times, with Efron's rule for ties.
+
+Each event has a *risk set*: the samples that were still followed at its time. Efron's rule takes
+tied events one by one, and removes an equal share of each of them from the set as it goes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method import constants
+from trexflow.method.arrays import Array, Floats, Ids
+
+
+class RiskSets:
+    """Sums over the risk sets of n samples, in O(n) each. Samples are held from last to first."""
+
+    def __init__(self, times: Floats, had_event: Array) -> None:
+        self.order = np.argsort(-times, kind="stable")
+        backwards = -times[self.order]
+        self.events = np.flatnonzero(had_event[self.order])  # their places in that order
+        event_times = backwards[self.events]
+        self._last_at_risk = np.searchsorted(backwards, event_times, "right") - 1
+        self._first_event_seen = np.searchsorted(event_times, backwards)
+        _, self._first_tied, self._tie, self._tied = np.unique(
+            event_times, return_index=True, return_inverse=True, return_counts=True
+        )
+        rank_in_tie = np.arange(len(self.events)) - self._first_tied[self._tie]
+        self._share_removed = rank_in_tie / self._tied[self._tie]
+
+    def over_samples(self, values: Floats) -> Floats:
+        """Sum (..., n) values over each event's risk set, to give (..., events)."""
+        at_risk = np.cumsum(values, axis=-1)[..., self._last_at_risk]
+        return at_risk - self._share_removed * self._over_ties(values[..., self.events])
+
+    def over_events(self, values: Floats) -> Floats:
+        """Sum (..., events) values over those that each sample was at risk of, to give (..., n)."""
+        padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
+        sums = np.cumsum(padded[..., ::-1], axis=-1)[..., ::-1][..., self._first_event_seen]
+        sums[..., self.events] -= self._over_ties(values * self._share_removed)
+        return sums
+
+    def means_over_ties(self, values: Floats) -> Floats:
+        return self._over_ties(values) / self._tied[self._tie]
+
+    def _over_ties(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._first_tied, axis=-1)[..., self._tie]
+
+
+class CoxFit(NamedTuple):
+    """A fit of m coefficients to n samples."""
+
+    coefficients: Floats
+    covariance: Floats
+    expected: Floats  # (n,): each sample's cumulative hazard, by the end of its follow-up
+    is_finite: Array  # (m,): False for a coefficient that the likelihood would raise without end
+
+
+def fit_cox(
+    design: Floats,
+    times: Floats,
+    had_event: Array,
+    firth: bool = False,
+    clusters: Ids | None = None,
+) -> CoxFit:
+    """Fit a (m, n) design of standardised rows by Newton's method, halving any step that loses.
+
+    `firth` adds Jeffreys' prior, which keeps every coefficient finite. With `clusters`, the
+    covariance is the robust one, for samples that are independent only between clusters.
+    """
+    sets = RiskSets(times, had_event)
+    design = design[:, sets.order]
+    point = _Point(sets, design, np.zeros(len(design)), firth)
+    for _ in range(constants.FIRTH_STEPS if firth else constants.COX_STEPS):
+        step = point.step * min(1, 10 / max(np.ptp(point.step @ design), 1))
+        is_last = point.step @ point.score < constants.COX_SETTLED * len(sets.events)
+        for _ in range(30):
+            tried = _Point(sets, design, point.coefficients + step, firth)
+            if tried.likelihood >= point.likelihood - 1e-10 * abs(point.likelihood):
+                point = tried
+                break
+            step /= 2
+        if is_last:
+            break
+    covariance, expected = point.covariance, np.empty(len(times))
+    if clusters is not None:
+        influence = np.array([np.bincount(clusters[sets.order], row) for row in point.scores()])
+        covariance = covariance @ influence @ influence.T @ covariance
+    expected[sets.order] = point.expected
+    is_finite = np.abs(point.step) * np.ptp(design, axis=1) < constants.STILL_GROWING
+    return CoxFit(point.coefficients, covariance, expected, is_finite)
+
+
+class _Point:
+    """The partial likelihood and its derivatives, at some coefficients."""
+
+    def __init__(self, sets: RiskSets, design: Floats, coefficients: Floats, firth: bool) -> None:
+        self.coefficients, self._sets, self._design = coefficients, sets, design
+        log_hazards = coefficients @ design
+        log_hazards = np.maximum(log_hazards - log_hazards.max(), -constants.LARGEST_LOG / 2)
+        self._hazards = np.exp(log_hazards)
+        self._totals = sets.over_samples(self._hazards)
+        self._means = sets.over_samples(design * self._hazards) / self._totals
+        self.expected = self._shared_out(np.ones(len(sets.events)))
+        self.likelihood = float(log_hazards[sets.events].sum() - np.log(self._totals).sum())
+        self.score = design[:, sets.events].sum(axis=1) - self._means.sum(axis=1)
+        information = (design * self.expected) @ design.T - self._means @ self._means.T
+        information += 1e-13 * len(sets.events) * np.eye(len(design))  # above its rounding
+        self.covariance: Floats = np.linalg.inv(information)
+        if firth:
+            self.likelihood += np.linalg.slogdet(information)[1] / 2
+            self.score += self._slope_of_log_determinant() / 2
+        self.step = self.covariance @ self.score
+
+    def scores(self) -> Floats:
+        """(m, n): each sample's part of the score."""
+        sets, design = self._sets, self._design
+        parts = self._shared_out(self._means) - design * self.expected
+        parts[:, sets.events] += design[:, sets.events] - sets.means_over_ties(self._means)
+        return parts
+
+    def _shared_out(self, values: Floats) -> Floats:
+        """Share each event's value among its risk set, in proportion to their hazards."""
+        return self._hazards * self._sets.over_events(values / self._totals)
+
+    def _slope_of_log_determinant(self) -> Floats:
+        """That of the information: the risk sets' third central moments, summed against C."""
+        design, means = self._design, self._means
+        scaled = self.covariance @ design
+        squares = np.vecdot(design.T, scaled.T)  # zᵀCz, for each sample's z
+        mean_squares = self._sets.over_samples(squares * self._hazards) / self._totals
+        by_sample = squares * self.expected - 2 * np.vecdot(scaled.T, self._shared_out(means).T)
+        by_event = mean_squares - 2 * np.vecdot(means.T, means.T @ self.covariance)
+        return design @ by_sample - means @ by_event

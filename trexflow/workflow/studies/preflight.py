@@ -1,0 +1,115 @@
+"""A study before it starts: trying each cell's files, and spelling out its responses."""
+
+from typing import Any, NamedTuple
+
+from trexflow.errors import InputError
+from trexflow.readers.names import is_among, is_id_name
+from trexflow.readers.notes import Note
+from trexflow.workflow.config.keys import Config, Data, Study
+from trexflow.workflow.data.choosing import dry_run
+from trexflow.workflow.data.samples.responses import SeveralClasses
+from trexflow.workflow.data.samples.sample_files import open_source
+from trexflow.workflow.data.sources.cache import FileCache
+from trexflow.workflow.data.sources.inputs import Input, list_inputs
+from trexflow.workflow.data.sources.log import ImportLog
+from trexflow.workflow.data.sources.outline import OutlinedX
+from trexflow.workflow.studies.grid import axes_of, cells_of, names_a_response, response_name
+
+_ADJUSTED_FOR_THE_OTHERS = (
+    "Each response is adjusted for all the others, as they are in the covariates' file. If that "
+    "isn't meant, name the covariates in its key `columns`."
+)
+
+
+class CheckedStudy(NamedTuple):
+    config: Config  # with `responses: all` and the classes spelled out
+    inputs: list[Input]  # of every cell
+    warnings: list[Note]
+
+
+def checked_study(config: Config, config_path: str, cache: FileCache) -> CheckedStudy:
+    study, data, has_section = config.study or Study(), config.data, config.study is not None
+    if study.measure != "selection" and not data.simulate:
+        raise InputError(f"{config_path}: study.measure: {study.measure} needs data.simulate.")
+    list_inputs(data)
+    takes_all = study.responses == ("all",)
+    responses = _all_responses(data, config_path, cache) if takes_all else study.responses
+    config = _with(config, responses=responses)
+    cache.responses = names = tuple(map(response_name, responses))
+    if len(set(names)) < len(set(responses)):
+        raise InputError(
+            f"{config_path}: study.responses has the same event twice, and each is known by its "
+            "event. Copy that column under another name."
+        )
+    inputs, classes, unusable = _tried(config, config_path, cache, takes_all)
+    if not (has_section or classes):
+        raise InputError(
+            f"{config_path} has no study section. Add one, such as study: {{responses: all}} or "
+            "study: {trials: 10, grid: {selector.fdr: [0.05, 0.1]}}."
+        )
+    if unusable and len(unusable) == len(names):
+        raise next(iter(unusable.values()))
+    usable = tuple(each for each in responses if each not in unusable)
+    config = _with(config, responses=usable, classes=study.classes | classes)
+    warnings = [
+        Note(f"The response {name!r} was left out.", str(reason), is_warning=True)
+        for name, reason in unusable.items()
+    ]
+    shared = [s for s in data.covariates if data.y and s.file == data.y.file and not s.columns]
+    if len(names) > 1 and any(source.file for source in shared):
+        warnings.append(Note(_ADJUSTED_FOR_THE_OTHERS, is_warning=True))
+    return CheckedStudy(config, inputs, warnings)
+
+
+def with_a_response(config: Config, config_path: str, cache: FileCache) -> CheckedStudy:
+    """For `plan`: where only a study says what y is, the data is that of its first cell."""
+    if not (config.study and config.data.x):
+        return CheckedStudy(config, [], [])
+    is_named = config.data.y and (config.data.y.column or config.data.y.event)
+    config, inputs, warnings = checked_study(config, config_path, cache)
+    assert config.study
+    if names_a_response(axes_of(config)) and (config.study.classes or not is_named):
+        config = config.model_copy(update={"data": cells_of(config, config_path)[0].config.data})
+    return CheckedStudy(config, inputs, warnings)
+
+
+def _tried(
+    config: Config, config_path: str, cache: FileCache, takes_all: bool
+) -> tuple[list[Input], dict[str, tuple[str, ...]], dict[str, InputError]]:
+    """Return all cells' files, the labels of each y of several, and why any y can't be used."""
+    inputs, classes, unusable = dict[str, Input](), {}, dict[str, InputError]()
+    for data, varied in {c.config.data: c.config for c in cells_of(config, config_path)}.items():
+        inputs |= {file.path: file for file in list_inputs(data)}
+        name = (data.y and (data.y.event or data.y.column)) or "y"
+        try:
+            if data.x:
+                dry_run(_outlined(data, cache), varied, cache, True, ImportLog())
+        except InputError as error:
+            is_as_before = takes_all and not varied.selector.corrections.knows_classes
+            if isinstance(error, SeveralClasses) and not is_as_before:
+                classes[name] = tuple(error.labels)
+            elif takes_all:
+                unusable.setdefault(name, error)
+            else:
+                raise
+    return list(inputs.values()), classes, unusable
+
+
+def _all_responses(data: Data, config_path: str, cache: FileCache) -> tuple[str, ...]:
+    if not (data.y and data.y.file):
+        raise InputError(f"{config_path}: study.responses: all needs a file in data.y.")
+    others = [name for source in data.sources if source is not data.y for name in source.named]
+    others += filter(None, [data.y.time])
+    x = _outlined(data, cache)
+    file = open_source(data.y, data, x.samples(), x.facts["id_columns"], cache)
+    names = [name for name in file.reader.phenotypes or file.names if not is_id_name(name)]
+    return tuple(name for name in names if not is_among(name, others))
+
+
+def _with(config: Config, **keys: Any) -> Config:
+    return config.model_copy(update={"study": (config.study or Study()).model_copy(update=keys)})
+
+
+def _outlined(data: Data, cache: FileCache) -> OutlinedX:
+    readers = cache.x(data)
+    return cache.once(readers[0].path, tuple(readers), lambda: OutlinedX(readers, data.named_in_x))
