@@ -5,6 +5,7 @@ import shutil
 import time
 from pathlib import Path
 
+import numpy as np
 from cohorts import LINKAGE, SPACING
 from harness import checkout, elsewhere, median_of, row, timed, times
 
@@ -40,6 +41,29 @@ def biobank(shop, _):
             result = problem.afresh("compute.memory=2GB", **ADVISED)
             ratio = f"{whole.seconds / result.seconds:.1f} times faster"
             row(f"a tenth of the {case}, `greedy`", ratio, result)
+
+
+def time_to_event(shop, _):
+    """The hazard follows the number, so both have the same causes. Half are censored."""
+    warm_up(shop)
+    with shop.biobank(100_000, 100_000, 300) as problem:
+        rows = [line.split() for line in (problem.folder / "x.fam").read_text().splitlines()]
+        y = np.array([float(row[5]) for row in rows])
+        ranks = (y.argsort().argsort() + 0.5) / len(y)
+        days, ends = -np.log(ranks), np.random.default_rng(0).exponential(size=len(y))
+        lines = (
+            f"{r[1]} {min(d, e):.6f} {int(d <= e)}\n"
+            for r, d, e in zip(rows, days, ends, strict=True)
+        )
+        (problem.folder / "times.txt").write_text("IID time event\n" + "".join(lines))
+        survival = "data.y={file: times.txt, time: time, event: event}"
+        turns = [
+            [problem.afresh("compute.memory=2GB", *keys, **ADVISED) for keys in ([], [survival])]
+            for _ in range(shop.repeats)
+        ]
+        number, timed_y = map(median_of, zip(*turns, strict=True))
+        row("100,000 × 100,000, y a number", "", number)
+        row("the same, a time to an event", times(timed_y, number, "the number"), timed_y)
 
 
 def cohorts(shop, _):
@@ -162,4 +186,4 @@ def susie(_, arguments):
     row("`select`, `greedy`, on the mice with 10 causes; mean of 10", ratio, found=found)
 
 
-GENOTYPE_CASES = [biobank, cohorts, parts, large_biobank, traits, mice, susie]
+GENOTYPE_CASES = [biobank, time_to_event, cohorts, parts, large_biobank, traits, mice, susie]

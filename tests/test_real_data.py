@@ -5,8 +5,10 @@ Their dummies are other random numbers, so the selections agree closely but not 
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from commands import as_json, config, names
+from method.responses.test_cox import in_r
 from test_docs import DATA
 
 
@@ -50,3 +52,34 @@ def test_the_cross_gives_its_published_effects_on_chromosomes_1_and_4():
     data = {"x": str(DATA / "hyper.csv.gz"), "y": {"column": "y"}, "missing": "mean"}
     signals = as_json("run", config(data=data, selector={"solver": "greedy"}))["signals"]
     assert [(s["name"][:3], s["resolved"]) for s in signals] == [("D4M", True), ("D1M", True)]
+
+
+@pytest.mark.skipif(not (DATA / "nki70.csv.gz").exists(), reason="set TREXFLOW_TEST_DATA")
+def test_the_breast_cancers_hazard_ratios_are_those_of_coxph():
+    table, clinical = pd.read_csv(DATA / "nki70.csv.gz"), ["Diam", "N", "ER", "Grade", "Age"]
+    data = {"x": str(DATA / "nki70.csv.gz"), "y": {"time": "time", "event": "event"}}
+    data["covariates"] = {"columns": clinical}
+    signals = as_json("run", config(data=data, selector={"solver": "greedy", "fdr": 0.5}))[
+        "signals"
+    ]
+    leads = [signal["name"] for signal in signals]
+    columns = pd.get_dummies(table[leads + clinical], drop_first=True, dtype=float)
+    named = {f"x{j}": values for j, values in enumerate(columns.to_numpy().T)}
+    fit = "summary(coxph(Surv(time, event) ~ ., d))$conf.int"
+    expected = in_r({"time": table["time"], "event": table["event"]} | named, fit)
+    found = [[s[f"hazard_ratio{end}"] for end in ("", "_low", "_high")] for s in signals]
+    assert found
+    assert found == pytest.approx(expected[: len(leads), [0, 2, 3]], rel=1e-6)
+
+
+@pytest.mark.skipif(not (DATA / "srbct.csv.gz").exists(), reason="set TREXFLOW_TEST_DATA")
+def test_renaming_the_tumours_classes_changes_no_lead():
+    table, found = pd.read_csv(DATA / "srbct.csv.gz"), []
+    for labels in ([1, 2, 3, 4], [3, 1, 4, 2], ["EWS", "BL", "NB", "RMS"]):
+        table.assign(y=[labels[code - 1] for code in table["y"]]).to_csv("x.csv", index=False)
+        data = {"x": "x.csv", "y": {"column": "y", "categorical": True}}
+        study = as_json("study", config(data=data, selector={"solver": "greedy"}))
+        leads = {r["response"]: [s["name"] for s in r["signals"]] for r in study["responses"]}
+        found.append([leads[str(label)] for label in labels])
+    assert all(found[0])
+    assert found[0] == found[1] == found[2]

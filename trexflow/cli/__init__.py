@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from trexflow.cli import auditing, keeping, running
+from trexflow.cli.limits import require_room_to_load
 from trexflow.cli.terminal import failures_as_messages
 from trexflow.errors import did_you_mean
 from trexflow.version import __version__
@@ -78,5 +79,7 @@ def main(ctx: click.Context) -> None:
 
     CONFIG is a YAML file. RUN is a run's id, the start of one, or "last".
     """
+    if ctx.invoked_subcommand not in ("init", "list"):  # which may need no BLAS
+        require_room_to_load()
     if ctx.invoked_subcommand != "rm":  # which may be waiting for an answer
         ctx.with_resource(ctx.obj.never_silent())

@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from trexflow.cli import limits
 from trexflow.errors import InputError, TrexflowError
 from trexflow.workflow.messages import Reporter, duration_text
 
@@ -135,6 +136,11 @@ def failures_as_messages() -> Iterator[Terminal]:
         elif isinstance(error, TrexflowError):
             terminal.note(f"Error: {error}")
             status = error.exit_status
+        elif limits.memory_limit() and _may_be_for_want_of_memory(error):
+            terminal.note(
+                f"Error: this process's memory limit was reached ({error!r}). {limits.advice()}"
+            )
+            status = 1
         elif isinstance(error, OSError | MemoryError) and not isinstance(error, BrokenPipeError):
             terminal.note(f"Error: {_explain(error)}")
             status = 1
@@ -145,6 +151,13 @@ def failures_as_messages() -> Iterator[Terminal]:
     if status != InputError.exit_status:
         terminal.say_how_to_resume()
     sys.exit(status)
+
+
+def _may_be_for_want_of_memory(error: BaseException) -> bool:
+    """Loading a library, mapping a file and starting a thread each fail in their own way."""
+    signs = "failed to map", "allocate memory", "new thread", "shared object", "launch worker"
+    is_a_failure = isinstance(error, ImportError | OSError | RuntimeError)
+    return isinstance(error, MemoryError) or (is_a_failure and any(s in str(error) for s in signs))
 
 
 def _explain(error: OSError | MemoryError) -> str:

@@ -25,6 +25,7 @@ from trexflow.readers.regions import Region
 Labels = dict[str, list[Any]]
 TEXT = "column:"
 INDEX = "index"  # a label that says that the ids may be mere row numbers
+ABSENT_FROM = "absent_from"  # a label with the name of a file of x that lacks the sample, or ""
 
 _QUICKLY_READ = 2_000_000  # bytes
 
@@ -102,6 +103,7 @@ class Reader(ABC):
         self.facts: list[Fact] = []
         self.label_names: dict[str, str] = {}  # of the columns that identify a row
         self.categorical: set[str] = set()  # the columns that the file declares to be so
+        self.value_labels: dict[str, dict[str, str]] = {}  # for a column, what each code means
         self.phenotypes: list[str] | None = None  # if it declares which columns are
         self.unparsed: dict[str, str] = {}  # for an excluded column, where it isn't a number
 
@@ -152,6 +154,10 @@ class Reader(ABC):
     @abstractmethod
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         """The records from number `start` on, at most `size` at a time."""
+
+    def finished(self, block: Block) -> Block:
+        """Some variables as they are stored, once a reader that goes `by_sample` has read all."""
+        return block
 
     @property
     def id_columns(self) -> int:
@@ -223,11 +229,11 @@ def cells_of(values: Array) -> list[str]:
     return list(map(repr, values.astype(float).tolist()))
 
 
-def refuse_text_columns(path: Path, names: dict[int, str]) -> None:
+def refuse_text_columns(path: Path, names: dict[int, str], what: str = "text, not numbers") -> None:
     if names:
         places = ", ".join(f"column {i + 1} ({name!r})" for i, name in list(names.items())[:20])
         raise InputError(
-            f"{path} has text, not numbers, in {places}. Name each in data.id or data.covariates, "
+            f"{path} has {what}, in {places}. Name each in data.id or data.covariates, "
             f"or leave it out with exclude: {list(names.values())[:20]}."
         )
 

@@ -1,17 +1,21 @@
 """Which reader a file gets. Each format has one line in FORMATS."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.readers.base import Reader
 from trexflow.readers.genotypes.bed import Bed
 from trexflow.readers.genotypes.bgen import Bgen
+from trexflow.readers.genotypes.counts import Counts, looks_like_counts
+from trexflow.readers.genotypes.ped import Ped, looks_like_a_ped
 from trexflow.readers.genotypes.pedigree import Pedigree
 from trexflow.readers.genotypes.pgen import Pgen
 from trexflow.readers.genotypes.vcf import Vcf
 from trexflow.readers.npy import Npy
 from trexflow.readers.tables.columnar import Feather, Parquet
 from trexflow.readers.tables.h5ad import AnnData
+from trexflow.readers.tables.packages import RData, Sas, Spss, Stata
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.tables.workbooks import Workbook
 from trexflow.readers.text import is_text_file
@@ -34,21 +38,45 @@ FORMATS: dict[str, type[Reader]] = {  # any other ending is a text table
     ".xls": Workbook,
     ".ods": Workbook,
     ".h5ad": AnnData,
+    ".dta": Stata,
+    ".sav": Spss,
+    ".zsav": Spss,
+    ".por": Spss,
+    ".sas7bdat": Sas,
+    ".xpt": Sas,
+    ".rds": RData,
+    ".rda": RData,
+    ".rdata": RData,
+    ".ped": Ped,
+    ".012": Counts,
     ".fam": Pedigree,
     ".psam": Pedigree,
 }
+_MAY_BE_COMPRESSED = (TextTable, Bed, Vcf, Pedigree, Ped, Counts)
+# Some pipelines give these endings to plain tables.
+_IS_THAT_FORMAT: dict[str, Callable[[Path, bool], bool]] = {
+    ".bed": lambda path, _: not is_text_file(path) or companion(path, ".bim").exists(),
+    ".xls": lambda path, _: not is_text_file(path),
+    ".ped": lambda path, is_x: is_x and looks_like_a_ped(path),
+    ".012": lambda path, is_x: is_x and is_text_file(path) and looks_like_counts(path),
+}
+_NEVER_READ = {
+    ".bim": "only lists variants. Name the .bed or .pgen file in data.x.",
+    ".pvar": "only lists variants. Name the .bed or .pgen file in data.x.",
+    ".map": "only lists variants. Name the .ped file in data.x.",
+    ".tped": "is PLINK's transposed text. Convert it with: plink2 --tfile NAME --make-bed",
+    ".lgen": "is PLINK's long text. Convert it with: plink --lfile NAME --make-bed",
+}
 
 
-def reader_for(path: Path) -> type[Reader]:
+def reader_for(path: Path, is_x: bool = True) -> type[Reader]:
     ending = without_compression(path).suffix.lower()
-    if ending in (".bim", ".pvar"):
-        raise InputError(f"{path} only lists variants. Name the .bed or .pgen file in data.x.")
+    if ending in _NEVER_READ and is_x or ending in (".bim", ".pvar"):
+        raise InputError(f"{path} {_NEVER_READ[ending]}")
     reader = FORMATS.get(ending, TextTable)
-    if reader is Bed and is_text_file(path) and not companion(path, ".bim").exists():
+    if ending in _IS_THAT_FORMAT and not _IS_THAT_FORMAT[ending](path, is_x):
         return TextTable
-    if ending == ".xls" and is_text_file(path):  # as some pipelines name their tables
-        return TextTable
-    if reader not in (TextTable, Bed, Vcf, Pedigree) and path != without_compression(path):
+    if reader not in _MAY_BE_COMPRESSED and path != without_compression(path):
         raise InputError(f"{path} is compressed, and a {ending} can't be read so. Unpack it first.")
     return reader
 

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from trexflow.readers.chromosomes import Karyotype, chromosome_key
+
 _PLACE = r"(\d[\d,_]*(?:\.\d+)?(?:e\d)?) ?(kb|mb)?"
 _PART = re.compile(rf"([^\s:,]+): ?{_PLACE}(?: ?[-–] ?{_PLACE})?", re.IGNORECASE)
 _SEVERAL = re.compile(r"(?:chr)?(\d{1,3})-(?:chr)?(\d{1,3})", re.IGNORECASE)
-_NUMBERED = {"X": "23", "Y": "24", "XY": "25", "MT": "26", "M": "26"}
 _UNITS = {"": 1, "kb": 10**3, "mb": 10**6}
 
 
@@ -35,20 +36,24 @@ def _position(number: str, unit: str | None) -> int:
     return round(float(re.sub("[,_]", "", number)) * _UNITS[(unit or "").lower()])
 
 
-def chromosome_key(name: str) -> str:
-    """The same for 1, 01 and chr1."""
-    return name.upper().removeprefix("CHR").lstrip("0") or "0"
+def may_mean_another(names: Iterable[str], regions: Iterable[Region]) -> bool:
+    """Whether a region may be on one of these chromosomes by another name, as X on 23.
 
-
-def numbered_key(name: str) -> str:
-    """The same also for X and 23, as PLINK numbers a human's."""
-    return _NUMBERED.get(key := chromosome_key(name), key)
+    Only all of x's chromosomes can decide that, so an index is then of no use.
+    """
+    human, keys = Karyotype(), set(map(chromosome_key, names))
+    wanted = {chromosome_key(name) for region in regions for name in region.chromosomes}
+    return any(
+        key != other and human.meaning(key) == human.meaning(other)
+        for key in wanted
+        for other in keys
+    )
 
 
 def stretches_on(chromosome: str, regions: Iterable[Region]) -> list[tuple[int, int]]:
     """The first and last positions that the regions cover on it, in order and without overlaps."""
-    key, stretches = numbered_key(chromosome), list[tuple[int, int]]()
-    on_it = (region for region in regions if key in map(numbered_key, region.chromosomes))
+    key, stretches = chromosome_key(chromosome), list[tuple[int, int]]()
+    on_it = (region for region in regions if key in map(chromosome_key, region.chromosomes))
     for first, last in sorted((region.first, region.last) for region in on_it):
         if stretches and first <= stretches[-1][1]:
             stretches[-1] = stretches[-1][0], max(last, stretches[-1][1])

@@ -96,7 +96,7 @@ class TextFile:
             raise InputError(
                 f"{self.path} is not a text table, and its name doesn't end like another format "
                 "that trexflow reads. Save it as CSV, .xlsx, Parquet, Feather, .npy, .h5ad, "
-                "PLINK, VCF or BGEN, with the usual ending."
+                "PLINK, VCF or BGEN, or from Stata, SPSS, SAS or R, with the usual ending."
             )
         errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
         return io.TextIOWrapper(stream, encoding, errors)

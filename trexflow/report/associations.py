@@ -1,6 +1,7 @@
 """Writing each variable's own test; for genotypes, in the columns of GWAS-SSF."""
 
 import gzip
+import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -10,8 +11,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from trexflow.errors import InputError
+from trexflow.method.arrays import Floats
+from trexflow.method.associations import Tests
 from trexflow.method.signals.marginal import q_evidence
 from trexflow.report.exports import as_text_rows, output_file, require_finished
+from trexflow.report.gwas_ssf import SummaryStatistics
 from trexflow.store.store import Store
 from trexflow.workflow.data.variables.prepared import Prepared
 from trexflow.workflow.documents import selections_of
@@ -22,9 +26,9 @@ from trexflow.workflow.runs.results import Document
 from trexflow.workflow.runs.scheduler import require_data
 
 Columns = dict[str, list[Any]]
-_SSF_NUMBERS = {"X": "23", "Y": "24", "M": "25", "MT": "25"}
 _TEXTS = ("response", "name", "chromosome", "effect_allele", "other_allele", "rsid")
 _INTEGERS = ("index", "n", "base_pair_location")
+_AS_EVIDENCE = ("p_value", "q_value")  # held as −log10 until written, as a float may be too coarse
 
 
 def export_associations(store: Store, document: Document, path: Path, reporter: Reporter) -> None:
@@ -55,60 +59,56 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
 
 def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
     prepared = data_of(store, Record.of(store, document), "--associations")
-    chromosomes, tested = _ssf_chromosomes(prepared), list(tests_of(prepared, document, reporter))
+    tested = list(tests_of(prepared, document, reporter))
     q_values = q_evidence(np.concatenate([tests.evidence for tests in tested]))
     ends = np.cumsum([len(tests.ids) for tests in tested])
-    for (ids, betas, errors, evidence, means), q in zip(
-        tested, np.split(q_values, ends[:-1]), strict=True
-    ):
-        names = prepared.names(ids)
-        effects = {"beta": betas.tolist(), "standard_error": errors.tolist()}
-        p_values = {"p_value": (10**-evidence).tolist()}
-        rest = {
-            "n": [prepared.raw.space.n] * len(ids),
-            "neg_log_10_p_value": evidence.tolist(),
-            "index": ids.tolist(),
-            "q_value": (10**-q).tolist(),
-        }
-        if not prepared.dataset.genotypes:
-            yield {"name": names} | effects | p_values | rest
-            continue
-        positions = prepared.labels("position", ids, -1)
-        yield {
-            "chromosome": [chromosomes.get(name) for name in prepared.labels("chromosome", ids)],
-            "base_pair_location": [position if position > 0 else None for position in positions],
-            "effect_allele": prepared.labels("counted_allele", ids),
-            "other_allele": prepared.labels("other_allele", ids),
-            **effects,
-            "effect_allele_frequency": (means / prepared.dataset.facts.get("ploidy", 2)).tolist(),
-            **p_values,
-            "rsid": [name if re.fullmatch(r"rs\d+", name) else None for name in names],
-            "name": names,
-            **rest,
-        }
+    batches = zip(tested, np.split(q_values, ends[:-1]), strict=True)
+    if not prepared.dataset.genotypes:
+        yield from (_columns(prepared, *batch) for batch in batches)
+        return
+    statistics = SummaryStatistics(prepared, document["config"]["data"].get("species"))
+    for tests, q in batches:
+        yield statistics.columns(tests, _columns(prepared, tests, q))
+    for warning in statistics.warnings():
+        reporter.warn(warning)
 
 
-def _ssf_chromosomes(prepared: Prepared) -> dict[str, str]:
-    """X, Y and MT have numbers there, which a species with more autosomes needs for those."""
-    pieces = prepared.dataset.labels("chromosome")
-    known = {name for _, labels in pieces for name in labels.get("chromosome", []) if name}
-    bare = {name: re.sub(r"^(chr)?0*(?=.)", "", name, flags=re.IGNORECASE) for name in known}
-    numbers = {} if "23" in bare.values() else _SSF_NUMBERS
-    return {name: numbers.get(short.upper(), short) for name, short in bare.items() if short != "0"}
+def _columns(prepared: Prepared, tests: Tests, q: Floats) -> Columns:
+    return {
+        "name": prepared.names(tests.ids),
+        "beta": tests.betas.tolist(),
+        "standard_error": tests.errors.tolist(),
+        "p_value": tests.evidence.tolist(),
+        "n": [prepared.raw.space.n] * len(tests.ids),
+        "neg_log_10_p_value": tests.evidence.tolist(),
+        "index": tests.ids.tolist(),
+        "q_value": q.tolist(),
+    }
 
 
 def _as_text(batches: Iterable[Columns], kind: str) -> Iterator[bytes]:
     separator = "," if kind == "csv" else "\t"
     for number, batch in enumerate(batches):
-        columns = [
-            ["NA" if cell is None else cell for cell in cells]
-            if name in _TEXTS + _INTEGERS
-            else [float(f"{value:.8g}") for value in cells]
-            for name, cells in batch.items()
-        ]
         if number == 0:
             yield as_text_rows([list(batch)], separator, "\n")
+        columns = [_cells(name, values) for name, values in batch.items()]
         yield as_text_rows(zip(*columns, strict=True), separator, "\n")
+
+
+def _cells(name: str, values: list[Any]) -> list[Any]:
+    if name in _TEXTS + _INTEGERS:
+        return ["NA" if value is None else value for value in values]
+    if name in _AS_EVIDENCE:
+        return list(map(_probability, values))
+    return [float(f"{value:.8g}") for value in values]
+
+
+def _probability(evidence: float) -> float | str:
+    """10 to the −evidence, as text where no float is that small."""
+    if evidence < 300:
+        return float(f"{10**-evidence:.8g}")
+    exponent = math.ceil(evidence)
+    return f"{10 ** (exponent - evidence):.6g}e-{exponent}"
 
 
 def _write_parquet(file: BinaryIO, batches: Iterator[Columns]) -> None:
@@ -120,4 +120,5 @@ def _write_parquet(file: BinaryIO, batches: Iterator[Columns]) -> None:
     schema = pa.schema([(name, kinds.get(name, pa.float64())) for name in first])
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         for batch in chain([first], batches):
-            writer.write_table(pa.table(batch, schema))
+            probabilities = {name: 10 ** -np.array(batch[name]) for name in _AS_EVIDENCE}
+            writer.write_table(pa.table(batch | probabilities, schema))

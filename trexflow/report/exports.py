@@ -27,6 +27,7 @@ _OPTIONAL = (*_VARIANT, "pruned_for", "true", "group", "start", "end")
 _GROUP = ("name", "chromosome", "start", "end", "lead", "index", "p_value", "signals", "leads")
 _MEMBER = ("signal", "index", "name", *_VARIANT, "probability", "pruned_for", "lead", "lead_index")
 Rows = Callable[[Document], tuple[list[str], list[Row]]]
+_ALLELES = ("-", "+")  # of a deletion and an insertion. Alone, neither is a formula
 _FORMULAS = {
     separator: re.compile(rf"""(?:^|(?<=[;\t\r\n{others}]))(?=[\s"]*[=+@-])|^(?=[\t\r])""")
     for separator, others in ((",", ""), ("\t", ","))
@@ -151,7 +152,8 @@ def as_text_rows(rows: Iterable[Iterable[Any]], separator: str, ending: str = "\
     """A spreadsheet would run a formula that begins a cell, wherever it takes cells to begin."""
     text, formula = io.StringIO(), _FORMULAS[separator]
     csv.writer(text, delimiter=separator, lineterminator=ending).writerows(
-        [formula.sub("'", cell) if type(cell) is str else cell for cell in row] for row in rows
+        [formula.sub("'", c) if type(c) is str and c not in _ALLELES else c for c in row]
+        for row in rows
     )
     return text.getvalue().encode()
 

@@ -16,7 +16,13 @@ from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
 
 ROWS, FORMAT = "run.json", 1
+# Parsed JSON takes up to 30 times its size in memory, so a small archive mustn't hold much of it.
+SMALL_JSON, MOST_INFLATION = 4_000_000, 200
 _FEATHER = r"[a-z]+(-[0-9]+)+-[0-9a-f]{32}\.feather"
+
+
+def inflates_too_far(size: int, compressed: int) -> bool:
+    return size > max(SMALL_JSON, MOST_INFLATION * compressed)
 
 
 def folders_of(tables: Tables) -> list[str]:

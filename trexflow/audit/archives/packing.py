@@ -2,9 +2,10 @@
 
 import json
 import zipfile
+import zlib
 from typing import BinaryIO
 
-from trexflow.audit.archives.contents import FORMAT, ROWS, files_of, folders_of
+from trexflow.audit.archives.contents import FORMAT, ROWS, files_of, folders_of, inflates_too_far
 from trexflow.errors import DamageError, InputError
 from trexflow.store.files import feather
 from trexflow.store.ledger import schema
@@ -45,7 +46,9 @@ def pack(store: Store, run_id: str, file: BinaryIO, with_data: bool, reporter: R
         "tables": rows,
     }
     with zipfile.ZipFile(file, "w", strict_timestamps=False) as archive:
-        archive.writestr(ROWS, json.dumps(content), zipfile.ZIP_DEFLATED)
+        text = json.dumps(content).encode()
+        is_too_even = inflates_too_far(2 * len(text), len(zlib.compress(text)))  # for `unpack`
+        archive.writestr(ROWS, text, zipfile.ZIP_STORED if is_too_even else zipfile.ZIP_DEFLATED)
         for done, path in enumerate(paths, 1):
             if path.endswith(feather.SUFFIX):
                 feather.check(store.root / path)

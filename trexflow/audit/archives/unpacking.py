@@ -8,7 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from trexflow.audit.archives.contents import FORMAT, ROWS, files_of, folders_of, tables_from
+from trexflow.audit.archives.contents import (
+    FORMAT,
+    MOST_INFLATION,
+    ROWS,
+    files_of,
+    folders_of,
+    inflates_too_far,
+    tables_from,
+)
 from trexflow.errors import InputError, TrexflowError
 from trexflow.store.files import durable, feather, locks
 from trexflow.store.files.catalogue import DATASETS, DRAFTS
@@ -17,7 +25,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store, locate
 from trexflow.workflow.digests import run_digest, salt_of
-from trexflow.workflow.messages import Reporter
+from trexflow.workflow.messages import Reporter, size_text
 from trexflow.workflow.runs.plan import require_room
 
 _LARGEST_MEMBER = 1 << 31  # each is held in memory; a stored file has about 32 MB
@@ -49,7 +57,7 @@ def unpack(path: Path, store_path: str | None, reporter: Reporter) -> Row:
 def _as_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except _Newer:
+    except _Refusal:
         raise
     except Exception as error:  # zipfile and json have many ways to fail
         raise InputError(
@@ -58,8 +66,23 @@ def _as_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-class _Newer(InputError):
-    pass
+class _Refusal(InputError):
+    """Of an archive that may be whole."""
+
+
+def _require_a_safe_size(member: zipfile.ZipInfo, path: Path) -> None:
+    if member.file_size > _LARGEST_MEMBER or member.compress_size > path.stat().st_size:
+        raise ValueError("a file in it is larger than any that trexflow writes")
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it isn't compressed as trexflow does it")
+    is_json = not member.filename.endswith(feather.SUFFIX)
+    if is_json and inflates_too_far(member.file_size, member.compress_size):
+        raise _Refusal(
+            f"{path}: its {member.filename[:100]!r} would inflate to "
+            f"{size_text(member.file_size)}, beyond the limit of {MOST_INFLATION} times its size "
+            "in the archive. Nothing was added. If you trust the archive, unzip it, and zip it "
+            "again with `zip -0 -D -r`."
+        )
 
 
 class _Archive:
@@ -67,17 +90,17 @@ class _Archive:
 
     def __init__(self, zipped: zipfile.ZipFile, path: Path) -> None:
         self._zipped, self._path = zipped, path
-        if any(member.file_size > _LARGEST_MEMBER for member in zipped.infolist()):
-            raise ValueError("a file in it is larger than any that trexflow writes")
-        content = json.loads(zipped.read(ROWS))
+        for member in zipped.infolist():
+            _require_a_safe_size(member, path)
+        content = json.loads(self._read(ROWS))
         if content["format"] > FORMAT or content["ledger"] > schema.REVISION:
-            raise _Newer(f"{path} was packed by a newer trexflow. Upgrade to read it.")
+            raise _Refusal(f"{path} was packed by a newer trexflow. Upgrade to read it.")
         self._tables, self.has_data = tables_from(content["tables"]), content["data"] is True
         (self._run,) = self._tables[schema.runs]
         self.run_id, self.digest = self._run["run_id"], content["run_digest"]
         if run_digest(self._tables, self._run["salt"] or "") != self.digest:
             raise ValueError("its rows don't give its digest")
-        self.files = files_of(self._tables, zipped.read) if self.has_data else []
+        self.files = files_of(self._tables, self._read) if self.has_data else []
         self._folders = folders_of(self._tables) if self.has_data else []
         held = sorted(row["path"] for row in self._tables[schema.holdings])
         if held != self._folders or (self._tables[schema.checkpoints] and not self.has_data):
@@ -92,8 +115,13 @@ class _Archive:
             )
         self.size = sum(member.file_size for member in zipped.infolist())
 
+    def _read(self, name: str) -> bytes:
+        """No more than it declares, whatever it inflates to."""
+        with self._zipped.open(name) as member:
+            return member.read(self._zipped.getinfo(name).file_size + 1)
+
     def checked(self, name: str) -> bytes:
-        content = self._zipped.read(name)
+        content = self._read(name)
         is_feather = name.endswith(feather.SUFFIX)
         if is_feather and durable.checksum(content) != feather.checksum_in_name(Path(name)):
             raise ValueError(f"{name} doesn't match its checksum")

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from trexflow.audit.verify.subject import Audit, differences
+from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
+from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import calibrate
@@ -52,13 +53,23 @@ def derive(audit: Audit) -> Iterator[str]:
         yield f"the experiment rows at L = {num_dummies}, T = {t} are no part of the calibration"
 
     derived = rows_of(conclude(work, calibration, used), calibration, prepared)
+    tolerance = Tolerance.of({table.name: rows for table, rows in derived.items()}, n)
     if not any("dependence" in (row["diagnostics"] or {}) for row in audit.rows(schema.results)):
         derived[schema.results][0]["diagnostics"].pop("dependence", None)  # 1.1.0 didn't measure it
     if _finished_before_signals(audit):
         derived |= {schema.signals: [], schema.members: []}
         derived[schema.results][0]["diagnostics"] = None
-    for table, rows in derived.items():
-        yield from _compare(audit, table, rows, _LABELS[table])
+    found = [
+        problem
+        for table, rows in derived.items()
+        for problem in _compare(audit, table, rows, tolerance.for_table(table.name))
+    ]
+    if found and tolerance.leaves_only_essentials:
+        stored = essentials({table.name: audit.rows(table) for table in derived})
+        due = essentials({table.name: rows for table, rows in derived.items()})
+        found = list(differences("the result", stored, due))
+        audit.unvouched.append(ONLY_ESSENTIALS)
+    yield from found
     what = "the selection with its signals" if derived[schema.signals] else "the selection"
     audit.checked.append(f"the calibration and {what}, derived again from those rows")
 
@@ -78,12 +89,13 @@ def _rounds(audit: Audit) -> dict[tuple[int, int], list[Experiment]]:
     return rounds
 
 
-def _compare(audit: Audit, table: Any, derived: list[Row], label: str) -> Iterator[str]:
+def _compare(audit: Audit, table: Any, derived: list[Row], tolerance: Tolerance) -> Iterator[str]:
+    label = _LABELS[table]
     keys = [column.name for column in table.primary_key if column.name != "run_id"]
     stored = {tuple(row[key] for key in keys): row for row in audit.rows(table)}
     for row in derived:
         if found := stored.pop(tuple(row[key] for key in keys), None):
-            yield from differences(label.format(**row), found, row)
+            yield from differences(label.format(**row), found, row, tolerance)
         else:
             yield f"{label.format(**row)} follows from the experiments, but isn't in the ledger"
     for row in stored.values():

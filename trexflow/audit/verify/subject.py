@@ -1,7 +1,5 @@
 """The run under audit. Each check takes an Audit, and yields what is wrong."""
 
-import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -47,24 +45,3 @@ class Audit(Monitor):
 
     def progress(self, activity: str, done: int, total: int) -> None:
         self._reporter.progress(activity, done, total)
-
-
-def differences(what: str, stored: Row, derived: Row) -> Iterator[str]:
-    """A message for each derived field that the stored row disagrees with."""
-    for field, value in derived.items():
-        if not _agree(stored.get(field), value, field):
-            found, due = str(stored.get(field))[:70], str(value)[:70]
-            yield f"{what} has {field} = {found} in the ledger, but {due} follows"
-
-
-def _agree(first: Any, second: Any, field: str = "") -> bool:
-    """Equal, but for the rounding by which two machines may differ."""
-    if isinstance(first, list) and isinstance(second, list):
-        return len(first) == len(second) and all(map(_agree, first, second))
-    if isinstance(first, dict) and isinstance(second, dict):
-        # A column that an older release lacked is null.
-        return all(_agree(first.get(key), second.get(key), key) for key in first | second)
-    if isinstance(first, float) and isinstance(second, float):
-        negligible = 1e-300 if field == "p_value" else 1e-12  # which matters however small it is
-        return math.isclose(first, second, rel_tol=1e-7, abs_tol=negligible)
-    return bool(first == second)

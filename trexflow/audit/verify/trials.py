@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from trexflow.audit.verify.subject import Audit, differences
+from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
+from trexflow.audit.verify.subject import Audit
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.messages import counted
@@ -36,16 +37,26 @@ def replay(audit: Audit) -> Iterator[str]:
     for done, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True), 1):
         audit.progress("Replaying trials", done, len(trials))
         name = f"trial {trial.number} of cell {trial.cell}"
-        row = stored[trial.key]
-        # An older release recorded fewer fields, and the checksum shows that none was taken out.
-        recorded = {key: value for key, value in outcome.items() if key in row["outcome"]}
-        yield from differences(name, row["outcome"], recorded)
-        if row["result"]:
-            derived = spelled_out(outcome["result"])
-            # A table that an older release lacked is empty.
-            kept = {table: list[Row]() for table in derived} | spelled_out(row["result"])
-            yield from differences(name, kept, derived)
+        yield from _compare(audit, name, stored[trial.key], outcome)
     audit.checked.append(f"{counted(len(trials), 'trial')}, recomputed from data and seed")
+
+
+def _compare(audit: Audit, name: str, row: Row, outcome: Row) -> list[str]:
+    # An older release recorded fewer fields, and the checksum shows that none was taken out.
+    recorded = {key: value for key, value in outcome.items() if key in row["outcome"]}
+    found = list(differences(name, row["outcome"], recorded))
+    if not row["result"]:
+        return found
+    derived = spelled_out(outcome["result"])
+    # A table that an older release lacked is empty.
+    kept = {table: list[Row]() for table in derived} | spelled_out(row["result"])
+    tolerance = Tolerance.of(derived, outcome["n"])
+    for table, rows in derived.items():
+        found += differences(name, kept, {table: rows}, tolerance.for_table(table))
+    if found and tolerance.leaves_only_essentials:
+        audit.unvouched.append(f"in {name}, {ONLY_ESSENTIALS}")
+        return list(differences(name, essentials(kept), essentials(derived)))
+    return found
 
 
 def _planned(audit: Audit) -> list[Trial]:

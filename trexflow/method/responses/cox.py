@@ -106,7 +106,7 @@ class _Point:
         self.score = design[:, sets.events].sum(axis=1) - self._means.sum(axis=1)
         information = (design * self.expected) @ design.T - self._means @ self._means.T
         information += 1e-13 * len(sets.events) * np.eye(len(design))  # above its rounding
-        self.covariance: Floats = np.linalg.inv(information)
+        self.covariance: Floats = np.asarray(np.linalg.inv(information), np.float64)
         if firth:
             self.likelihood += np.linalg.slogdet(information)[1] / 2
             self.score += self._slope_of_log_determinant() / 2

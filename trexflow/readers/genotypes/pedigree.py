@@ -1,6 +1,6 @@
 """PLINK's sample files, .fam and .psam."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from trexflow.errors import InputError
@@ -15,10 +15,14 @@ _SEXES = dict.fromkeys("1Mm", "1") | dict.fromkeys("2Ff", "2")  # anything else 
 
 def read_samples(path: Path, notes: list[Note]) -> Labels:
     """Ids, sex and phenotypes. The phenotypes of a .fam are named PHENO1, PHENO2, ..."""
+    return samples_in(TextFile(path, notes).lines(), path, notes)
+
+
+def samples_in(numbered_lines: Iterable[tuple[int, str]], path: Path, notes: list[Note]) -> Labels:
     names: list[str] = []
     rows, has_header = [], False
     too_long = Note(f"{path.name}: as in PLINK, cells beyond the header's were ignored.")
-    for number, line in TextFile(path, notes).lines():
+    for number, line in numbered_lines:
         cells = line.split()
         if cells[0] in ("#FID", "#IID"):
             names, has_header = [cells[0][1:], *cells[1:]], True

@@ -29,6 +29,13 @@ def variant(name: str | None, chromosome: str, position: int, counted: str, othe
     return Variant(str(name), chromosome, position if position > 0 else -1, counted, other)
 
 
+def whole_position(text: str) -> int:
+    """R may write 1e+05, and pandas 100000.0. But 1.000 has a separator, and 1.5 is cM or Mb."""
+    if "." in text and "e" not in text.lower() and not text.endswith(".0"):
+        raise ValueError
+    return int(float(text))
+
+
 def variant_labels(variants: Iterable[Variant]) -> Labels:
     return dict(zip(Variant._fields, map(list, zip(*variants, strict=True)), strict=True))
 
@@ -68,11 +75,25 @@ class VariantFile:
     def _parsed(self, lines: list[str]) -> Labels:
         places = [self._columns.index(name) for name in ("ID", "CHROM", "POS", "ALT", "REF")]
         rows = list(map(str.split, lines))
+        if set(map(len, rows)) != {len(self._columns)}:
+            rows = list(map(self._cells, lines))
         columns: list[list[Any]] = [list(map(itemgetter(place), rows)) for place in places]
-        columns[2] = list(map(int, map(float, columns[2])))
+        columns[2] = list(
+            map(int if "".join(columns[2]).isdecimal() else whole_position, columns[2])
+        )
         if "." in columns[0] or min(columns[2]) <= 0:
             return variant_labels(map(variant, *columns))
         return dict(zip(Variant._fields, columns, strict=True))
+
+    def _cells(self, line: str) -> list[str]:
+        """With a space in a cell or an empty cell, only tabs can show which is which."""
+        for cells in (line.split(), [cell.strip() or "." for cell in line.rstrip().split("\t")]):
+            if len(cells) == len(self._columns):
+                return cells
+        cells, needed = line.split(), {"ID", "CHROM", "POS", "ALT", "REF"}
+        if needed >= set(self._columns[:5]) and len(cells) >= 5 and "INFO" in self._columns:
+            return cells  # the rest is of no concern here
+        raise ValueError
 
     def _fault(self) -> InputError:
         for number, line in TextFile(self._path, []).lines():

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from trexflow.readers.genotypes.vcf_pieces import Stretch, is_bcf
-from trexflow.readers.regions import Region, stretches_on
-from trexflow.readers.unzipping import DAMAGE, unzipped
+from trexflow.readers.regions import Region, may_mean_another, stretches_on
+from trexflow.readers.unzipping import DAMAGE, unzipped, unzipped_from
 
 _LATE = 60  # seconds by which a file may be newer than its index, as when both were just copied
 _TABIX_HEADER = 28  # bytes, before its names
@@ -27,16 +27,28 @@ class _Chunk(NamedTuple):
 
 
 def stretches_of(path: Path, header: bytes, regions: list[Region]) -> list[Stretch] | None:
-    """In the file's order. None unless there is a readable index that is as new as the file."""
+    """In the file's order. None unless there is a readable index that fits the file."""
     for index in (path.with_name(path.name + ending) for ending in (".csi", ".tbi")):
         with (
             suppress(OSError, ValueError, KeyError, struct.error, *DAMAGE),
             index.open("rb") as raw,
         ):
             if index.stat().st_mtime + _LATE >= path.stat().st_mtime:
-                found = [_on(*each, regions) for each in _chromosomes(unzipped(raw), header)]
-                return [stretch for each in sorted(found) for stretch in each]
+                chromosomes = list(_chromosomes(unzipped(raw), header))
+                if may_mean_another((name for name, _, _ in chromosomes), regions):
+                    return None
+                if _ends_at(path, max(c.stop for _, _, chunks in chromosomes for c in chunks)):
+                    found = [_on(*each, regions) for each in chromosomes]
+                    return [stretch for each in sorted(found) for stretch in each]
     return None
+
+
+def _ends_at(path: Path, place: int) -> bool:
+    """An index of an earlier form of the file may have a fresh date, but it ends elsewhere."""
+    with path.open("rb") as raw:
+        is_within = place >> 16 <= path.stat().st_size
+        rest = unzipped_from(raw, place >> 16).read((place & 0xFFFF) + 1)
+        return is_within and len(rest) == place & 0xFFFF
 
 
 def _on(name: str, key: bytes, chunks: list[_Chunk], regions: list[Region]) -> list[Stretch]:

@@ -22,23 +22,24 @@ from trexflow.readers.base import (
     refuse_text_columns,
     stored_type,
 )
-from trexflow.readers.names import find_id_columns, is_named, same_name
+from trexflow.readers.names import are_row_numbers, find_id_columns, is_named, same_name
 from trexflow.readers.options import Options, without_codes
 from trexflow.readers.tables.cells import as_text
-from trexflow.readers.tables.dialects import annotations
+from trexflow.readers.tables.dialects import annotations, sample_names
+from trexflow.readers.tables.shapes import refuse_other_shapes
 
 
 class Columnar(Reader):
     uses_options = True
     other_options = ("na",)
-    revision = 2
+    revision = 3
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         with self._errors():
             schema, self._rows = self._open()
         self._names, types = schema.names, schema.types
-        self.format, described = type(self).__name__, schema.pandas_metadata or {}
+        described = schema.pandas_metadata or {}
         if options.are_ids(self._names):
             self.options = options = replace(options, variables="rows")
         self.say_orientation("x's ids are in its header" if options.are_ids(self._names) else None)
@@ -49,6 +50,7 @@ class Columnar(Reader):
         self._range = {} if self._labels else self._range_index()
         self.categorical = _categorical(schema)
         index = [i for i, name in enumerate(self._names) if name in self._index]
+        index += [0] if self._names[:1] == [""] else []  # R's row names
         wanted = {i for i in index if is_named(self._names[i], options)}
         skipped = {*self._labels.values(), *_unnamed_index(self._names), *index} - wanted
         self._offered = [i for i in range(len(types)) if i not in skipped]
@@ -74,7 +76,7 @@ class Columnar(Reader):
             self.entry_labels = self._read_text(self._labels | text) | self._range
         else:
             self.record_length, self.count = len(names), self._rows
-            self.entry_labels = {"id": names}
+            self.entry_labels = {"id": sample_names(names)}
             self.ignored = [self._names[i] for i in self._text]
             if self.ignored:
                 self.say("ignored", a_few(self.ignored, 8), "they describe the variables")
@@ -95,7 +97,7 @@ class Columnar(Reader):
             yield
         except (pa.ArrowException, OSError) as error:
             raise InputError(
-                f"{self.path} is not a readable {type(self).__name__} file ({error}). "
+                f"{self.path} is not a readable {self.format} file ({error}). "
                 "Copy or save it again."
             ) from None
 
@@ -106,7 +108,11 @@ class Columnar(Reader):
         index = [names.index(name) for name in self._index if name in names]
         index = [i for i in index if not is_named(names[i], self.options)]
         chosen = [i for i, name in enumerate(names) if same_name(name, self.options.id or "\0")]
-        labels = find_id_columns(names, self.options, first_names_rows and not index)
+        rivals = None
+        if len(names) > 1 and not names[0] and are_row_numbers("", self._read_text({"": 0})[""]):
+            is_text = not (_is_numeric(schema.types[1]) or is_named(names[1], self.options))
+            rivals = [1] if is_text else []
+        labels = find_id_columns(names, self.options, first_names_rows and not index, rivals)
         if self._in_columns and labels:
             # Row numbers that pandas kept after a filter identify less than a column of text.
             place = labels["id"]
@@ -146,6 +152,11 @@ class Columnar(Reader):
 
     def _check_columns(self) -> None:
         stray = [i for i in self._text if not is_named(self._names[i], self.options)]
+        if stray and self._in_columns and self.options.is_x:
+            some = self._read_text({str(i): i for i in stray[:10]})
+            columns = {self._names[int(i)]: cells for i, cells in some.items()}
+            ids = self.entry_labels.get("id", [])
+            refuse_other_shapes(self.path, ids, columns, len(self._data))
         refuse_text_columns(self.path, {i: self._names[i] for i in stray if self._in_columns})
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
@@ -192,6 +203,8 @@ class Columnar(Reader):
 
 
 class Parquet(Columnar):
+    format = "Parquet"
+
     def _open(self) -> tuple[Any, int]:
         from pyarrow.parquet import ParquetFile
 
@@ -211,6 +224,8 @@ class Parquet(Columnar):
 
 
 class Feather(Columnar):
+    format = "Feather"
+
     def _open(self) -> tuple[Any, int]:
         with pa.OSFile(str(self.path)) as file:
             schema = pa.ipc.open_file(file).schema

@@ -19,9 +19,19 @@ _ALLELE = re.compile(r"[ACGTNID]+|[AB]", re.IGNORECASE)
 _ANNOTATION = re.compile(
     r"#?(chr(om(osome)?)?(.?(name|start|end))?|seqnames?|start|end|stop|pos(ition)?|bp|cm|strand"
     r"|(gene|transcript|exon|eff(ective)?)?.?length|width|gc(.?content)?|maf|entrez(.?gene)?(.?id)?"
-    r"|(ncbi.?)?(gene|probe|probe.?set|feature|transcript|locus|tax|hgnc).?id|gweight)",
+    r"|(ncbi.?)?(gene|probe|probe.?set|feature|transcript|locus|tax|hgnc).?id|gweight"
+    r"|alleles?.?[12]?|ref|alt)",
     re.IGNORECASE,
 )
+# An array's table may have these beside each sample's values.
+_ABOUT_A_SAMPLE = re.compile(
+    r"(?<![a-z])(detection|p[._ -]?val(ue)?s?|abs[._ ]?call|(avg_)?nbeads|bead_std(err|ev)|narrays"
+    r"|array_stdev|(min|max)_signal|signal_[ab])(?![a-z])|detectionp",
+    re.IGNORECASE,
+)
+_MEASURE = re.compile(r"[._ :]avg[._ ](signal|beta)$|^avg_(signal|beta)[.-]", re.IGNORECASE)
+_HAPMAP_STARTS = [(start, "alleles") for start in ("rs", "rs.", "rs_", "rsid", "snp")]
+Types = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -36,8 +46,12 @@ class Dialect:
     lines_above: int = 0  # the header
     rows_below: int = 0  # the header, before the values
     count: int | None = None  # the variables, if it says
+    na: tuple[str, ...] = ()  # its own spellings of "missing"
+    categorical: tuple[str, ...] = ()  # the columns that it declares to be so
+    phenotypes: tuple[str, ...] | None = None
 
 
+_TASSEL_MISSING = ("-999", "?")
 _OF_VARIANTS = {"name": 0, "counted_allele": 1, "other_allele": 2}
 DIALECTS = (
     Dialect(
@@ -58,6 +72,15 @@ DIALECTS = (
     Dialect(
         "featureCounts table", ("geneid", "chr", "start", "end", "strand", "length"), leading=6
     ),
+    Dialect(
+        "HapMap",
+        ("rs#", "alleles", "chrom", "pos"),
+        labels={"name": 0, "alleles": 1, "chromosome": 2, "position": 3},
+        leading=11,
+        genotypes=True,
+    ),
+    Dialect("TASSEL traits", ("<trait>",), False, {"id": 0}, na=_TASSEL_MISSING),
+    Dialect("TASSEL numeric genotypes", ("<marker>",), False, {"id": 0}, na=_TASSEL_MISSING),
     Dialect("GCT", ("name", "description"), leading=2),
     Dialect("cBioPortal table", ("hugo_symbol", "entrez_gene_id"), leading=2),
     Dialect("phenotype BED", ("#chr", "start", "end"), labels={"name": 3}, leading=4),
@@ -74,7 +97,14 @@ def annotations(names: list[str], places: list[int]) -> set[int]:
         takewhile(lambda i: _ANNOTATION.fullmatch(names[i]), each)
         for each in (places, places[::-1])
     )
-    return set(chain(*ends))
+    measures = {i for i in places if _ABOUT_A_SAMPLE.search(names[i])}
+    return set(chain(*ends)) | (measures if 1 < len(measures) < len(places) else set())
+
+
+def sample_names(names: list[str]) -> list[str]:
+    """Without the name of the measure, which an array's software adds to each."""
+    are_marked = all(map(_MEASURE.search, names))
+    return [_MEASURE.sub("", name) for name in names] if are_marked else names
 
 
 def without_preamble(
@@ -111,17 +141,23 @@ def until_the_end(rows: Iterator[Row], dialect: Dialect | None, path: Path) -> I
 
 def recognise(rows: list[Row], path: Path, by_sample: bool) -> Dialect | None:
     """By the header, which may come after comments; or by the cells, where there is none."""
-    if oxford := _oxford(rows, path):
-        return oxford
+    if typed := _oxford(rows, path) or _tassel(rows):
+        return typed
     for above, (line, cells) in enumerate(rows[:20]):
         names = tuple(cell.strip().lower() for cell in cells[:8])
         names = ("#chr", *names[1:]) if names[0] in ("#chrom", "#chromosome") else names
+        names = ("rs#", *names[1:]) if names[:2] in _HAPMAP_STARTS else names
         for dialect in DIALECTS:
             # Without its preamble, a GCT's header could be that of any table of samples.
             is_ambiguous = by_sample and dialect.name == "GCT"
             if names[: len(dialect.header)] == dialect.header and not is_ambiguous:
                 return replace(dialect, lines_above=above)
-        if not names[0].startswith("#"):
+        if names[0] == "[header]":
+            raise InputError(
+                f"{path} is a report of GenomeStudio's, with a row for each sample and marker. "
+                "Export it for PLINK from there, or as a matrix without the lines above [Data]."
+            )
+        if not names[0].startswith(("#", "<")):
             table = [cells for _, cells in rows[above:]]
             _refuse_probabilities(names, table, f"{path}, line {line}")
             return BIMBAM if _is_bimbam([cells for _, cells in rows]) else None
@@ -145,7 +181,29 @@ def _oxford(rows: list[Row], path: Path) -> Dialect | None:
     if not (fits or names[0] == "id_1" or (".sample" in path.suffixes and not is_number(names[0]))):
         return None
     labels = {"fid": 0, "id": 1} if leading > 1 and names[1] != "missing" else {"id": 0}
-    return Dialect("Oxford .sample", (), False, labels, leading, rows_below=1)
+    dialect = Dialect("Oxford .sample", (), False, labels, leading, rows_below=1)
+    return _with_types(dialect, rows[0][1], types, ("D",), ("P", "B"))
+
+
+def _tassel(rows: list[Row]) -> Dialect | None:
+    """Its phenotype files have a line of types between <Phenotype> and the header."""
+    if len(rows) < 4 or rows[0][1][0].strip().lower() != "<phenotype>":
+        return None
+    types = [cell.strip().lower() for cell in rows[1][1]]
+    labels = {"id": types.index("taxa") if "taxa" in types else 0}
+    dialect = Dialect("TASSEL phenotypes", (), False, labels, 0, lines_above=2, na=_TASSEL_MISSING)
+    return _with_types(dialect, rows[2][1], types, ("factor",), ("data",))
+
+
+def _with_types(
+    dialect: Dialect, names: list[str], types: list[str], categorical: Types, phenotypes: Types
+) -> Dialect:
+    typed = list(zip(map(str.strip, names), types, strict=False))
+    return replace(
+        dialect,
+        categorical=tuple(name for name, kind in typed if kind in categorical),
+        phenotypes=tuple(name for name, kind in typed if kind in phenotypes),
+    )
 
 
 def _is_bimbam(rows: list[list[str]]) -> bool:

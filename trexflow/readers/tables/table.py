@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,16 +12,26 @@ import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Floats
+from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
+from trexflow.readers.calls import BASES, INDELS, Calls, notation_of
 from trexflow.readers.names import is_among, is_named, name_key, same_name
 from trexflow.readers.notes import Note
 from trexflow.readers.options import Options, Stock, without_codes
 from trexflow.readers.tables.cells import Numbers, is_text, mostly_text
-from trexflow.readers.tables.dialects import Dialect, recognise
-from trexflow.readers.tables.layout import Layout, declared_layout, filled, find_layout
+from trexflow.readers.tables.dialects import Dialect, recognise, sample_names
+from trexflow.readers.tables.layout import (
+    Layout,
+    declared_layout,
+    filled,
+    find_layout,
+    without_map_rows,
+)
 from trexflow.readers.tables.roles import assign_roles
 from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.shapes import refuse_other_shapes, refuse_split_calls
 
+_CELLS_TO_JUDGE = 2_000_000  # whether a table that is refused anyway is a long one
 Item = TypeVar("Item", str, list[str])
 
 
@@ -45,7 +55,7 @@ def _with_positions(labels: Labels) -> Labels:
 class Table(Reader):
     uses_options = True
     other_options = ("na", "separator")
-    revision = 2
+    revision = 3
     _commas_are_decimal = False
     _declared: Dialect | None = None  # by lines above the table
 
@@ -54,8 +64,11 @@ class Table(Reader):
         rows = first_rows(self._filled_rows(), 200_000)
         layout = self._lay_out(rows)
         self.by_sample = self.options.variables == "columns"
+        self._calls = self._notation(layout)
+        if self._calls and self.by_sample:
+            layout = without_map_rows(layout, self._calls)
         self._layout = layout._replace(body=[])
-        self._roles = assign_roles(layout, self.options, self._dialect)
+        self._roles = assign_roles(layout, self.options, self._dialect, self._calls)
         self.has_header, self.record_length = layout.has_header, len(self._roles.data)
         self.label_names = {label: layout.names[i] for label, i in self._roles.labels.items()}
         self.id_column = self.label_names.get("id" if self.by_sample else "name")
@@ -71,7 +84,12 @@ class Table(Reader):
                 self.say("ignored", a_few(self.ignored, 8), "they describe the variables")
         if layout.has_header:
             names = [layout.names[i] for i in self._roles.data]
-            self.entry_labels["name" if self.by_sample else "id"] = names
+            self.entry_labels |= {"name": names} if self.by_sample else {"id": sample_names(names)}
+            if self._calls:
+                cells = [
+                    row[i] for row in layout.body for i in self._roles.data[:50] if i < len(row)
+                ]
+                refuse_split_calls(path, names, cells)
         if self._declared and not self.by_sample:  # GCT's rows about the samples
             for _, cells in rows[1 : 1 + self._declared.rows_below]:
                 self.entry_labels[TEXT + cells[0].strip()] = [
@@ -88,14 +106,12 @@ class Table(Reader):
         if dialect and options.header in (None, dialect.has_header):
             self.format, self.genotypes = dialect.name, dialect.genotypes
             self._why_format = "its first lines"
-            self.options = replace(options, variables="rows" if dialect.in_rows else "columns")
+            variables, na = "rows" if dialect.in_rows else "columns", options.na + dialect.na
+            self.options = replace(options, variables=variables, na=na)
             self.say_orientation("its format")
-            layout = declared_layout(rows, dialect, path)
-            if dialect.rows_below and not dialect.in_rows:
-                types = dict(zip(layout.names, map(str.strip, rows[1][1]), strict=False))
-                self.categorical = {name for name, kind in types.items() if kind == "D"}
-                self.phenotypes = [name for name, kind in types.items() if kind in "PB"]
-            return layout
+            self.categorical = set(dialect.categorical)
+            self.phenotypes = None if dialect.phenotypes is None else list(dialect.phenotypes)
+            return declared_layout(rows, dialect, path)
         self._dialect, why = None, None
         if options.header is not False and any(options.are_ids(cells) for _, cells in rows[:5]):
             self.options = replace(options, variables="rows", header=True)
@@ -105,6 +121,27 @@ class Table(Reader):
         header = f"line {rows[layout.first_data_row - 1][0]}" if layout.has_header else "none"
         self.say("header", header, why or ("its cells" if options.header is None else "the config"))
         return layout
+
+    def _notation(self, layout: Layout) -> Calls | None:
+        """How x writes its genotypes, if it does so in letters."""
+        leading = self._dialect.leading - 1 if self._dialect and self._dialect.leading else 0
+        unnamed = [not is_named(name, self.options) for name in layout.names[leading:]]
+        rows = [self.options.blanked(list(compress(row[leading:], unnamed))) for row in layout.body]
+        calls = notation_of(rows) if self.options.is_x else None
+        if (
+            self._dialect
+            and "alleles" in self._dialect.labels
+            and any(mostly_text(r[1:]) for r in rows)
+        ):
+            calls = calls or BASES
+        if calls is None:
+            return None
+        self.genotypes, self.encoding, self.dtype = True, GENOTYPES, np.dtype(np.uint8)
+        self.say("values", f"genotypes, written as {calls.name}", "its cells")
+        return calls
+
+    def finished(self, block: Block) -> Block:
+        return self._calls.counted(np.asarray(block.values), block.labels) if self._calls else block
 
     @property
     def id_columns(self) -> int:
@@ -127,6 +164,7 @@ class Table(Reader):
             yield _with_positions(dict(zip(places, columns, strict=True)))
 
     def outline(self, records: list[int]) -> Outline:
+        records = [] if self._calls else records  # whose counts only the import can tell
         if not self.by_sample:
             rows = dict(zip(records, self.sheet(records).columns, strict=True))
             return Outline(self.record_length, self.entry_labels, rows)
@@ -146,8 +184,22 @@ class Table(Reader):
         for i in self._roles.data:
             if not names[i]:
                 raise InputError(f"{self.path}, column {i + 1}: it has no name. Name or delete it.")
-        if self._layout.has_header:
-            refuse_text_columns(self.path, {i: names[i] for i in self._roles.stray_text})
+        if not (stray := self._roles.stray_text) or not self._layout.has_header:
+            return
+        if not self._calls:
+            rows = [
+                cells for _, cells in islice(self._data_rows(), _CELLS_TO_JUDGE // len(names) + 9)
+            ]
+            ids = [
+                cells[place]
+                for cells in rows
+                for k, place in self._roles.labels.items()
+                if k == "id"
+            ]
+            texts = {names[i]: [cells[i] for cells in rows] for i in stray[:10]}
+            refuse_other_shapes(self.path, ids, texts, self.record_length - len(stray))
+        what = "something else than its genotype calls" if self._calls else "text, not numbers"
+        refuse_text_columns(self.path, {i: names[i] for i in stray}, what)
 
     def _filled_rows(self, rows: Iterator[Row] | None = None) -> Iterator[Row]:
         return (row for row in rows or self._rows() if len(row[1]) == 1 or filled(row[1]))
@@ -181,14 +233,15 @@ class Table(Reader):
             self._values_of(row, numbers)
         size = min(size, 100_000)  # their labels take memory too
         while first := next(rows, None):
-            values = np.empty((size, self.record_length))
+            values = np.empty((size, self.record_length), self.dtype)
             labels: Labels = {name: [] for name in ("line", *described)}
             for out, (number, cells) in zip(values, chain([first], rows), strict=False):
                 labels["line"].append(number)
                 for name, i in described.items():
                     labels[name].append(cells[i].strip())
                 out[:] = self._values_of((number, cells), numbers)
-            yield Block(values[: len(labels["line"])], _with_positions(labels))
+            block = Block(values[: len(labels["line"])], _with_positions(labels))
+            yield block if self.by_sample else self.finished(block)
         numbers.finish()
 
     @cached_property
@@ -210,9 +263,13 @@ class Table(Reader):
         (number, cells), excluded = row, self._excluded
         if (name := self._name_of(cells)) and is_among(name, self.options.excluded):
             excluded = dict.fromkeys(range(self.record_length), name)
+        alleles = cells[self._roles.labels["alleles"]] if "alleles" in self._roles.labels else ""
         for i in self._dropped:
             del cells[i]
         cells = self.options.blanked(cells)
+        if self._calls:
+            calls = INDELS if "-" in alleles and self._calls is BASES else self._calls
+            return calls.parse(cells, partial(self._place, number))
         for place, name in excluded.items():
             if is_text(cells[place]) or not numbers.fits(cells[place]):
                 fault = f"{self._place(number, place)}: {cells[place][:40]!r}"
@@ -241,9 +298,10 @@ class Table(Reader):
 
     def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, less those of text that the config mentions, which describe the samples."""
+        is_text_row = self._calls.are_something_else if self._calls else mostly_text
         for number, cells in rows:
             name, values = self._name_of(cells), (cells[i].strip() for i in self._roles.data)
-            if name and is_named(name, self.options) and mostly_text(texts := list(values)):
+            if name and is_named(name, self.options) and is_text_row(texts := list(values)):
                 self.entry_labels[TEXT + name] = texts
             else:
                 yield number, cells

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,12 @@ from trexflow.readers.names import same_name
 from trexflow.readers.notes import Note
 from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import as_text
+from trexflow.readers.tables.error_cells import error_cells
 from trexflow.readers.tables.layout import filled
 from trexflow.readers.tables.separators import Row
 from trexflow.readers.tables.table import Table
+
+Range = tuple[tuple[int, int], tuple[int, int]]  # its first and last cell, by row and column from 0
 
 
 @contextmanager
@@ -49,14 +53,16 @@ def is_another_sheet(path: Path, sheet: str | None, of_x: str | None) -> bool:
 
 class Workbook(Table):
     format = "workbook"
+    revision = 4
 
     def __init__(self, path: Path, options: Options) -> None:
         self._which_sheet = ""
         held = (options.stock or Stock()).held
         if (key := ("sheet", options.sheet)) not in held:
             with _opened(path) as book:
-                held[key] = *self._choose_sheet(book, path, options.sheet), self._which_sheet
-        title, self._values, self._which_sheet = held[key]
+                title, values, merged = self._choose_sheet(book, path, options.sheet)
+            held[key] = title, values, merged, error_cells(path, title), self._which_sheet
+        title, self._values, merged, errors, self._which_sheet = held[key]
         try:
             super().__init__(path, options)
         except InputError as error:
@@ -64,10 +70,31 @@ class Workbook(Table):
         if self._which_sheet:
             self.notes.append(Note(self._which_sheet))
         self.say("sheet", repr(title), "the config" if options.sheet else "the first with cells")
+        self._fill(merged)
+        if errors:
+            text = (
+                f"{path.name} has errors in {len(errors):,} of its cells, which are read as "
+                f"missing: {'; '.join(errors[:5])}. Correct them, or write NA."
+            )
+            self.notes.append(Note(text, is_warning=True))
+
+    def _fill(self, merged: list[Range]) -> None:
+        """A merged cell shows its value in each of its rows and columns, below any header."""
+        rows = islice(self._filled_rows(), self._layout.first_data_row, None)
+        first_line, _ = next(rows, (len(self._values) + 1, []))
+        ranges = [each for each in merged if first_line <= each[0][0] + 1 <= len(self._values)]
+        for (top, left), (bottom, right) in ranges:
+            for row in self._values[top : bottom + 1]:
+                width = len(row[left : right + 1])
+                row[left : right + 1] = self._values[top][left : left + 1] * width
+        if ranges:
+            self.say(
+                "merged cells", f"{len(ranges):,} ranges, each filled with its value", "its format"
+            )
 
     def _choose_sheet(
         self, book: Any, path: Path, wanted: str | None
-    ) -> tuple[str, list[list[Any]]]:
+    ) -> tuple[str, list[list[Any]], list[Range]]:
         titles = _visible(book)
         if wanted is not None:
             titles = [title for title in book.sheet_names if same_name(title, wanted)]
@@ -76,15 +103,16 @@ class Workbook(Table):
                 f"{path} has no sheet {wanted!r}. Choose from {a_few(book.sheet_names)}."
             )
         for place, title in enumerate(titles):
-            values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            sheet = book.get_sheet_by_name(title)
+            values = sheet.to_python(skip_empty_area=False)
             if any(value != "" for row in values for value in row):
                 if wanted is None and titles[place + 1 :]:
                     self._which_sheet = (
                         f"Of the sheets {a_few(titles[place:])} in {path.name}, the first was "
                         "read; the key `sheet` picks another."
                     )
-                return title, values
-        return "", []
+                return title, values, sheet.merged_cell_ranges or []
+        return "", [], []
 
     def _rows(self) -> Iterator[Row]:
         for number, values in enumerate(self._values, 1):

@@ -11,6 +11,8 @@ from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from trexflow.report.figures.fonts import add_fallbacks
+
 # The Okabe-Ito colours, which stay distinct for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, ORANGE, GREY, INK = COLOURS[0], COLOURS[1], "#aab2bb", "#30363d"
@@ -46,12 +48,18 @@ class Drawing(NamedTuple):
     draw: Callable[[Axes], None]
     size: tuple[float, float] = WIDE
 
-    def saved(self, kind: str, dpi: int = 300) -> bytes:
+    def saved(self, kind: str, dpi: int = 300, warn: Callable[[str], None] | None = None) -> bytes:
         style = _STYLE | {"svg.hashsalt": self.title}
         with matplotlib.style.context(["default", style]), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of a letter that the font lacks
+            warnings.simplefilter("ignore", UserWarning)  # such as one for each missing letter
             figure, file = Figure(self.size, layout="constrained"), io.BytesIO()
             self.draw(figure.add_subplot())
+            # In an SVG the text stays text, and whatever shows it finds the fonts.
+            if kind != "svg" and (lacking := add_fallbacks(figure)) and warn:
+                warn(
+                    f"No installed font has {label(lacking)}, so the figure shows boxes for those. "
+                    "Save it as .svg, or install a font that has them."
+                )
             figure.savefig(file, format=kind, dpi=dpi, metadata=_METADATA[kind])
         return file.getvalue()
 

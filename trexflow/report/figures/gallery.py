@@ -47,4 +47,4 @@ def export_figure(
             f"figures are {a_few(names, 10)}.{hint}"
         )
     with output_file(store, path) as file:
-        file.write(drawings[name.lower()].saved(kind))
+        file.write(drawings[name.lower()].saved(kind, warn=reporter.warn))

@@ -22,11 +22,10 @@ from trexflow.store.files.joining import (
     contiguous,
     direct,
     facts_of,
-    merged_samples,
-    reference_of,
     regroup,
     transposed,
 )
+from trexflow.store.files.members import merged_samples, reference_of
 
 # Part of the format: the digest depends on where files end, so the memory budget must not move it.
 FILE_BYTES = 1 << 25

@@ -49,6 +49,17 @@ class Labelled(ABC):
     def cells(self, record: int) -> list[str] | None:
         """None if they aren't known yet."""
 
+    def count(self) -> int:
+        """How many records there are."""
+        return int(self.facts["p"])
+
+    def name_of(self, record: int) -> str:
+        """Empty if it has none."""
+        for first, labels in self.labels("name"):
+            if record < first + len(names := labels.get("name", [])):
+                return str(names[record - first])
+        return ""
+
     def all_names(self) -> Iterator[tuple[int, list[str]]]:
         """(first record, names from there on). Variables that have none go by their places."""
         start = 0
@@ -66,6 +77,16 @@ class Labelled(ABC):
             if max(labels.get("position") or [0]) > 0:
                 return True
         return False
+
+    def chromosome_ends(self) -> dict[str, int]:
+        """The greatest position on each chromosome."""
+        ends: dict[str, int] = {}
+        for _, labels in self.labels("chromosome", "position"):
+            positions, start = labels.get("position", []), 0
+            for name, run in groupby(labels.get("chromosome", [])):
+                stop = start + len(list(run))
+                ends[name], start = max(ends.get(name, -1), *positions[start:stop], -1), stop
+        return ends
 
     def first_names(self) -> list[str]:
         return next(self.labels("name"), (0, {}))[1].get("name", [])[:20_000]
@@ -100,6 +121,9 @@ class Dataset(Labelled):
 
     def cells(self, record: int) -> list[str]:
         return cells_of(self.values(np.array([record]))[0])
+
+    def name_of(self, record: int) -> str:
+        return str(self.column("name", np.array([record]), "")[0])
 
     def values(self, records: Array) -> Array:
         return self.encoding.decode(self.matrix.take(records), self.n)

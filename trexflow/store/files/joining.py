@@ -1,13 +1,12 @@
 """Joining the input files of one dataset into one stream of variables, in blocks of one size."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from trexflow.errors import InputError, a_few
+from trexflow.errors import InputError
 from trexflow.method.arrays import Array, Ids, batches, split
 from trexflow.method.encodings.base import Encoding
 from trexflow.method.encodings.ragged import Ragged, Records, joined
@@ -15,50 +14,7 @@ from trexflow.method.parallel.sweeps import Progress
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store.files import feather
 from trexflow.store.files.folders import Draft
-
-
-@dataclass
-class InputFile:
-    """One input file, seen a variable at a time."""
-
-    reader: Reader
-    n: int
-    samples: Labels
-    blocks: Callable[[int, int], Iterator[Block]]
-
-    def order(self, first: "InputFile") -> Ids | None:
-        """Where the reference file's samples are in this one; None if in the same places."""
-        mine, theirs = self._keys(first), first._keys(self)
-        if self.n == first.n and (not mine or not theirs or mine == theirs):
-            return None
-        if self.n != first.n or set(mine) != set(theirs) or len(set(mine)) < self.n:
-            odd = sorted({key[-1] for key in set(mine) ^ set(theirs)})
-            raise InputError(
-                f"{self.reader.path} ({self.n:,} samples) and {first.reader.path} ({first.n:,}) "
-                "don't hold the same samples"
-                + (f": only one of them has {a_few(odd)}" if odd and mine and theirs else "")
-                + ". The files in data.x must; cut them to the samples that they share."
-            )
-        places = {key: place for place, key in enumerate(mine)}
-        return np.array([places[key] for key in theirs])
-
-    def _keys(self, other: "InputFile") -> list[tuple[str, ...]]:
-        parts = [name for name in ("fid", "id") if name in self.samples and name in other.samples]
-        return list(zip(*(self.samples[name] for name in parts), strict=True))
-
-
-def reference_of(members: list[InputFile]) -> InputFile:
-    """The file whose order of samples the dataset has."""
-    return next((member for member in members if "id" in member.samples), members[0])
-
-
-def merged_samples(members: list[InputFile]) -> Labels:
-    reference, samples = reference_of(members), Labels()
-    for member in [reference, *members]:
-        order = member.order(reference)
-        for name, column in member.samples.items():
-            samples.setdefault(name, column if order is None else [column[i] for i in order])
-    return samples
+from trexflow.store.files.members import LACKING, InputFile, reference_of
 
 
 def facts_of(members: list[InputFile]) -> dict[str, Any]:
@@ -77,6 +33,7 @@ def facts_of(members: list[InputFile]) -> dict[str, Any]:
         "in_rows": any(r.has_header and r.options.variables == "rows" for r in readers) or None,
         "ploidy": ploidy if (ploidy := max(r.ploidy for r in readers)) > 2 else None,
         "only_regions": any(reader.is_limited for reader in readers) or None,
+        "value_labels": {k: v for r in readers for k, v in r.value_labels.items()} or None,
         "phenotypes": reference.reader.phenotypes,
     }
     return facts | {name: value for name, value in seldom.items() if value is not None}
@@ -110,9 +67,8 @@ def transposed(
         for span in split(range(start, reader.record_length), size):
             rows = slice(span.start, span.stop)
             values = np.hstack([_rows_of(band, rows) for band in bands])
-            yield Block(
-                values, {name: column[rows] for name, column in reader.entry_labels.items()}
-            )
+            labels = {name: column[rows] for name, column in reader.entry_labels.items()}
+            yield reader.finished(Block(values, labels))
 
     return InputFile(reader, n, samples, blocks)
 
@@ -160,7 +116,12 @@ def _converted(
     for span in split(range(len(block.values)), (1 << 21) // member.n):
         piece = slice_block(block, slice(span.start, span.stop))
         values = member.reader.encoding.decode(piece.values, member.n)
-        yield Block(encoding.encode(values if order is None else values[:, order]), piece.labels)
+        if order is not None:
+            values = values[:, order]
+            values[:, order == LACKING] = (
+                np.nan if values.dtype.kind == "f" else 0
+            )  # never analysed
+        yield Block(encoding.encode(values), piece.labels)
 
 
 def contiguous(values: Records, dtype: np.dtype[Any]) -> Records:

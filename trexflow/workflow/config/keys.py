@@ -21,6 +21,7 @@ from trexflow.method.settings import (
 )
 from trexflow.method.validation import validate
 from trexflow.method.variables.space import MIN_DIMENSION
+from trexflow.readers.chromosomes import autosomes_of
 from trexflow.readers.regions import parse_region
 from trexflow.readers.tables.workbooks import is_another_sheet
 
@@ -82,6 +83,11 @@ def _check_region(text: str) -> str:
     return text
 
 
+def _check_species(text: str) -> str:
+    autosomes_of(text)
+    return text
+
+
 def _check_printable(text: str) -> str:
     if not text or "\0" in text:
         raise ValueError("should be a name")
@@ -127,7 +133,7 @@ class ResponseSource(Source):
     event: Text | None = None
     case: Labels = ()
     control: Labels = ()
-    categorical: bool = False  # whether its numbers are codes for classes
+    categorical: bool | None = None  # whether its numbers are codes for classes
     transform: Literal["rank", "log"] | None = None
 
     @model_validator(mode="after")
@@ -246,6 +252,7 @@ class Data(Structure):
     layer: Text | None = None
     field: Literal["GT", "DS", "HDS", "GP"] | None = None
     ploidy: Annotated[Whole, Field(ge=2, le=60)] | None = None
+    species: Annotated[Text, AfterValidator(_check_species)] | None = None
     sample_file: Text | None = None
     na: Spellings = ()
     missing: Literal["error", "mean"] | None = None
@@ -321,8 +328,12 @@ class Data(Structure):
     @property
     def named_in_x(self) -> tuple[str, ...]:
         """The columns of x that aren't variables."""
-        taken = (name for source in self.sources if not source.file for name in source.named)
-        return (*self.exclude, *taken)
+        return (*self.exclude, *self.analysed_in_x)
+
+    @property
+    def analysed_in_x(self) -> tuple[str, ...]:
+        """Those of them that are y, covariates or blocks."""
+        return tuple(name for source in self.sources if not source.file for name in source.named)
 
 
 class Endpoint(Section):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def is_mostly_text(column: Column, rows: Ids) -> bool:
 
 
 def spellings(column: Column, rows: Ids) -> list[str]:
-    """With accents encoded in one way, and 1.0 as 1."""
+    """With accents encoded in one way, 1.0 as 1, and any label in place of its code."""
     for row in rows.tolist() if column.plain is None else ():
         if column.cells[row] in _SPREADSHEET_ERRORS:
             raise InputError(
@@ -80,6 +81,7 @@ def spellings(column: Column, rows: Ids) -> list[str]:
         cell: unicodedata.normalize("NFC", re.sub(r"^(-?\d+)\.0$", r"\1", cell.strip()))
         for cell in set(column.cells)
     }
+    known = {cell: column.value_labels.get(text, text) for cell, text in known.items()}
     return [known[column.cells[row]] for row in rows.tolist()]
 
 
@@ -91,8 +93,8 @@ def code_covariate(column: Column, rows: Ids) -> Floats:
 def indicators(column: Column, rows: Ids, log: ImportLog) -> Floats:
     """One row for each value of a categorical covariate."""
     cells = spellings(column, rows)
-    folded = [cell.casefold() for cell in cells]
-    _, firsts, codes = np.unique(folded, return_index=True, return_inverse=True)
+    keys = {cell: _category_key(cell) for cell in set(cells)}
+    _, firsts, codes, counts = np.unique([keys[cell] for cell in cells], True, True, True)
     kinds = [cells[i] for i in firsts]
     if len(kinds) > min(MOST_CATEGORIES, max(len(rows) // 2, 2)):
         raise InputError(
@@ -101,13 +103,35 @@ def indicators(column: Column, rows: Ids, log: ImportLog) -> Floats:
         )
     if len(set(cells)) > len(kinds):
         alike = sorted(set(cells) - set(kinds))
+        is_by_case = len({cell.casefold() for cell in cells}) == len(kinds)
+        how = "letter case" if is_by_case else "letter case, spaces or punctuation"
         log.warn(
-            f"{column.name} has categories that differ only in letter case, and are read as "
-            "one. If they differ, as AA and Aa do, rename them.",
+            f"{column.name} has categories that differ only in {how}, and are read as one. If "
+            "they differ, as AA and Aa do, rename them.",
             examples=a_few(alike),
+        )
+    if typos := _likely_typos(kinds, counts):
+        log.warn(
+            f"{column.name} has a category of one sample that is spelled almost like another. If "
+            "it is a slip, correct it.",
+            examples=typos,
         )
     log.note(f"{column.name} is categorical, with the values", labels=a_few(kinds, 6))
     return (codes == np.arange(len(kinds))[:, None]).astype(np.float64)
+
+
+def _category_key(cell: str) -> str:
+    """Without the marks that seldom mean anything. Those of ER+, >2 or 1.5 do."""
+    bare = cell.casefold().rstrip(".,;:'` ") or cell
+    return re.sub(r"(?<=[^\W\d])[\s_-]+(?=\w)", "", bare)
+
+
+def _likely_typos(kinds: list[str], counts: Ids) -> str:
+    """Each word that occurs once, beside a common one that it nearly is."""
+    words = {kind: count for kind, count in zip(kinds, counts, strict=True) if kind.isalpha()}
+    common = [kind for kind, count in words.items() if count > 2 and len(kind) > 3]
+    pairs = ((kind, get_close_matches(kind, common, 1, 0.8)) for kind in words if words[kind] == 1)
+    return "; ".join(f"{kind!r} and {near[0]!r}" for kind, near in pairs if near)
 
 
 def numbers(column: Column, rows: Ids, fix: str) -> Floats:

@@ -1,7 +1,8 @@
 """The columns that a config names for y and the covariates, and finding them in x."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.method.arrays import Array, Floats
 from trexflow.readers.base import TEXT, Labels
-from trexflow.readers.names import find_column, is_among
+from trexflow.readers.names import find_column, is_among, same_name
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_missing, number_in, plain_numbers
 from trexflow.store.files.datasets import Labelled
@@ -32,6 +33,7 @@ class Column:
     na: tuple[str, ...] = ()
     is_categorical: bool = False  # by its file's own account
     in_x: bool = False
+    value_labels: Mapping[str, str] = field(default_factory=dict)  # of codes, as in Stata
 
     def place(self, row: int) -> str:
         where = f"line {self.labels['line'][row]}" if "line" in self.labels else f"row {row + 1}"
@@ -71,9 +73,18 @@ class ColumnsOfX:
     @cached_property
     def found(self) -> dict[str, list[int]]:
         """The records of each name that the config has for x, from one pass over the names."""
-        return self._x.find(
-            name for name in self._data.named_in_x if not is_among(name, self._text)
-        )
+        names = [name for name in self._data.named_in_x if not is_among(name, self._text)]
+        found = self._x.find(names)
+        numbers = [name for name in names if name.isdecimal() and not found[name]]
+        if numbers and self._x.knows_variables and not self._x.first_names():
+            found |= {number: self._by_number(int(number)) for number in numbers}
+        return found
+
+    def _by_number(self, number: int) -> list[int]:
+        """With no header, columns are numbered from 1, and those of ids or text count too."""
+        others = [int(n) for n in (self._x.facts["id_column"], *self._text) if n and n.isdecimal()]
+        record = number - 1 - sum(other < number for other in others)
+        return [record] if number not in others and 0 <= record < self._x.count() else []
 
     def take(self, name: str, na: tuple[str, ...] = ()) -> Column:
         if is_among(name, self._text):
@@ -87,7 +98,13 @@ class ColumnsOfX:
         facts = self._x.facts
         declared = is_among(name, facts.get("categorical", []))
         na, plink_style = self._data.na + na, facts["plink_style"]
-        return Column(name, cells, self._path, self.labels, plink_style, na, declared, in_x=True)
+        labelled = facts.get("value_labels", {})
+        meanings: dict[str, str] = next(
+            (labelled[each] for each in labelled if same_name(each, name)), {}
+        )
+        return Column(
+            name, cells, self._path, self.labels, plink_style, na, declared, True, meanings
+        )
 
     def blocks(self, name: str, na: tuple[str, ...]) -> Column:
         """As `take`, but it may also be a column of ids."""
@@ -124,7 +141,7 @@ class ColumnsOfX:
                 "data.filter.exclude."
             )
         if not names:
-            fix = "Give it a header"
+            fix = "Give that column's number from 1, or give the file a header"
             if name not in data.exclude:
                 fix += ", or put y in a file of its own"
             return f"{self._path} has no column names, so it has no column {name!r}. {fix}."
@@ -146,13 +163,6 @@ class ColumnsOfX:
                 raise InputError(
                     f"{place} is not a number. Correct it, or name {name!r} in data.exclude."
                 )
-
-    def ids_among_the_variables(self) -> list[str]:
-        """The first variable's values, if they could be sample ids."""
-        cells = (self._x.cells(0) if 0 not in self.taken else None) or []
-        numbers = [cell.removesuffix(".0") for cell in cells]
-        are_whole = all(number.removeprefix("-").isdecimal() for number in numbers)
-        return numbers if are_whole and len(set(numbers)) == len(numbers) else []
 
     def own_phenotype(self, na: tuple[str, ...]) -> Column | None:
         undeclared = [name for name in self._text if name.upper() not in _PLINK_LABELS]

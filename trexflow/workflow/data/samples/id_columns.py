@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 from trexflow.errors import InputError
 from trexflow.readers.base import Labels, Reader
-from trexflow.readers.names import find_column, is_id_name, is_named, same_name
+from trexflow.readers.names import (
+    are_row_numbers,
+    find_column,
+    is_id_name,
+    is_named,
+    may_name_ids,
+    same_name,
+)
 from trexflow.readers.tables.cells import mostly_text
 from trexflow.workflow.config.keys import Source
-from trexflow.workflow.data.samples.matching import are_equal, holds_ids, numbered_from, sample_keys
+from trexflow.workflow.data.samples.matching import are_equal, holds_ids, sample_keys
 
 _SEARCHED_COLUMNS = 20
 Key = int | str  # a column's place among those that the reader offers, or the label that it holds
@@ -46,6 +53,15 @@ class Cells:
             for key, name in self.names.items()
             if isinstance(key, int) or (name and not is_id_name(name))
         ]
+
+    def that_could_be_ids(self) -> list[Key]:
+        """Those with a different value in each row, which the config has no other use for."""
+        if not self.reader.finds_ids:
+            return ["id"] if "id" in self.labels else []
+        keys = [k for k, name in self.names.items() if not is_named(name, self.reader.options)]
+        keys = keys[:_SEARCHED_COLUMNS] if len(self.names) > 1 else []
+        columns = zip(keys, self.read(keys), strict=True)
+        return [key for key, cells in columns if len(set(cells)) == len(cells)]
 
     def column_with(self, ids: list[str], but: Key | None = None) -> Key | None:
         """The column that holds these sample ids, whatever it is called."""
@@ -88,16 +104,31 @@ def identify(cells: Cells, source: Source, x: Labels) -> Identity:
         return _without_header(cells, x, by_looks)
     if reader.plink_style or (found := cells.column_with(x["id"])) is None:
         return by_looks
-    is_unnamed = found == "id" and not cells.names.get("id")
-    are_row_numbers = is_unnamed and numbered_from(cells["id"]) is not None
-    rival = cells.column_with(x["id"], but="id") if are_row_numbers else None
-    if rival is not None and not are_equal(cells[rival], cells["id"]):
-        raise InputError(
-            f"{reader.path}: both its row numbers and its column {cells.names[rival]!r} could "
-            f"be x's sample ids. Beside its key `file`, add id: {cells.names[rival]} or "
-            "by_position: true."
-        )
+    if (rival := cells.column_with(x["id"], but=found)) is not None:
+        found = _likelier(cells, found, rival)
     return Identity(by_looks.columns | {"id": found}, "it holds x's ids")
+
+
+def _likelier(cells: Cells, first: Key, second: Key) -> Key:
+    """Of two columns that both hold x's ids. A running number is the weakest evidence there is."""
+    if are_equal(cells[first], cells[second]):
+        return first
+    names = {key: cells.names.get(key, "") for key in (first, second)}
+    running = [key for key in names if are_row_numbers(names[key], cells[key])]
+    named = [key for key in names if may_name_ids(names[key])]
+    if len(named) == 1 and (named[0] not in running or is_id_name(names[named[0]])):
+        return named[0]
+    if not running:
+        return first
+    (other,) = set(names) - {running[0]}
+    counter = (
+        f"column {names[running[0]]!r}, a running number," if names[running[0]] else "row numbers"
+    )
+    raise InputError(
+        f"{cells.reader.path}: both its {counter} and its column {names[other]!r} could be x's "
+        "sample ids, and they pair the samples differently. Beside its key `file`, add id: "
+        f"{names[other]}, or the other's name, or by_position: true."
+    )
 
 
 def _without_header(cells: Cells, x: Labels, by_looks: Identity) -> Identity:

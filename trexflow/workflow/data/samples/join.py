@@ -18,9 +18,11 @@ from trexflow.workflow.config.keys import CovariateSource, Data, ResponseSource,
 from trexflow.workflow.data.samples import checks, coding
 from trexflow.workflow.data.samples.blocks import with_blocks
 from trexflow.workflow.data.samples.columns import Column, ColumnsOfX
+from trexflow.workflow.data.samples.dates import days_of
 from trexflow.workflow.data.samples.kinship import listed_pairs
 from trexflow.workflow.data.samples.matching import require_unique, sample_keys
 from trexflow.workflow.data.samples.responses import ResponseCoder
+from trexflow.workflow.data.samples.row_numbers import RowNumbers
 from trexflow.workflow.data.samples.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.samples.tracker import SampleTracker
@@ -40,13 +42,14 @@ class SampleJoin:
         self._labels = self._columns.labels
         self._id_columns = [x.facts["id_column"]]
         self._log = log
+        self._row_numbers = RowNumbers(x, self._columns, data, log)
         self._coder = ResponseCoder(data.y or ResponseSource(), version, log)
         self._tracker = SampleTracker(x, self._labels, data, self._log)
 
     def samples(self, needs_y: bool) -> Samples:
         data = self._data
         self._exclude()
-        self._tracker.apply_lists(self._cache)
+        self._tracker.apply_lists(self._cache, self._row_numbers.rivals)
         responses = self._response_columns(needs_y)
         covariates = [
             (column, source)
@@ -54,6 +57,7 @@ class SampleJoin:
             for column in self._covariate_columns(source)
         ]
         blocks = self._block_column()
+        self._row_numbers.leave_out_of_the_variables()
         if data.id and not any(name and same_name(name, data.id) for name in self._id_columns):
             raise InputError(f"data.id is {data.id!r}, but no file has such a column. Correct it.")
         if responses:
@@ -65,6 +69,7 @@ class SampleJoin:
         for column, _ in covariates:
             self._require_values(column, is_y=False)
 
+        self._tracker.require_in_every_file()
         rows = np.flatnonzero(self._tracker.analysed)
         ids = [self._tracker.ids[row] for row in rows]
         checks.refuse_summary_rows(ids, self._path)
@@ -117,14 +122,8 @@ class SampleJoin:
         columns.refuse_unparsed()
         excluded = np.array([name in samples for name in self._tracker.ids])
         self._tracker.leave_out(excluded, EXCLUDED_SAMPLES)
-        if "id" in self._labels:
-            if not self._data.blocks:
-                require_unique(sample_keys(self._labels, True), self._path, bool(self._data.id))
-        elif columns.ids_among_the_variables() and (names := self._x.first_names()):
-            self._log.note(
-                f"{names[0]} is analysed as a variable, though it has a different whole number for "
-                f"each sample. If those are ids, set data.id: {names[0]}."
-            )
+        if "id" in self._labels and not self._data.blocks:
+            require_unique(sample_keys(self._labels, True), self._path, bool(self._data.id))
 
     def _response_columns(self, needs_y: bool) -> list[Column]:
         """Those that `data.y` names; or else the only one of its file, or x's own phenotype."""
@@ -173,19 +172,7 @@ class SampleJoin:
     def _open(self, source: Source) -> SampleFile:
         data = self._data
         file = open_source(source, data, self._labels, self._x.facts["id_columns"], self._cache)
-        if (
-            "id" not in self._labels
-            and (numbers := self._columns.ids_among_the_variables())
-            and not source.by_position
-            and file.cells.column_with(numbers) is not None
-        ):
-            names = self._x.first_names()
-            has_a_name = data.variables == "columns" and names
-            fix = f"data.id: {names[0]}" if has_a_name else "data.header: true"
-            raise InputError(
-                f"the first variable of {self._path} has the same numbers as a column of "
-                f"{file.path}. If they are the sample ids, set {fix}. If not, move that variable."
-            )
+        self._row_numbers.check_pairing(file, source)
         if "id" in file.labels and file.id_column != file.reader.id_column:
             self._log.note(f"{file.path.name}: its column {file.id_column!r} has x's sample ids.")
         self._log.add(*file.reader.notes)
@@ -217,7 +204,9 @@ class SampleJoin:
         coded, numeric = [], []
         for column, source in covariates:
             matched = self._tracker.rows_of(column)[rows]
-            if coding.is_categorical(column, matched, source, self._log):
+            if (days := days_of(column, matched, source, self._log)) is not None:
+                coded.append((column.name, days[None]))
+            elif coding.is_categorical(column, matched, source, self._log):
                 coded.append((column.name, coding.indicators(column, matched, self._log)))
             else:
                 coded.append((column.name, coding.code_covariate(column, matched)))

@@ -13,7 +13,7 @@ from trexflow.readers.base import Fact, Labels
 from trexflow.readers.names import find_id_columns
 from trexflow.readers.options import Options
 from trexflow.workflow.data.samples.matching import comparable_keys, likely_cause
-from trexflow.workflow.data.sources.lists import unquoted
+from trexflow.workflow.data.sources.lists import unquoted, without_row_numbers
 
 
 class Listed(NamedTuple):
@@ -32,7 +32,7 @@ def _cells(line: str) -> list[str]:
 
 
 def listed_samples(lines: list[str], path: Path, x: Labels, id_column: str | None) -> Listed:
-    labels, fact = _ids_in(lines, path, x, id_column)
+    labels, fact = _ids_in(_without_row_numbers(lines, x), path, x, id_column)
     mine, theirs = comparable_keys(x, labels, bool(id_column))
     known, wanted = set(mine), set(theirs)
     spare = [key for key in theirs if key not in known]
@@ -40,6 +40,17 @@ def listed_samples(lines: list[str], path: Path, x: Labels, id_column: str | Non
     by_family = "fid" in labels and mine != x["id"]
     cause = likely_cause(lost, spare, by_family, bool(id_column))
     return Listed(np.array([key in wanted for key in mine]), fact, spare, cause)
+
+
+def _without_row_numbers(lines: list[str], x: Labels) -> list[str]:
+    """Unless they are what names the samples: families numbered in order, or ids with remarks."""
+    if (rest := without_row_numbers(lines)) is lines:
+        return lines
+    known = set(x["id"])
+    families = set(zip(x["fid"], x["id"], strict=True)) if "fid" in x else set()
+    are_families = 2 * sum(tuple(_cells(line)[:2]) in families for line in lines) > len(lines)
+    has_ids = any(unquoted(line) in known or not known.isdisjoint(_cells(line)) for line in rest)
+    return rest if has_ids and not are_families else lines
 
 
 def _ids_in(lines: list[str], path: Path, x: Labels, id_column: str | None) -> tuple[Labels, Fact]:

@@ -199,6 +199,8 @@ def require_unique(keys: list[str], path: str, id_is_set: bool) -> None:
             f"{path} has duplicate sample ids: {a_few(repeated)}. Keep one row for each sample; or "
             "if they are repeated measures, name the column of subjects in data.blocks."
         )
+        if len(keys) > 5 * len(set(keys)):
+            text += " If it is a long table, with a row for each sample and variable, make it wide."
         if not id_is_set:
             text += " If that column isn't the ids, name the right one in data.id."
         raise InputError(text)

@@ -49,10 +49,17 @@ class ResponseCoder:
         if not self._chosen:
             return np.zeros(len(rows), bool)
         labels = _labels(column, np.flatnonzero(~column.missing))
-        fault = rules.fault_of_contrast(labels, self.source.case, self.source.control, "data.y.")
-        if fault:
+        if fault := rules.fault_of_contrast(labels, *self._compared(column), "data.y."):
             raise InputError(f"{_place(column)}: {fault}")
-        return np.isnan(_contrast(column, rows, self.source.case, self.source.control))
+        return np.isnan(_contrast(column, rows, *self._compared(column)))
+
+    def _compared(self, column: Column) -> tuple[list[str], list[str]]:
+        """The labels of the cases and of the controls, which the config may give by their codes."""
+        case, control = (
+            [column.value_labels.get(rules.spelled(label), label) for label in chosen]
+            for chosen in (self.source.case, self.source.control)
+        )
+        return case, control
 
     def code(self, columns: list[Column], rows: Ids, ids: list[str]) -> Floats:
         """Return y from its one column, or from those of its times and events."""
@@ -78,12 +85,15 @@ class ResponseCoder:
     def _two_values(self, column: Column, rows: Ids) -> Floats | None:
         """Return 0 and 1 for a column of classes, and None for a quantity."""
         if self._chosen:
-            return _contrast(column, rows, self.source.case, self.source.control)
+            return _contrast(column, rows, *self._compared(column))
         if not coding.is_mostly_text(column, rows):
             values = coding.numbers(column, rows, _CORRECT)
             if len(kinds := np.unique(values)) == 2:
-                return (values == kinds[1]).astype(np.float64)
-            if not self.source.categorical:
+                y = (values == kinds[1]).astype(np.float64)
+                (low, *_), (high, *_) = (_labels(column, rows[y == code]) for code in (0, 1))
+                return 1 - y if column.value_labels and rules.shows_the_case(high, low) else y
+            is_labelled = bool(column.value_labels) and self.source.categorical is None
+            if not (self.source.categorical or is_labelled):
                 return None
         labels = _labels(column, rows)
         if len(labels) > 2:
@@ -110,10 +120,13 @@ class ResponseCoder:
                 f"{start} It must be numbers with no units or % signs, or a few labels such as "
                 "case and control."
             )
+        fix = "it must be numbers with no units or % signs"
+        if column.value_labels:
+            fix = "add categorical: false, and its codes are used"
         error = SeveralClasses(
             f"{start} If they are classes, add case: {labels[0]} to data.y to compare that one "
             "with the rest, or run `trexflow study` to compare each in turn. If it is a "
-            "quantity, it must be numbers with no units or % signs."
+            f"quantity, {fix}."
         )
         error.labels = labels
         return error
@@ -121,25 +134,29 @@ class ResponseCoder:
     def _quantity(self, column: Column, rows: Ids, ids: list[str]) -> Floats:
         y, log = column.numbers[rows], self.log
         log.describe(column.path, [Fact("y", f"{column.name!r}, as numbers", "its cells")])
-        otherwise = (
-            "If they are codes for classes, add categorical: true to data.y and run `trexflow "
-            f"study`, or compare one with the rest by case: {y.max():g}."
-        )
-        if column.is_categorical and np.ptp(y):
-            log.warn(
-                f"{column.name} is analysed as a number, though {Path(column.path).name} declares "
-                f"it to be categorical. {otherwise}"
-            )
-        elif rules.looks_like_classes(y):
-            log.note(
-                f"{column.name} has only {len(np.unique(y))} whole numbers, and is taken as a "
-                f"quantity, so their order and spacing matter. {otherwise}"
-            )
+        if self.source.categorical is None:
+            self._say_if_it_may_be_classes(column, y)
         if self.source.transform:
             y = self._transformed(y, column, rows)
         if not checks.warn_of_codes(column, rows, ids, log):
             checks.warn_of_outliers(y, column.name, ids, bool(self.source.transform), log)
         return y
+
+    def _say_if_it_may_be_classes(self, column: Column, y: Floats) -> None:
+        otherwise = (
+            "If they are codes for classes, add categorical: true to data.y and run `trexflow "
+            f"study`, or compare one with the rest by case: {y.max():g}."
+        )
+        if column.is_categorical and np.ptp(y):
+            self.log.warn(
+                f"{column.name} is analysed as a number, though {Path(column.path).name} declares "
+                f"it to be categorical. {otherwise}"
+            )
+        elif rules.looks_like_classes(y):
+            self.log.note(
+                f"{column.name} has only {len(np.unique(y))} whole numbers, and is taken as a "
+                f"quantity, so their order and spacing matter. {otherwise}"
+            )
 
     def _transformed(self, y: Floats, column: Column, rows: Ids) -> Floats:
         if self.source.transform == "rank":

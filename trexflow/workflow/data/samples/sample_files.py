@@ -4,11 +4,19 @@ from pathlib import Path
 
 from trexflow.errors import InputError, a_few
 from trexflow.readers.base import INDEX, Fact, Labels, Reader
-from trexflow.readers.names import find_column, is_among, is_id_name, is_named
+from trexflow.readers.names import (
+    are_row_numbers,
+    count_the_rows,
+    find_column,
+    is_among,
+    is_counter_name,
+    is_id_name,
+    is_named,
+)
 from trexflow.readers.options import Options
 from trexflow.workflow.config.keys import CovariateSource, Data, Source
 from trexflow.workflow.data.samples.columns import Column
-from trexflow.workflow.data.samples.id_columns import Cells, identify
+from trexflow.workflow.data.samples.id_columns import Cells, Key, identify
 from trexflow.workflow.data.samples.matching import are_equal
 from trexflow.workflow.data.sources.cache import FileCache
 
@@ -48,7 +56,11 @@ class SampleFile:
         self.reader, self.path, self.cells = reader, reader.path, Cells(reader)
         ids, why = identify(self.cells, source, x)
         names, labels = self.cells.names, self.cells.labels
-        self._offered = [key for key in self.cells.in_order() if key not in ids.values()]
+        self._offered = [
+            key
+            for key in self.cells.in_order()
+            if key not in ids.values() and not self._counts_rows(key)
+        ]
         self.names = [names[key] for key in self._offered]
         self.id_column = names.get(ids.get("id", ""), reader.id_column)
         self.plink_style = reader.plink_style if reader.has_header else "fid" in ids
@@ -59,6 +71,16 @@ class SampleFile:
         if "id" not in self.labels or "id" not in x:
             fact = Fact("ids", "none: matched by position", why if "id" in x else "x has no ids")
         self.description = [*(each for each in reader.description() if each.what != "ids"), fact]
+
+    def _counts_rows(self, key: Key) -> bool:
+        """Whether a column that the config doesn't name is only a running number."""
+        name = self.cells.names[key]
+        if is_named(name, self.reader.options) or not self.reader.finds_ids:
+            return False
+        if not self.reader.has_header:
+            return name == "1" and len(self.cells.names) > 1 and count_the_rows(self.cells[key])
+        is_a_counter = is_counter_name(name) and len(self.cells.names) > 1
+        return is_a_counter and are_row_numbers(name, self.cells[key])
 
     def response(self, name: str | None) -> Column:
         return self._read([self._response_place(name)])[0]
@@ -120,5 +142,16 @@ class SampleFile:
         for place, cells in zip(places, self.cells.read(keys), strict=True):
             name = self.names[place]
             declared = name in self.reader.categorical
-            columns.append(Column(name, cells, path, self.labels, self.plink_style, na, declared))
+            columns.append(
+                Column(
+                    name,
+                    cells,
+                    path,
+                    self.labels,
+                    self.plink_style,
+                    na,
+                    declared,
+                    value_labels=self.reader.value_labels.get(name, {}),
+                )
+            )
         return columns

@@ -1,21 +1,25 @@
 """Which samples of x are still to be analysed, and why the others aren't."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Ids
-from trexflow.readers.base import Fact, Labels
+from trexflow.readers.base import ABSENT_FROM, Fact, Labels
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.samples.columns import Column
 from trexflow.workflow.data.samples.lists import listed_samples
 from trexflow.workflow.data.samples.matching import ABSENT, Match, Side, match_rows
+from trexflow.workflow.data.samples.row_numbers import Rival
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.lists import read_lines
 from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
+
+Rivals = Callable[[], list[Rival]]
 
 
 class SampleTracker:
@@ -29,15 +33,16 @@ class SampleTracker:
         self.analysed = np.ones(x.n, bool)
         self.samples = np.arange(x.n)  # each entry's, in x
 
-    def apply_lists(self, cache: FileCache) -> None:
+    def apply_lists(self, cache: FileCache, rivals: Rivals) -> None:
+        """`rivals` gives any columns that could be x's ids in place of its row numbers."""
         lists = self._data.filter.lists if self._data.filter else {}
         for key, reason in (("keep", "not in filter.keep"), ("remove", "in filter.remove")):
             if key in lists:
-                masks = [self._listed(Path(file), key, cache) for file in lists[key]]
+                masks = [self._listed(Path(file), key, cache, rivals) for file in lists[key]]
                 listed = np.logical_or.reduce(masks)
                 self.leave_out(~listed if key == "keep" else listed, reason)
 
-    def _listed(self, path: Path, key: str, cache: FileCache) -> Array:
+    def _listed(self, path: Path, key: str, cache: FileCache, rivals: Rivals) -> Array:
         if "id" not in self._labels:
             raise InputError(
                 f"{self._path} has no sample ids, which data.filter.{key} needs. Add them, or "
@@ -45,6 +50,14 @@ class SampleTracker:
             )
         lines = cache.once(path, "lines", lambda: read_lines(path))
         listed = listed_samples(lines, path, self._labels, self._data.id)
+        for rival in rivals():
+            other = listed_samples(lines, path, {"id": rival.cells}, rival.name).mask
+            if other.sum() >= listed.mask.sum() and (other != listed.mask).any():
+                raise InputError(
+                    f"{path} may list the row numbers of {self._path}, or its {rival.in_words}. If "
+                    f"that has the sample ids, set {rival.fix}. If not, name the column of row "
+                    "numbers in the file, and in data.id."
+                )
         self._log.describe(path, [Fact("format", "list of samples", f"filter.{key}"), listed.fact])
         examples = f"{path.name} has {a_few(listed.unmatched, 3) or 'none'}; "
         examples += f"x has {a_few(self.ids, 3)}"
@@ -144,6 +157,19 @@ class SampleTracker:
             raise InputError(
                 f"none of the {self._x.n:,} samples of {self._path} is left{self.losses()}. Check "
                 "that the files belong together."
+            )
+
+    def require_in_every_file(self) -> None:
+        """x's files may differ only in samples that aren't analysed."""
+        absent = self._labels.get(ABSENT_FROM, [])
+        entries = [i for i in np.flatnonzero(self.analysed) if absent and absent[self.samples[i]]]
+        if entries:
+            name = absent[self.samples[entries[0]]]
+            raise InputError(
+                f"the files in data.x don't hold the same samples: {name} "
+                f"lacks {counted(len(entries), 'sample')} that would be analysed, such as "
+                f"{a_few(self.ids[i] for i in entries)}. List them in data.filter.remove, or those "
+                "that every file has in data.filter.keep."
             )
 
     def losses(self) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from trexflow.readers.base import TEXT, Reader
+from trexflow.readers.chromosomes import Karyotype
 from trexflow.readers.formats import reader_for
 from trexflow.readers.names import name_key
 from trexflow.readers.options import Options, Stock
@@ -46,7 +47,7 @@ class FileCache:
         return self._opened[key]
 
     def reader(self, path: Path, options: Options) -> Reader:
-        return self.once(path, options, lambda: reader_for(path)(path, options))
+        return self.once(path, options, lambda: reader_for(path, options.is_x)(path, options))
 
     def stock_for(self, path: Path, response: str | None) -> Stock | None:
         """A study's responses are read in one go; or from a large file, a group at a time."""
@@ -77,6 +78,11 @@ class FileCache:
         if any(TEXT + name not in readers[0].entry_labels for name in data.named_in_x):
             return None
         regions = list(map(parse_region, texts))
+        karyotype = Karyotype.of(data.species, {})
+        if data.species and not all(
+            karyotype.is_autosome(c) for r in regions for c in r.chromosomes
+        ):
+            return None
         parts = [
             self.once(r.path, (r.options, texts), partial(r.limited_to, regions)) for r in readers
         ]

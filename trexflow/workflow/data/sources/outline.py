@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from trexflow.readers.base import Labels, Reader
 from trexflow.readers.names import name_key
 from trexflow.store.files.datasets import Labelled
-from trexflow.store.files.joining import InputFile, facts_of, merged_samples, reference_of
+from trexflow.store.files.joining import facts_of
+from trexflow.store.files.members import InputFile, merged_samples, reference_of
+
+LEADING_VARIABLES = 3  # which are looked at in case they number or identify the samples
 
 
 class Unknown(Exception):
@@ -30,6 +33,9 @@ class OutlinedX(Labelled):
     def knows_variables(self) -> bool:
         return all(reader.variable_labels() is not None for reader in self._readers)
 
+    def count(self) -> int:
+        return sum(map(_count_of, self._readers))
+
     def samples(self) -> Labels:
         return self._samples
 
@@ -41,16 +47,23 @@ class OutlinedX(Labelled):
                 yield first, {name: labels[name] for name in wanted if name in labels}
                 first += max(map(len, labels.values()), default=0)
             if first == start:
-                first += reader.record_length if reader.by_sample else reader.estimate_count()
+                first += _count_of(reader)
         self.facts["p"] = first
 
     def cells(self, record: int) -> list[str] | None:
         return self._cells.get(record)
 
 
+def _count_of(reader: Reader) -> int:
+    return reader.record_length if reader.by_sample else reader.estimate_count()
+
+
 def _wanted(reader: Reader, named: tuple[str, ...]) -> list[int]:
-    """The variables that the config names, and the first if it might be the ids."""
-    records = [0] if reader.record_length and (reader.by_sample or not reader.id_columns) else []
+    """The variables that the config names, and those at either end, which might be the ids."""
+    records = []
+    if reader.uses_options and not reader.genotypes and reader.options.variables == "columns":
+        count = _count_of(reader)
+        records = [*range(min(LEADING_VARIABLES, count)), *range(count)[-1:]]
     if named and reader.uses_options:
         keys, first = set(map(name_key, named)), 0
         for labels in reader.variable_labels() or ():

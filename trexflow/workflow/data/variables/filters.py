@@ -9,11 +9,12 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array, Ids
 from trexflow.method.variables.records import runs_of
 from trexflow.readers.base import Fact
-from trexflow.readers.regions import chromosome_key, numbered_key, parse_region
+from trexflow.readers.chromosomes import Karyotype, chromosome_key
+from trexflow.readers.regions import parse_region
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Filter
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.lists import names_in, read_lines
+from trexflow.workflow.data.sources.lists import names_in, read_lines, without_row_numbers
 from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
 
@@ -33,6 +34,7 @@ class VariableFilter:
     ) -> None:
         self._x, self._path, self._taken = x, data.x[0], taken
         self._filter, self._cache, self._log = data.filter or Filter(), cache, log
+        self._species = data.species
         self._chosen: Array | None = None
 
     def runs(self) -> tuple[Ids | None, Ids | None]:
@@ -72,6 +74,7 @@ class VariableFilter:
 
     def _listed(self, path: Path, key: str) -> Array:
         lines = self._cache.once(path, "lines", lambda: read_lines(path))
+        lines = without_row_numbers(lines)
         wanted = {name for line in lines for name in names_in(line)}
         found = {
             record: name
@@ -114,10 +117,15 @@ class VariableFilter:
                 f"{self._path} has no chromosomes or positions, which data.filter.regions needs. "
                 "List the variables in a file for data.filter.extract instead."
             )
+        karyotype = Karyotype.of(self._species, self._x.chromosome_ends())
         inside, empty = np.zeros(self._x.facts["p"], bool), []
         for text in self._filter.regions:
             region, count = parse_region(text), 0
-            names = [name for each in region.chromosomes for name in _spellings(each, list(pieces))]
+            names = [
+                name
+                for each in region.chromosomes
+                for name in self._named(each, list(pieces), karyotype)
+            ]
             for first, positions in chain.from_iterable(pieces[name] for name in names):
                 within = (positions >= region.first) & (positions <= region.last)
                 inside[first : first + len(within)] |= within
@@ -129,13 +137,21 @@ class VariableFilter:
                 f"{self._path} has no variant in {a_few(empty)} of data.filter.regions. Its "
                 f"chromosomes are {a_few(pieces, 30)}. Check the names, and the genome build."
             )
+            if karyotype.is_assumed and not all(text[0].isdecimal() for text in empty):
+                problem += " If X, Y and MT go by numbers, name the species in data.species."
             if not inside.any():
                 raise InputError(problem)
             self._log.warn(problem)
         return inside
 
-
-def _spellings(wanted: str, known: list[str]) -> list[str]:
-    """X is 23 only where x has no chromosome of the very name: cattle have both."""
-    exact = [name for name in known if chromosome_key(name) == chromosome_key(wanted)]
-    return exact or [name for name in known if numbered_key(name) == numbered_key(wanted)]
+    def _named(self, wanted: str, known: list[str], karyotype: Karyotype) -> list[str]:
+        """x's chromosomes that a region's stands for."""
+        if exact := [name for name in known if chromosome_key(name) == chromosome_key(wanted)]:
+            return exact
+        alike = [name for name in known if karyotype.meaning(name) == karyotype.meaning(wanted)]
+        if alike and karyotype.is_assumed and karyotype.autosomes:
+            self._log.note(
+                f"Chromosome {wanted} is taken to be x's {alike[0]}, as in people. For another "
+                "species, set data.species."
+            )
+        return alike

@@ -1,0 +1,112 @@
+"""Other machines, notebooks, clusters and damaged caches."""
+
+import os
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cohort import bed
+from commands import as_json, config, finish, refusal, run, spawn, sql, table_data, trexflow
+
+from trexflow.audit.verify import seal
+from trexflow.method.variables.panels import Panel
+
+ALWAYS_COMPILE = "from trexflow.method import tuning; tuning.worth_compiling = lambda *_: True"
+
+
+def in_a_process(*arguments, status=0, prelude="", **variables):
+    return finish(spawn(*arguments, prelude=prelude, env=os.environ | variables), status)
+
+
+@pytest.mark.parametrize("solver", ["greedy", "lar"])
+@pytest.mark.parametrize("decimals", [4, 12])
+def test_a_run_with_little_noise_verifies_where_sums_go_in_another_order(
+    solver, decimals, monkeypatch
+):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(100, 200)).round(3)
+    X[:, 1::2] = (X[:, ::2] + 0.02 * X[:, 1::2]).round(3)
+    np.save("x.npy", X)
+    np.save("y.npy", (X[:, :100:20] @ rng.uniform(1, 2, 5)).round(decimals))
+    before = run({"x": "x.npy", "y": "y.npy"}, solver=solver, experiments=20, max_t=None)
+
+    def backwards(self, vectors, rows=None):
+        columns = self[np.arange(len(self.ids)) if rows is None else rows]
+        return np.cumsum((vectors[:, None] * columns)[..., ::-1], axis=-1)[..., -1]
+
+    monkeypatch.setattr(Panel, "times", backwards)
+    assert as_json("verify", "last")["verified"]
+    if decimals == 4:  # the test is of no use unless that shows
+        after = run(
+            {"x": "x.npy", "y": "y.npy"}, "--store", "b", solver=solver, experiments=20, max_t=None
+        )
+        old, new = (
+            [s["se"] for s in r["signals"]] + [v["effect"] for v in r["selected"]]
+            for r in (before, after)
+        )
+        assert new != pytest.approx(old, rel=1e-7, abs=0)
+
+    monkeypatch.setattr(
+        seal, "check_seal", lambda audit: []
+    )  # as if the editor had sealed it again
+    column = "se" if decimals == 4 else "effect"
+    sql(f"UPDATE signals SET {column} = 1.01 * {column} WHERE number = 1")
+    assert column in as_json("verify", "last", status=1)["problems"][0]
+
+
+def test_a_notebooks_backend_does_not_matter():
+    run(bed())
+    in_a_process("export", "last", "--figure", "qq", "-o", "qq.png", MPLBACKEND="no-such-backend")
+    assert Path("qq.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_names_that_the_font_lacks_get_another_or_a_warning():
+    def said(name, path):
+        run(table_data([name, "b", "c", "d"]))
+        return trexflow("export", "last", "--figure", "manhattan", "-o", path).stderr
+
+    assert "Warning" not in said("\u2460\u24b6", "a.png")  # which matplotlib's STIX fonts have
+    assert "Save it as .svg" in said("gene\U00030000", "b.png")
+    assert "Warning" not in said("gene\U00030000", "c.svg")
+
+
+def test_without_numbas_compiler_numpy_gives_the_same():
+    expected = run(bed(), solver="greedy")["result_digest"]
+    out, _ = in_a_process(
+        "run", "config.yaml", "--json", prelude=ALWAYS_COMPILE, NUMBA_DISABLE_JIT="1"
+    )
+    assert expected in out
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_of_numbas_is_made_again(ending, monkeypatch):
+    import numba
+
+    from trexflow.method.jit import compiled
+
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(Path("cache").absolute()))
+    assert compiled(double)(2) == 4
+    (path,) = Path("cache").glob(f"*/*.{ending}")
+    path.write_bytes(b"")
+    assert compiled(double)(3) == 6
+    assert (again := compiled(double))(4) == 8
+    assert again.stats.cache_hits
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore the limit")
+@pytest.mark.parametrize("megabytes", [200, 600])
+def test_too_low_a_memory_limit_is_named(megabytes):
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({megabytes} << 20,) * 2)"
+    _, said = in_a_process("run", config(data=bed()), status=1, prelude=limit)
+    assert "memory limit is too small" in said
+
+
+def test_an_archive_that_inflates_too_far_is_refused_unread():
+    with zipfile.ZipFile("big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("run.json", b"[" + b"[]," * 2_000_000 + b"[]]")
+    assert "beyond the limit of 200 times its size" in refusal("unpack", "big.zip")
