@@ -30,23 +30,23 @@ def test_a_run_with_little_noise_verifies_where_sums_go_in_another_order(
     X[:, 1::2] = (X[:, ::2] + 0.02 * X[:, 1::2]).round(3)
     np.save("x.npy", X)
     np.save("y.npy", (X[:, :100:20] @ rng.uniform(1, 2, 5)).round(decimals))
-    before = run({"x": "x.npy", "y": "y.npy"}, solver=solver, experiments=20, max_t=None)
+    data, selector = (
+        {"x": "x.npy", "y": "y.npy"},
+        {"solver": solver, "experiments": 20, "max_t": None},
+    )
+    results = [run(data, **selector)]
 
-    def backwards(self, vectors, rows=None):
+    def in_another_order(self, vectors, rows=None):
         columns = self[np.arange(len(self.ids)) if rows is None else rows]
-        return np.cumsum((vectors[:, None] * columns)[..., ::-1], axis=-1)[..., -1]
+        return np.cumsum((vectors[:, None] * columns)[..., order], axis=-1)[..., -1]
 
-    monkeypatch.setattr(Panel, "times", backwards)
-    assert as_json("verify", "last")["verified"]
-    if decimals == 4:  # the test is of no use unless that shows
-        after = run(
-            {"x": "x.npy", "y": "y.npy"}, "--store", "b", solver=solver, experiments=20, max_t=None
-        )
-        old, new = (
-            [s["se"] for s in r["signals"]] + [v["effect"] for v in r["selected"]]
-            for r in (before, after)
-        )
-        assert new != pytest.approx(old, rel=1e-7, abs=0)
+    monkeypatch.setattr(Panel, "times", in_another_order)
+    for _ in range(4):
+        order = rng.permutation(100)
+        assert as_json("verify", "last")["verified"]
+        results.append(run(data, "--store", "other", **selector))
+    errors = [result["signals"][0]["se"] for result in results]
+    assert decimals > 4 or np.ptp(errors) > 1e-7 * errors[0]  # or the orders would show nothing
 
     monkeypatch.setattr(
         seal, "check_seal", lambda audit: []

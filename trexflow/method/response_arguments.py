@@ -25,7 +25,7 @@ class Wanted(NamedTuple):
     case: Any
     control: Any
     transform: str | None
-    knows_classes: bool
+    knows_controls: bool
 
 
 class CodedResponse(NamedTuple):
@@ -131,7 +131,7 @@ def _column(values: Any, name: str, wanted: Wanted) -> tuple[Floats, Array, list
     spellings = dict(zip(cells[~gaps].tolist(), texts[~gaps].tolist(), strict=True))
     warnings = []
     if not (case or control):
-        kinds = [spellings[k] for k in coding.labels_in_order(spellings, wanted.knows_classes)]
+        kinds = [spellings[k] for k in coding.labels_in_order(spellings, wanted.knows_controls)]
         case, warnings = kinds[-1:], _doubts(kinds, name)
     elif fault := coding.fault_of_contrast(sorted(spellings), case, control):
         raise InputError(fault)

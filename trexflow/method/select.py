@@ -192,7 +192,7 @@ def select(
         )
     n, given = len(values), None
     corrections = _section(Selector, {"version": version}).corrections
-    wanted = Wanted(event, case, control, y_transform, corrections.knows_classes)
+    wanted = Wanted(event, case, control, y_transform, corrections.knows_controls)
     rows, y, adjusted_for, doubts = per_sample(X, n, y, covariates, cleaning.impute, wanted)
     warn(doubts)  # at once, as they may explain an error below
     if not isinstance(dummies, str):

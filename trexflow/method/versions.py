@@ -15,7 +15,7 @@ class Version(NamedTuple):
     holds_groups: bool = False  # the FDR is held over loci or named groups, where there are any
     finds_families: bool = False  # beside the components, where the mixed model isn't exact
     refuses_copies: bool = False  # of samples, if they are so many that no result would be right
-    knows_classes: bool = False  # a control's label is coded 0, and `all` responses include classes
+    knows_controls: bool = False  # by their label, which is then coded 0
 
 
 VERSIONS = {
@@ -27,7 +27,7 @@ VERSIONS = {
         holds_groups=True,
         finds_families=True,
         refuses_copies=True,
-        knows_classes=True,
+        knows_controls=True,
     ),
 }
 NEWEST = max(VERSIONS)

@@ -31,12 +31,12 @@ def exported(data):
 
 
 def test_x_is_23_only_in_people():
-    only_x = {"filter": {"regions": "X"}}
-    assert_right(run(on(1, 23, 26) | only_x), G[:, 10:20], variants=VARIANTS[10:])
-    cattle = on(1, 23, 30) | only_x
+    only_x, y = {"filter": {"regions": "X"}}, Y + G[:, [12, 13, 21, 22]].sum(axis=1)
+    assert_right(run(on(1, 23, 26, y=y) | only_x), G[:, 10:20], y, variants=VARIANTS[10:])
+    cattle = on(1, 23, 30, y=y) | only_x
     assert "name the species in data.species" in refused(cattle)
     for species in ("cattle", 29):
-        assert_right(run(cattle | {"species": species}), G[:, 20:], variants=VARIANTS[20:])
+        assert_right(run(cattle | {"species": species}), G[:, 20:], y, variants=VARIANTS[20:])
     assert "has no variant in 'X'" in refused(on(1, 23, 26) | only_x | {"species": "sheep"})
     assert "one of human, cattle" in refused(cattle | {"species": "cat tle"})
 

@@ -25,10 +25,10 @@ _CONTROL_WORD = re.compile(
 MOST_CLASSES = 50  # more labels than this are ids, or numbers with a unit
 
 
-def labels_in_order(cells: Iterable[str], knows_classes: bool = True) -> list[str]:
+def labels_in_order(cells: Iterable[str], knows_controls: bool = True) -> list[str]:
     """Sort the distinct labels in lower case. The last is coded 1, so one like "case" goes last."""
     labels = {cell.casefold() for cell in cells}
-    if not knows_classes:
+    if not knows_controls:
         return sorted(labels, key=lambda one: (bool(re.fullmatch(_CASES_OF_VERSION_1, one)), one))
     return sorted(labels, key=lambda label: (_likeness_to_a_case(label, labels), label))
 
@@ -69,10 +69,11 @@ def fault_of_contrast(
     known = set(map(spelled, labels))
     for key, chosen in (("case", case), ("control", control)):
         for label in chosen:
-            if spelled(label) not in known:
+            if spelled(label) not in known or len(known) > MOST_CLASSES:
+                hint = "" if spelled(label) in known else did_you_mean(str(label), labels)
                 return (
-                    f"{prefix}{key} is {label!r}, but y's values are {a_few(labels, 8)}."
-                    f"{did_you_mean(str(label), labels)} It must be one of them."
+                    f"{prefix}{key} is {label!r}, but y's values are {a_few(labels, 8)}.{hint} y "
+                    f"must have a few labels, and {key} must be one of them."
                 )
     if both := set(map(spelled, case)) & set(map(spelled, control)):
         return f"{a_few(sorted(both))} is both a case and a control. Take it out of one of them."

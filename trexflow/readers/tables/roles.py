@@ -38,6 +38,8 @@ def assign_roles(
     names = layout.names
 
     def holds_no_values(cells: Cells) -> bool:
+        if calls and dialect:  # which says where its values begin
+            return False
         return calls.are_something_else(cells) if calls else mostly_text(cells)
 
     def column(i: int) -> Cells:

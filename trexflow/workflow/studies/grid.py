@@ -12,9 +12,9 @@ from trexflow.errors import InputError
 from trexflow.method.validation import SettingError, validate
 from trexflow.workflow.config.keys import MOST_TRIALS, Config, Endpoint
 from trexflow.workflow.config.loading import with_changes
+from trexflow.workflow.studies.responses import CASE, EVENT, RESPONSE, TIME
 
 MOST_CELLS = 100_000
-RESPONSE, CASE, TIME, EVENT = (f"data.y.{key}" for key in ("column", "case", "time", "event"))
 Changes = dict[str, Any]  # new values for dotted keys
 
 

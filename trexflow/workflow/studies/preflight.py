@@ -77,7 +77,11 @@ def _tried(
     config: Config, config_path: str, cache: FileCache, takes_all: bool
 ) -> tuple[list[Input], dict[str, tuple[str, ...]], dict[str, InputError]]:
     """Return all cells' files, the labels of each y of several, and why any y can't be used."""
-    inputs, classes, unusable = dict[str, Input](), {}, dict[str, InputError]()
+    inputs, classes, unusable = (
+        dict[str, Input](),
+        dict[str, tuple[str, ...]](),
+        dict[str, InputError](),
+    )
     for data, varied in {c.config.data: c.config for c in cells_of(config, config_path)}.items():
         inputs |= {file.path: file for file in list_inputs(data)}
         name = (data.y and (data.y.event or data.y.column)) or "y"
@@ -85,13 +89,18 @@ def _tried(
             if data.x:
                 dry_run(_outlined(data, cache), varied, cache, True, ImportLog())
         except InputError as error:
-            is_as_before = takes_all and not varied.selector.corrections.knows_classes
-            if isinstance(error, SeveralClasses) and not is_as_before:
+            if isinstance(error, SeveralClasses):
                 classes[name] = tuple(error.labels)
-            elif takes_all:
-                unusable.setdefault(name, error)
-            else:
+            elif not takes_all:
                 raise
+            unusable.setdefault(name, error)
+    if takes_all and len(unusable) < len(cache.responses):  # so a site or a batch is no response
+        for name in classes:
+            unusable[name] = InputError(
+                "it has several labels; name it in study.responses to compare each with the rest"
+            )
+        return list(inputs.values()), {}, unusable
+    unusable = {name: error for name, error in unusable.items() if name not in classes}
     return list(inputs.values()), classes, unusable
 
 

@@ -3,7 +3,8 @@
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.results import FROM_THE_FIRST_RELEASE, Document
-from trexflow.workflow.studies.grid import CASE, EVENT, RESPONSE, TIME
+
+RESPONSE, CASE, TIME, EVENT = (f"data.y.{key}" for key in ("column", "case", "time", "event"))
 
 
 def label_of(trial: Row) -> str:

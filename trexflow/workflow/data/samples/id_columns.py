@@ -104,7 +104,8 @@ def identify(cells: Cells, source: Source, x: Labels) -> Identity:
         return _without_header(cells, x, by_looks)
     if reader.plink_style or (found := cells.column_with(x["id"])) is None:
         return by_looks
-    if (rival := cells.column_with(x["id"], but=found)) is not None:
+    are_numbers = all(name.isdecimal() for name in x["id"])  # or no running number could pass
+    if are_numbers and (rival := cells.column_with(x["id"], but=found)) is not None:
         found = _likelier(cells, found, rival)
     return Identity(by_looks.columns | {"id": found}, "it holds x's ids")
 
@@ -127,7 +128,7 @@ def _likelier(cells: Cells, first: Key, second: Key) -> Key:
     raise InputError(
         f"{cells.reader.path}: both its {counter} and its column {names[other]!r} could be x's "
         "sample ids, and they pair the samples differently. Beside its key `file`, add id: "
-        f"{names[other]}, or the other's name, or by_position: true."
+        f"{names[other]} or by_position: true; or name the running number, if it is the ids."
     )
 
 

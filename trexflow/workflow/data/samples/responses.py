@@ -100,7 +100,7 @@ class ResponseCoder:
             raise self._several_classes(column, labels, len(rows))
         by_key = {label.casefold(): label for label in labels}
         *control, case = (
-            by_key[k] for k in rules.labels_in_order(labels, self.version.knows_classes)
+            by_key[k] for k in rules.labels_in_order(labels, self.version.knows_controls)
         )
         if control and not rules.shows_the_case(control[0], case):
             self.log.warn(

@@ -11,6 +11,7 @@ from trexflow.readers.names import (
     count_the_rows,
     is_counter_name,
     may_name_ids,
+    same_name,
 )
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Source
@@ -44,6 +45,7 @@ class RowNumbers:
 
     def __init__(self, x: Labelled, columns: ColumnsOfX, data: Data, log: ImportLog) -> None:
         self._x, self._columns, self._data, self._log = x, columns, data, log
+        self._id_column = x.facts["id_column"] or ""
         self._ids, self._is_a_table = columns.labels.get("id"), not (x.genotypes or x.is_in_rows)
 
     @cached_property
@@ -65,7 +67,11 @@ class RowNumbers:
         found = self._columns.found
         records -= {record for name in self._data.analysed_in_x for record in found.get(name, [])}
         return [
-            Rival(self._x.name_of(record), [cell.removesuffix(".0") for cell in cells], record)
+            Rival(
+                self._x.name_of(record) if self._data.variables == "columns" else "",
+                [cell.removesuffix(".0") for cell in cells],
+                record,
+            )
             for record in sorted(records)
             if (cells := self._x.cells(record)) and are_distinct_whole_numbers(cells)
         ]
@@ -93,6 +99,8 @@ class RowNumbers:
         if self._ids and theirs:
             rows = _rows_of(self._ids, theirs)
         keys = file.cells.that_could_be_ids()
+        if may_name_ids(file.id_column or "") and same_name(file.id_column or "", self._id_column):
+            keys = [key for key in keys if file.cells[key] != theirs]  # both call those the ids
         for rival in self.rivals(*(file.cells.names.get(key, "") for key in keys)):
             for key in keys:
                 cells, name = file.cells[key], file.cells.names.get(key, "")

@@ -164,12 +164,12 @@ class SampleTracker:
         absent = self._labels.get(ABSENT_FROM, [])
         entries = [i for i in np.flatnonzero(self.analysed) if absent and absent[self.samples[i]]]
         if entries:
-            name = absent[self.samples[entries[0]]]
+            some = "one of them has" if len(self._data.x) == 2 else "some of them have"
             raise InputError(
-                f"the files in data.x don't hold the same samples: {name} "
-                f"lacks {counted(len(entries), 'sample')} that would be analysed, such as "
-                f"{a_few(self.ids[i] for i in entries)}. List them in data.filter.remove, or those "
-                "that every file has in data.filter.keep."
+                f"the files in data.x don't hold the same samples: only {some} "
+                f"{a_few(self.ids[i] for i in entries)}. {absent[self.samples[entries[0]]]} lacks "
+                f"{counted(len(entries), 'sample')} that would be analysed. List them in "
+                "data.filter.remove, or those that every file has in data.filter.keep."
             )
 
     def losses(self) -> str:
