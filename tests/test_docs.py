@@ -7,11 +7,12 @@ import shutil
 from functools import reduce
 from pathlib import Path
 
-import numpy as np
 import pytest
+import yaml
+from cohort import AGE, IDS, Y, bed, columns
 from commands import config, npy_data, run, sql, trexflow
-from helpers import regression
 
+from trexflow import __version__
 from trexflow.cli import main
 from trexflow.method.validation import all_keys
 from trexflow.store.ledger import schema
@@ -51,11 +52,28 @@ def test_the_readme():
     assert tests.strip() in page(".ci/run")
     command, path = quickstart.rpartition("trexflow ")[2].split()
     assert_shown(blocks("README.md", "text")[0], trexflow(command, ROOT / path).stdout)
-    X, y = regression(p=20)
-    header = ",".join(["y", *"abcdefghijklmnopqrst"])
-    np.savetxt("data.csv", np.column_stack([y, X]), delimiter=",", header=header, comments="")
-    Path("table.yaml").write_text(blocks("README.md", "yaml")[0])
-    assert follow("README.md") == 6
+    assert len(page("README.md").splitlines()) <= 100
+
+
+@pytest.mark.parametrize(("name", "commands"), [("README.md", 5), ("docs/index.md", 3)])
+def test_getting_started(name, commands):
+    bed(y=AGE)
+    for path in Path().glob("g.*"):
+        path.rename(path.with_stem("study"))
+    columns("pheno.txt", IID=IDS, height=Y)
+    assert follow(name) == commands
+
+
+@pytest.mark.long
+def test_the_tutorial_on_survival(capsys):
+    pytest.importorskip("sksurv")
+    exec("\n".join(blocks("docs/tutorial-survival.md", "python")), {})
+    assert_shown("".join(blocks("docs/tutorial-survival.md", "text")), capsys.readouterr().out)
+    assert follow("docs/tutorial-survival.md") == 2
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load(page("CITATION.cff"))["version"] == __version__
 
 
 @pytest.mark.skipif(not (DATA / "mouse_hs1940.bed").exists(), reason="set TREXFLOW_TEST_DATA")
@@ -64,8 +82,9 @@ def test_the_tutorial(monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
     for path in DATA.glob("mouse_hs1940.*"):
         shutil.copy(path, ".")
-    Path("mice.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
-    assert follow("docs/tutorial.md") == 14
+    assert follow("docs/tutorial.md") == 15
+    written, shown = Path("mice.yaml").read_text(), blocks("docs/tutorial.md", "yaml")[0]
+    assert yaml.safe_load(written) == yaml.safe_load(shown)
 
 
 def test_the_python_examples(capsys):

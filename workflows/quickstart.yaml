@@ -1,5 +1,5 @@
 # Simulated data, to see trexflow work:  trexflow run quickstart.yaml
-# For data of your own, start from `trexflow init table` or `trexflow init genotypes`.
+# For data of your own, let `trexflow init --x FILE --y FILE` write the config.
 name: quickstart
 
 data:

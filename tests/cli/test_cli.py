@@ -18,6 +18,7 @@ from commands import (
     QUICK,
     STORE,
     as_json,
+    bed_data,
     config,
     finish,
     long,
@@ -33,6 +34,7 @@ from oracles import standardise
 from sklearn.linear_model import lars_path
 
 import trexflow as package
+from trexflow.cli import terminal
 from trexflow.readers.npy import Npy
 from trexflow.store.files import dataset_writer
 
@@ -376,3 +378,31 @@ def test_a_wheel_works_outside_the_checkout():
     finish(spawn("init", prelude=prelude))
     assert "are true" in finish(spawn("run", "quickstart.yaml", prelude=prelude))[0]
     finish(spawn("report", "last", "-o", "report.html", prelude=prelude))
+
+
+def test_a_result_leaves_its_calibration_to_show():
+    bed_data(*one_cause())
+    path = config(data={"x": "g.bed"}, selector={"solver": "greedy"})
+    printed, shown = trexflow("run", path).stdout, trexflow("show", "last").stdout
+    assert printed.startswith("Found 1 locus")
+    assert "Report the 1 locus" in printed
+    assert printed.rstrip().endswith("-o report.html`")
+    for words in ("Selected", "Confirmed", "dummies", "stopped"):
+        assert words not in printed
+        assert words in shown
+    trexflow("report", "last", "-o", "report.html")
+    assert "0 bp" not in printed + Path("report.html").read_text()
+
+
+def one_cause():
+    X = np.random.default_rng(0).binomial(2, 0.3, (200, 50))
+    return X, X[:, 7] + np.sin(np.arange(200))
+
+
+def test_a_log_never_ends_at_a_part_of_a_total(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    with terminal.failures_as_messages() as log:
+        for activity, done in (("Reading", 1), ("Reading", 2), ("Reading", 9), ("Scanning", 3)):
+            log.progress(activity, done, 9)
+    expected = ["Reading: 1 of 9", "Reading: 9 of 9", "Scanning: 3 of 9", "Scanning: done"]
+    assert capsys.readouterr().err.splitlines() == expected

@@ -8,14 +8,14 @@ from typing import Any
 
 import click
 
-from trexflow.cli import auditing, keeping, running
+from trexflow.cli import auditing, keeping, running, starting
 from trexflow.cli.limits import require_room_to_load
 from trexflow.cli.terminal import failures_as_messages
 from trexflow.errors import did_you_mean
 from trexflow.version import __version__
 
 _IN_ORDER_OF_USE = (
-    running.init,
+    starting.init,
     running.plan,
     running.import_,
     running.run,
@@ -74,8 +74,8 @@ def main(ctx: click.Context) -> None:
     """Find the variables that matter, with the false discovery rate (FDR) held at a target.
 
     \b
-    To try it:  trexflow init
-                trexflow run quickstart.yaml
+    To try it:     trexflow init
+    On your data:  trexflow init --x study.bed --y pheno.txt
 
     CONFIG is a YAML file. RUN is a run's id, the start of one, or "last".
     """

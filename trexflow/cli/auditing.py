@@ -79,7 +79,7 @@ def show(
     store_path: str | None,
     as_json: bool,
 ) -> None:
-    """Show a run's result, or how far it has got."""
+    """Show a run's result with its calibration, or how far it has got."""
     from trexflow.cli import display
     from trexflow.workflow.runs.records import Record
 
@@ -98,7 +98,7 @@ def show(
 
             document["variable"] = explain(store, document, variable)
         if as_json or variable is None:
-            display.emit(document, as_json, display.run)
+            display.emit(document, as_json, partial(display.run, in_detail=True))
         else:
             display.variable(document["variable"])
         if experiments and not as_json:
@@ -212,7 +212,7 @@ def verify(
 
     with Store(store_path) as store:
         document = verify(store, reference, replay, digest, partial(study_files, store), terminal)
-    terminal.clear()
+    terminal.finish()
     display.emit(document, as_json, display.verification)
     if not document["verified"]:
         sys.exit(1)

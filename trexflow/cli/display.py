@@ -42,7 +42,8 @@ def _paragraphs(*texts: str) -> None:
         say(text)
 
 
-def run(document: Document) -> None:
+def run(document: Document, in_detail: bool = False) -> None:
+    """What was found, any warnings, and the next command. `in_detail` adds how it was found."""
     if document["status"] != "finished":
         _unfinished(document)
         return
@@ -52,23 +53,29 @@ def run(document: Document) -> None:
         _paragraphs(f"Warning: {warning}")
     if len(warnings) > _MOST_WARNINGS:
         say(f"... and {len(warnings) - _MOST_WARNINGS:,} more, which the report has.")
+    if in_detail and document["kind"] == "run":
+        _calibration(document)
     click.echo(f"\nRun digest: {document['run_digest']}")
-    command = f"trexflow report {wording.as_arguments(document)} -o report.html"
-    say(f"Run {document['run_id']}. For a page with plots: `{command}`")
+    command = f"trexflow report {wording.as_arguments(document)} -o report.html{store_option()}"
+    say(f"Next, for the figures and a methods paragraph: `{command}`")
 
 
 def _selection(document: Document) -> None:
     command = f"trexflow export {wording.as_arguments(document)} -o FILE.csv"
-    paragraphs = wording.explanation(document, with_table=False)
     if document["signals"] is None:
         say(wording.headline(document))
         _long_table(*wording.selection_table(document, most_names=2), command)
-        _paragraphs(*paragraphs)
     else:
         say(signals.headline(document))
         _long_table(*signals.table(document), f"{command} --signals")
-        facts = " ".join(signals.facts(document))
-        _paragraphs(facts, wording.selection_in_brief(document), " ".join(paragraphs))
+        _paragraphs(signals.what_to_report(document), *signals.facts(document))
+    _paragraphs(" ".join(wording.tips(document)))
+
+
+def _calibration(document: Document) -> None:
+    has_both = document["signals"] is not None and document["selected"]
+    in_brief = wording.selection_in_brief(document) if has_both else ""
+    _paragraphs(in_brief, " ".join(wording.calibration(document)))
 
 
 def _long_table(header: list[str], rows: list[list[str]], command: str) -> None:

@@ -49,7 +49,7 @@ def unpack(terminal: Terminal, archive: Path, store_path: str | None, as_json: b
     from trexflow.cli import display
 
     added = unpack(archive, store_path, terminal)
-    terminal.clear()
+    terminal.finish()
     display.emit(added, as_json, display.unpacked)
 
 

@@ -10,43 +10,13 @@ import click
 
 from trexflow.cli import options
 from trexflow.cli.terminal import Terminal
-from trexflow.errors import InputError, a_few, did_you_mean
-from trexflow.shipped import shipped
+from trexflow.errors import a_few
 from trexflow.workflow.messages import counted
 
 if TYPE_CHECKING:
     from trexflow.workflow.config.keys import Config
 
 Overrides = tuple[str, ...]
-
-
-def _templates() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("workflows").glob("*.yaml"))}
-
-
-@click.command(epilog=f"Templates: {', '.join(_templates())}.")
-@click.argument("template", default="quickstart")
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="[default: TEMPLATE.yaml]")
-@options.store
-def init(template: str, output: Path | None, store_path: str | None) -> None:
-    """Write a commented config to start from."""
-    templates, template = _templates(), template.removesuffix(".yaml")
-    if template not in templates:
-        raise InputError(
-            f"there is no template {template!r}.{did_you_mean(template, templates)} "
-            f"The templates are {', '.join(templates)}."
-        )
-    output, text = output or Path(f"{template}.yaml"), templates[template].read_bytes()
-    try:
-        with output.open("xb") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{output} exists, and was kept. Choose another name with -o.") from None
-    command = "study" if b"\nstudy:" in text else "run"
-    if b"simulate:" in text:
-        click.echo(f"Wrote {output}. Next: trexflow {command} {output}")
-    else:
-        click.echo(f"Wrote {output}. Put your files' names in it. Next: trexflow plan {output}")
 
 
 def _load(path: Path, overrides: Overrides, **more: Any) -> "Config":
@@ -107,7 +77,7 @@ def import_(
     from trexflow.workflow.api import import_data
 
     imported = import_data(_load(config_path, overrides), store_path, terminal, force)
-    terminal.clear()
+    terminal.finish()
     display.emit(imported, as_json, display.imported)
 
 
@@ -131,7 +101,7 @@ def _print_result(terminal: Terminal, store_path: str | None, run_id: str, as_js
     from trexflow.store.store import Store
     from trexflow.workflow.documents import describe
 
-    terminal.clear()
+    terminal.finish()
     with Store(store_path) as store:
         document = describe(store, run_id)
         if document["kind"] == "study":

@@ -43,6 +43,7 @@ class Terminal(Reporter):
         self._warned: set[str] = set()
         self._activity, self._done, self._next_line = "", 0, 0.0
         self._last_line = time.monotonic()
+        self._is_told_in_part = False  # whether a log's last line on this activity isn't its end
 
     def started(self, run_id: str) -> None:
         self.run_id = run_id
@@ -66,7 +67,7 @@ class Terminal(Reporter):
         if self.signal:  # in case the handler's exception was swallowed, as in a finaliser
             raise Stopped
         if activity != self._activity or done < self._done:
-            self.clear()
+            self.finish()
             self._activity, self._next_line = activity, time.monotonic() + _QUIET_SECONDS
             # Many short tasks in a row mustn't add up to a long silence.
             self._next_line = min(self._next_line, self._last_line + _LOG_SECONDS)
@@ -82,9 +83,17 @@ class Terminal(Reporter):
             self._bar = tqdm(
                 desc=printable(activity), total=total, initial=done, leave=False, bar_format=shape
             )
-        elif time.monotonic() >= self._next_line:
+        elif time.monotonic() >= self._next_line or (self._is_told_in_part and done == total):
             self.note(f"{activity}: {done:,} of {total:,}" if total else f"{activity}: {done:,}")
             self._next_line = time.monotonic() + _LOG_SECONDS
+            self._is_told_in_part = done < total
+
+    def finish(self) -> None:
+        """The activity is over, though its total may have been only an estimate or a bound."""
+        self.clear()
+        if self._is_told_in_part:
+            self._is_told_in_part = False
+            self._say(f"{self._activity}: done")
 
     def clear(self) -> None:
         if self._bar is not None:
@@ -128,6 +137,7 @@ def failures_as_messages() -> Iterator[Terminal]:
     try:
         with _signals_as_exceptions(terminal):
             yield terminal
+        terminal.finish()
         return
     except BaseException as error:
         if terminal.signal:  # whatever it turned into on its way up

@@ -124,7 +124,7 @@ def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int)
         why = "a signal must also be robust to outliers and to uneven noise"
     return (
         f"{amount} variables pass Benjamini-Hochberg on their own, far more than there are "
-        f"signals, because {why}."
+        f"signals. That is usually because {why}."
     )
 
 

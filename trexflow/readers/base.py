@@ -1,7 +1,7 @@
 """What the importer needs from a file format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -229,13 +229,21 @@ def cells_of(values: Array) -> list[str]:
     return list(map(repr, values.astype(float).tolist()))
 
 
+class TextColumns(InputError):
+    """x has columns that can't be variables, and the config doesn't say what they are."""
+
+    names: Sequence[str] = ()
+
+
 def refuse_text_columns(path: Path, names: dict[int, str], what: str = "text, not numbers") -> None:
     if names:
         places = ", ".join(f"column {i + 1} ({name!r})" for i, name in list(names.items())[:20])
-        raise InputError(
+        error = TextColumns(
             f"{path} has {what}, in {places}. Name each in data.id or data.covariates, "
             f"or leave it out with exclude: {list(names.values())[:20]}."
         )
+        error.names = list(names.values())
+        raise error
 
 
 def stored_type(dtype: np.dtype[Any], with_gaps: bool = False) -> np.dtype[Any]:

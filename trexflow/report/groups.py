@@ -41,7 +41,9 @@ def table(run: Document) -> Table:
             "best lead": [group["lead"] for group in groups],
             "p-value": [p_value(group["p_value"]) for group in groups],
             "signals": [f"{len(group['signals']):,}" for group in groups],
-            "span": [length_text(g["end"] - g["start"]) if g["start"] else "" for g in groups],
+            "span": [
+                length_text(g["end"] - g["start"]) if g["end"] != g["start"] else "" for g in groups
+            ],
         }
     )
 

@@ -21,10 +21,11 @@ from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
 MEANING = (
-    "A signal is an effect that the other leads don't explain. Its set "
-    "holds the variables that the data can't tell from "
-    "its lead, and the signal is true if one of them is a cause. Effects are per unit of the lead, "
-    "beside the other leads; being estimated after selection, they tend to be too large."
+    "A signal is an effect that the other signals don't explain. Its lead is its likeliest cause. "
+    "Its set is a 95% credible set: the variables that the data can't tell from the lead. The "
+    "signal is true if one of them is a cause. Effects and ratios are per unit of the lead, "
+    "adjusted for the other leads. They are estimated after selection, so they tend to be too "
+    "large."
 )
 UNRESOLVED = (
     "y may be explained about as well without an unresolved signal, as it is weak or other "
@@ -50,6 +51,23 @@ def headline(run: Document) -> str:
     if run["groups"]:
         found = f"{groups.counted_groups(run)}, with {found},"
     return f"Found {found} among {scope(run)}."
+
+
+def what_to_report(run: Document) -> str:
+    """Which number the FDR is over, and how to read the table."""
+    if not run["signals"] and run["selected"]:
+        return (
+            f"T-Rex selected {counted(len(run['selected']), 'variable')}, but none holds as a "
+            f"signal. For the details: `trexflow show {as_arguments(run)}`"
+        )
+    if not run["signals"]:
+        return "Nothing was selected."
+    found = groups.counted_groups(run) if run["groups"] else counted(len(run["signals"]), "signal")
+    over = groups.noun(run, 2) if run["groups"] else "signals"
+    return (
+        f"Report the {found}: the FDR is over {over}. Each row is a signal, or independent effect. "
+        "Its lead is its likeliest cause, and its set counts the variables that could be the cause."
+    )
 
 
 def table(run: Document) -> Table:
@@ -109,18 +127,17 @@ def span(signal: Document) -> str:
     places = [member["position"] for member in members if member["position"]]
     if len(places) > 1 or len(places) == len(members):
         some = "+" if len(places) < len(members) else ""  # others have no position
-        return length_text(max(places) - min(places), some)
+        return length_text(max(places) - min(places), some) if max(places) > min(places) else ""
     indices = [member["index"] for member in members]
     first, last = min(indices), max(indices)
-    return f"index {first}-{last}" if last > first else f"index {first}"
+    return f"index {first}-{last}" if last > first else ""
 
 
 def explanation(run: Document) -> list[str]:
     """For the report: the facts, and what such a result always means."""
     if not run["signals"]:
         return facts(run)
-    caveat = "" if all(signal["resolved"] for signal in run["signals"]) else f" {UNRESOLVED}"
-    return [*facts(run), f"{MEANING}{caveat} {basis(run)}"]
+    return [*facts(run), f"{MEANING} {basis(run)}"]
 
 
 def facts(run: Document) -> list[str]:
@@ -132,7 +149,7 @@ def facts(run: Document) -> list[str]:
             f"there are {len(true)}."
         )
     if unresolved := sum(not signal["resolved"] for signal in signals):
-        paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}.")
+        paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}. {UNRESOLVED}")
     if sentences := list(_mixed_model(run)):
         paragraphs.append(" ".join(sentences))
     if remark := marginal_remark(run["diagnostics"], run["p"], len(signals)):
@@ -143,10 +160,11 @@ def facts(run: Document) -> list[str]:
 
 def _mixed_model(run: Document) -> Iterator[str]:
     if run["heritability"] is not None:
-        yield f"Mixed model: the heritability is {run['heritability']:.2f}."
-        if fixed := run["diagnostics"]["fixed_leads"]:
-            used = run["diagnostics"]["heritability_beside_leads"]
-            yield f"Beside {counted(fixed, 'large effect')} it is {used:.2f}, as used here."
+        whole, fixed = f"Heritability: {run['heritability']:.2f}", run["diagnostics"]["fixed_leads"]
+        used = f"{run['diagnostics']['heritability_beside_leads']:.2f}"
+        largest = "the largest effect" if fixed == 1 else f"the {fixed} largest effects"
+        in_parts = f"{whole} in all, and {used} without {largest}. The mixed model uses {used}."
+        yield in_parts if fixed else f"{whole}, by the mixed model."
     for key, noun in (("families", "family"), ("blocks", "block")):
         if not (found := run[key]):
             continue

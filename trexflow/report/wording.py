@@ -51,15 +51,34 @@ def as_arguments(document: Document) -> str:
 
 
 def selection_in_brief(run: Document) -> str:
-    if not run["selected"]:
-        return headline(run)
     confirmed = sum(bool(variable["confirmed"]) for variable in run["selected"])
     command = f"trexflow export {as_arguments(run)} -o FILE.csv"
-    return f"{headline(run)} Confirmed, by a heuristic: {confirmed:,}. To list them: `{command}`"
+    return (
+        f"The signals come from T-Rex's selection. {headline(run)} Confirmed, by a heuristic: "
+        f"{confirmed:,}. To list them: `{command}`"
+    )
 
 
-def explanation(run: Document, with_table: bool = True) -> list[str]:
-    """The paragraphs on the selection."""
+def tips(run: Document) -> list[str]:
+    """What an empty selection means, and what to try; nothing for any other."""
+    if run["selected"]:
+        return []
+    how = f"`trexflow reselect {run['run_id']} --fdr {{fdr:g}}`"
+    if "response" in run:
+        how = "selector.fdr: {fdr:g}"
+    selector = run["config"]["selector"]
+    return tips_for_no_selection(selector, run["p"], run["num_dummies"], run["t_stop"], how)
+
+
+def explanation(run: Document) -> list[str]:
+    """The report's paragraphs on the selection."""
+    votes = f"Votes are the share of the {run['config']['selector']['experiments']} experiments"
+    meaning = [f"{votes} that chose a variable. {CONFIRMATION}"] if run["selected"] else []
+    return [*tips(run), *calibration(run), *meaning]
+
+
+def calibration(run: Document) -> list[str]:
+    """How T-Rex came to its selection."""
     selector, selected = run["config"]["selector"], run["selected"]
     paragraphs = []
     if (true := run["true_variables"]) is not None:
@@ -67,13 +86,6 @@ def explanation(run: Document, with_table: bool = True) -> list[str]:
         paragraphs.append(
             f"Simulated data: {hits} of the {len(selected)} selected variables are true, out of "
             f"{len(true)} true ones in all."
-        )
-    if not selected:
-        how = f"`trexflow reselect {run['run_id']} --fdr {{fdr:g}}`"
-        if "response" in run:
-            how = "selector.fdr: {fdr:g}"
-        paragraphs += tips_for_no_selection(
-            selector, run["p"], run["num_dummies"], run["t_stop"], how
         )
     chosen = f"L = {run['num_dummies']:,} dummies ({run['dummies']})"
     if selected:
@@ -84,9 +96,6 @@ def explanation(run: Document, with_table: bool = True) -> list[str]:
         chosen += f". Estimated {estimate}: {percent(run['fdp_estimate'])}"
     stop = _STOPS[run["stop_reason"]].format(**selector)
     paragraphs.append(f"{chosen}. The search stopped at T = {run['t_stop']} because {stop}.")
-    if selected and with_table:
-        votes = f"Votes are the share of the {selector['experiments']} experiments"
-        paragraphs.append(f"{votes} that chose a variable. {CONFIRMATION}")
     return paragraphs
 
 

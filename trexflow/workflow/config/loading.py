@@ -100,8 +100,8 @@ def _read(path: Path) -> str:
         raise InputError(f"there is no config file {path}. `trexflow init` writes one.")
     if path.suffix.lower() in (*FORMATS, ".csv", ".tsv", ".gz"):
         raise InputError(
-            f"{path} is data, not a config. Write a config with `trexflow init table` or "
-            "`trexflow init genotypes`, and name this file in its data.x."
+            f"{path} is data, not a config. `trexflow init --x {path.name}` writes a config for "
+            "it, and `trexflow init table` a template."
         )
     with path.open("rb") as file:
         content = file.read(LARGEST_FILE + 1)

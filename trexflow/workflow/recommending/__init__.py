@@ -1,0 +1,1 @@
+"""The config that we would recommend for some files, as `trexflow init --x` writes it."""
