@@ -43,7 +43,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_the_quickstart_finds_true_variables_and_says_so():
     trexflow("init")
-    text = " ".join(trexflow("run", "quickstart.yaml").stdout.split())
+    trexflow("run", "quickstart.yaml")
+    text = " ".join(trexflow("show", "last").stdout.split())
     result = as_json("show", "last")
     hits = len({v["index"] for v in result["selected"]} & set(result["true_variables"]))
     assert hits >= 8

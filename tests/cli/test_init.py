@@ -60,6 +60,8 @@ def test_one_table_with_times_covariates_and_remarks():
     assert data["y"] == {"time": "OS_MONTHS", "event": "OS_STATUS"}
     assert (data["covariates"], data["exclude"]) == ({"columns": ["age"]}, ["remark"])
     assert leads == {"v0", "v1", "v2"}
+    again = written("--x", "x.csv", "--y", "OS_MONTHS", "--covariates", "age", path="again.yaml")
+    assert again[0] == data
 
 
 def test_several_classes_make_a_study():

@@ -16,6 +16,7 @@ _MOST_ROWS, _MOST_WARNINGS = 20, 8
 # The columns to drop from a table that is too wide, in that order.
 _SPARE = (
     "span",
+    "others in the set",
     "se",
     "counted allele",
     "allele",

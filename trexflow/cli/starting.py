@@ -23,7 +23,7 @@ def _templates() -> dict[str, Path]:
 @click.option("--column", metavar="NAME", help="y's column, if its file has several.")
 @click.option("--time", metavar="NAME", help="For a time to an event: the column of times.")
 @click.option("--event", metavar="NAME", help="And the column that marks the events.")
-@click.option("--covariates", metavar="FILE", help="A file of covariates.")
+@click.option("--covariates", metavar="FILE", help="Their file, or columns beside y: sex,age.")
 @click.option(
     "-o", "--output", type=click.Path(path_type=Path), help="[default: after x, or TEMPLATE.yaml]"
 )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.errors import InputError
+from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Array
 
 GAPS = ("None", "nan", "<NA>", "NaT")  # as Python, NumPy and pandas print them
@@ -25,7 +25,10 @@ def as_numbers(values: Any, name: str) -> Array:
         if array.dtype.kind == "O" or (array.dtype.kind in "iuf" and array.itemsize > 2):
             return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} should hold only numbers: {error}.") from None
+        kinds = values.dtypes.items() if hasattr(values, "columns") else ()
+        texts = [column for column, kind in kinds if getattr(kind, "kind", "O") not in "biuf"]
+        fix = f" Drop {a_few(texts)}, or pass them as covariates." if texts and name == "X" else ""
+        raise InputError(f"{name} should hold only numbers: {error}.{fix}") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} should hold real numbers, but holds {array.dtype}.")
     return array

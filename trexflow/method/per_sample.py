@@ -1,5 +1,6 @@
 """A caller's y and covariates, for the samples that have them all."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,12 @@ def per_sample(
         if is_labelled(X) and is_labelled(each) and not X.index.equals(each.index)
         if set(X.index) == set(each.index)
     ]
+    warnings += [
+        f"X has a column {name!r}, like y. If it is y or a part of it, it will be found as a "
+        "signal, so drop it from X."
+        for name in _names_of(y, wanted.event)
+        if name in getattr(X, "columns", ())
+    ]
     if lacking := int(is_lacking.sum()):
         warnings.append(f"{lacking:,} of {n:,} samples lack y or a covariate, and were left out.")
     rows = ~is_lacking & ~is_uncompared
@@ -51,6 +58,15 @@ def per_sample(
     by_name = {name: np.atleast_2d(each[rows].T).astype(np.float64) for name, each in coded}
     warnings += overlap_warnings(response, by_name, Space(len(response), adjusted_for))
     return PerSample(rows, response, adjusted_for, warnings)
+
+
+def _names_of(y: Any, event: Any) -> list[Any]:
+    """Those of y's columns, however they were given."""
+    if hasattr(y, "columns"):
+        return [name for name in y.columns if isinstance(name, str)]
+    parts = [*y.values()] if isinstance(y, Mapping) else [y, event]
+    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    return [*fields, *(part.name for part in parts if isinstance(getattr(part, "name", 0), str))]
 
 
 def _coded(covariates: Any, name: str = "") -> list[tuple[str, Array]]:

@@ -67,7 +67,8 @@ def coded_response(y: Any, wanted: Wanted) -> CodedResponse:
     elif kinds not in ([0], [1], []):
         raise InputError(
             f"event should have two values, such as 1 for an event and 0 for censored, but has "
-            f"{a_few(kinds)}. Say which count as the event, as in case={kinds[-1]:g}."
+            f"{a_few(kinds)}. Check that time and event aren't swapped; or pass the values that "
+            "count as the event in `case`, and any other is censored."
         )
     values = np.column_stack([times, events])
     return CodedResponse(values, {"time": time, "event": event}, is_uncompared, warnings)

@@ -37,21 +37,47 @@ class Member:
 
 @dataclass(frozen=True)
 class Signal:
-    """One independent effect: a lead, and the variables that the data can't tell from it."""
+    """One independent effect: a lead, and the variables that the data can't tell from it.
 
-    index: int  # the lead's
-    effect: float  # in y's units per unit of the lead, beside the other leads
+    Attributes
+    ----------
+    index : int
+        The lead's place among X's columns, from 0.
+    name : str or None
+        The lead's name.
+    effect, se : float
+        By least squares, in y's units per unit of the lead, adjusted for the other leads. For a
+        time to an event it only approximates the log hazard ratio, so report `hazard_ratio`.
+    p_value : float
+        Adjusted for the other leads. It allows for outliers and uneven noise, so it needn't agree
+        with `se` or with a ratio's interval.
+    support : float
+        The probability that the lead, or a variable like it, matters at all.
+    resolved : bool
+        Whether `support` is at least 0.8.
+    members : list of Member
+        The 95% credible set, the likeliest first.
+    odds_ratio, odds_ratio_low, odds_ratio_high : float or None
+        For two classes: per unit of the lead, with its 95% interval.
+    hazard_ratio, hazard_ratio_low, hazard_ratio_high : float or None
+        The same, for a time to an event.
+    group : str or None
+        The name of its locus or group.
+    """
+
+    index: int
+    effect: float
     se: float
-    p_value: float  # from the fair correlation
-    support: float  # the probability that the lead or a variable like it matters at all
+    p_value: float
+    support: float
     resolved: bool
-    members: list[Member]  # the likeliest first
-    odds_ratio: float | None = None  # these three for a y with two values; a 95% interval
+    members: list[Member]
+    odds_ratio: float | None = None
     odds_ratio_low: float | None = None
     odds_ratio_high: float | None = None
     name: str | None = None
-    group: str | None = None  # the name of its locus or group
-    hazard_ratio: float | None = None  # these three for a time to an event; a 95% interval
+    group: str | None = None
+    hazard_ratio: float | None = None
     hazard_ratio_low: float | None = None
     hazard_ratio_high: float | None = None
     # From the final fit of a kind of y that has no fields here.

@@ -115,7 +115,7 @@ def select(
         Screen quickly, with T = 1 and L = p, and estimate the FDR instead of holding it.
     seed : int, default 0
         Decides the dummies. The same data, settings and seed give the same result.
-    version : {1, 2}, default 2
+    version : {2, 1}, default 2
         The method's. 1 is that of release 1.1.0, which misses lone effects at a strict target,
         takes the noise to be even, and has no loci, groups, families or blocks.
     groups : sequence, mapping or False, optional
@@ -134,7 +134,7 @@ def select(
         like a case, or the one that doesn't read like a control.
     control : label or list of labels, optional
         The values that are coded 0; by default all others. With `case`, any other is left out.
-    y_transform : {"rank", "log"}, optional
+    y_transform : {None, "rank", "log"}, default None
         Analyse the normal scores of y's ranks, or its natural logarithm.
     pcs : int, default 0
         How many principal components of X to add to the covariates.

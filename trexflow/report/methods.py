@@ -91,12 +91,14 @@ def _sentences(run: Document, version: str) -> Iterator[str]:
             rule = f"where their sets lay within {groups.window_text(run)} of one another"
         yield (
             f"Signals were joined {rule}, into {groups.counted_groups(run)}, whose best leads were "
-            f"held to the Benjamini-Hochberg bar for that number of discoveries."
+            "also required to pass the Benjamini-Hochberg threshold for that many discoveries."
         )
 
 
 def _preparation(run: Document) -> Iterator[str]:
     data = run["config"]["data"]
+    if lost := sum(row["count"] for row in run["left_out"] if row["kind"] == "sample"):
+        yield f"Another {counted(lost, 'sample')} lacked a value or were excluded beforehand."
     if covariates := data["covariates"]:
         sources = covariates if isinstance(covariates, list) else [covariates]
         if all(source["columns"] for source in sources):

@@ -20,6 +20,7 @@ from trexflow.report.wording import (
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
+_MOST_NAMED = 3
 MEANING = (
     "A signal is an effect that the other signals don't explain. Its lead is its likeliest cause. "
     "Its set is a 95% credible set: the variables that the data can't tell from the lead. The "
@@ -27,10 +28,7 @@ MEANING = (
     "adjusted for the other leads. They are estimated after selection, so they tend to be too "
     "large."
 )
-UNRESOLVED = (
-    "y may be explained about as well without an unresolved signal, as it is weak or other "
-    "variables could stand in for it."
-)
+UNRESOLVED = "Such a signal is less sure: it is weak, or other variables could stand in for it."
 
 
 def basis(run: Document) -> str:
@@ -66,7 +64,8 @@ def what_to_report(run: Document) -> str:
     over = groups.noun(run, 2) if run["groups"] else "signals"
     return (
         f"Report the {found}: the FDR is over {over}. Each row is a signal, or independent effect. "
-        "Its lead is its likeliest cause, and its set counts the variables that could be the cause."
+        "Its lead is its likeliest cause, and its set counts the variables that could be the cause. "
+        "Its figures are per unit of the lead, and adjusted for the other leads."
     )
 
 
@@ -88,7 +87,8 @@ def table(run: Document) -> Table:
             **{f"{r.replace('_', ' ')} (95%)": [_ratio(s, r) for s in signals] for r in ratios},
             "p-value": [p_value(s["p_value"]) for s in signals],
             "set": [f"{len(s['members']):,}" for s in signals],
-            "span": list(map(span, signals)),
+            "span": [span(s) if s["chromosome"] else "" for s in signals],
+            "others in the set": ["" if s["chromosome"] else _others(s) for s in signals],
             "true": [yes_or_no(s.get("true")) for s in signals],
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
@@ -117,6 +117,11 @@ def _ratio(signal: Document, name: str) -> str:
     ratio, low, high = (signal[name + end] for end in ("", "_low", "_high"))
     digits = min(max(2 - math.floor(math.log10(math.log(high) - math.log(low) + 1e-15)), 3), 15)
     return f"{ratio:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
+
+
+def _others(signal: Document) -> str:
+    names = [member["name"] for member in signal["members"] if member["index"] != signal["index"]]
+    return ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
 
 
 def span(signal: Document) -> str:

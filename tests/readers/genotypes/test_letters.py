@@ -122,6 +122,10 @@ def test_the_012_of_vcftools():
     assert_right(run(with_y("g.012")), FILLED, variants=[f"x{j}" for j in range(P)])
     write("g.012.pos", *(["chr3", j + 1] for j in range(P)))
     assert_right(run(with_y("g.012")), FILLED, variants=[f"chr3:{j + 1}" for j in range(P)])
+    write("g.012", *spelled(0, 1, 2, -1))  # with the row numbers cut off
+    assert_right(run(with_y("g.012")), FILLED, variants=[f"chr3:{j + 1}" for j in range(P)])
+    write("g.012", *zip(range(N), *spelled(0, 1, 2, -1).T, strict=True), separator=",")
+    assert "vcftools --012" in refused(with_y("g.012"))
     write("g.012.indv", *zip(IDS[1:], strict=True))
     assert "g.012.indv has 119 lines, but g.012 needs 120" in refused(with_y("g.012"))
 

@@ -113,6 +113,9 @@ def test_python_takes_each_usual_form():
     assert {f"v{s.index}": s.hazard_ratio for s in selector.result_.signals} == expected
     assert "hazard_ratio_high" in selector.result_.to_frame()
 
+    whole = pd.DataFrame(X).add_prefix("v").assign(**Y)
+    assert "X has a column 'time', like y" in package.select(whole, whole[list(Y)]).warnings[0]
+
     gaps = pd.DataFrame(Y).assign(time=np.r_[np.nan, Y["time"][1:]])
     assert package.select(X, gaps, **GREEDY).n == len(X) - 1
     for y, words in (

@@ -20,9 +20,13 @@ _COUNTS = {"0": 0, "1": 1, "2": 2} | dict.fromkeys(("-1", "NA"), _MISSING)
 
 
 def looks_like_counts(path: Path) -> bool:
-    """Whether its lines are numbered from 0. If someone cut that off, it is a plain table."""
-    firsts = [line.split(None, 1)[0] for _, line in islice(TextFile(path, []).lines(), 4)]
-    return firsts == ["0", "1", "2", "3"]
+    """Without its row numbers and its file of ids, it is a plain table."""
+    return companion(path, ".012.indv").exists() or _has_row_numbers(path)
+
+
+def _has_row_numbers(path: Path) -> bool:
+    firsts = [line.split(None, 1)[0] for _, line in islice(TextFile(path, []).lines(), 20)]
+    return not _COUNTS.keys() >= set(firsts) and firsts[:1] == ["0"]
 
 
 class Counts(Reader):
@@ -40,10 +44,11 @@ class Counts(Reader):
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
         self._samples: Labels = {"line": []}
+        self._leading, self.record_length = int(_has_row_numbers(path)), 0
         for number, line in self._lines(path):
             self._samples["line"].append(number)
             if len(self._samples["line"]) == 1:
-                self.record_length = len(line.split()) - 1
+                self.record_length = len(line.split()) - self._leading
         self.count = len(self._samples["line"])
         if (ids := companion(path, ".012.indv")).exists():
             self._samples["id"] = [line.strip() for line in self._fitting(ids, self.count)]
@@ -90,7 +95,7 @@ class Counts(Reader):
         return Block(GENOTYPES.encode(np.asarray(block.values).view(np.int8)), block.labels)
 
     def _counts(self, number: int, line: str) -> Array:
-        cells = line.split()[1:]
+        cells = line.split()[self._leading :]
         if len(cells) != self.record_length or not _COUNTS.keys() >= set(cells):
             raise InputError(
                 f"{self.path}, line {number}: expected the sample's number and then "

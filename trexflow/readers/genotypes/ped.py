@@ -55,7 +55,8 @@ class Ped(Reader):
         self.say("counted allele", "the minor one", "its format")
 
     def _lines(self, path: Path) -> Iterator[tuple[int, str]]:
-        lines = (each for each in TextFile(path, self.notes).lines() if each[1][0] != "#")
+        lines = TextFile(path, self.notes).lines()
+        lines = ((n, line.replace('"', "")) for n, line in lines if line[0] != "#")  # R adds quotes
         if (first := next(lines, None)) is None:
             raise InputError(f"{path} is empty. Write it again with PLINK.")
         yield first

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from trexflow.errors import InputError, a_few
+from trexflow.method import constants
 from trexflow.method.encodings import DOSAGES
 from trexflow.readers.base import Reader, TextColumns
 from trexflow.readers.names import is_among, is_id_name
@@ -83,7 +84,8 @@ class _Adviser:
             self._for_a_table()
         draft.choose("selector.fdr", 0.1, "the share of false discoveries that you accept")
         draft.choose("selector.solver", "greedy", f"made for correlated or heavy-tailed {what}")
-        draft.choose("selector.dummies", "lazy", "the fastest kind, and as good as the others")
+        if x.count() >= constants.FEWEST_DUMMIES:
+            draft.choose("selector.dummies", "lazy", f"much the fastest kind, with so many {what}")
         if x.n >= _MANY_SAMPLES:
             draft.choose("compute.memory", "4GB", "with so many samples, less would be slower")
         heading = "Written by `trexflow init`. Change what doesn't suit your study."
@@ -133,18 +135,26 @@ class _Adviser:
             draft.choose("data.y", file | keys, reason)
         else:
             draft.suggest("data.y", {"file": "pheno.txt"}, reason)
-        if given.covariates:
+        beside = [
+            name for name in (beside_y if given.y else in_x) if not is_among(name, keys.values())
+        ]
+        named = [name.strip() for name in (given.covariates or "").split(",")]
+        if not given.covariates:
+            self._adjust_for(file, usual := columns.usual_covariates(beside))
+            if given.y and keys and (unused := [name for name in beside if name not in usual]):
+                reason += f". Not used: {a_few(unused)}; add any covariates among them"
+                draft.choose("data.y", file | keys, reason)
+        elif all(is_among(name, beside) for name in named):
+            self._adjust_for(file, named)
+        else:
             self._covariates.append({"file": given.covariates})
             self._adjust_for({}, [])
-        else:
-            usual = columns.usual_covariates(beside_y if given.y else in_x)
-            self._adjust_for(file, [name for name in usual if not is_among(name, keys.values())])
 
     def _adjust_for(self, file: dict[str, Any], names: list[str]) -> None:
         sources = self._covariates = self._covariates + [file | {"columns": names}] * bool(names)
         if sources:
             reason = "adjusted for, and never selected"
-            if any("columns" in source for source in sources):
+            if not self._given.covariates:
                 reason += "; chosen by their names"
             self._draft.choose("data.covariates", sources if sources[1:] else sources[0], reason)
 
@@ -153,9 +163,10 @@ class _Adviser:
         given = self._given
         if given.time and given.event:
             return {"time": given.time, "event": given.event}, "a time to an event, as you said"
-        if given.column:
+        pair = columns.time_and_event(names)
+        if given.column and not (pair and is_among(given.column, [pair["time"]])):
             return {"column": given.column}, "the response, as you said"
-        if pair := columns.time_and_event(names):
+        if pair:
             return pair, "by these names, a time to an event"
         if given.y and len(names) == 1:
             return {}, "the response: that file's only column of values"

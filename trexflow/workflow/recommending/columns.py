@@ -3,7 +3,7 @@
 import re
 
 _COVARIATE = re.compile(
-    r"(age|sex|gender)([\W_].*|2)?|(pc|ev)[._]?\d+|batch|plate|chip|array|site|cent(er|re)|cohort",
+    r"(age|sex|gender)([\W_].*|2)?|(pc|ev)[._]?\d+|batch|plate|chip|array|site|cent(er|re)|cohort|weeks",
     re.IGNORECASE,
 )
 _TIME = re.compile(r"(time|months?|days|years|follow.?up|surv(ival)?)(?![a-z])", re.IGNORECASE)
