@@ -10,6 +10,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from commands import QUICK, STORE, as_json, config, trexflow
@@ -50,6 +51,10 @@ def fill_store():
     few_causes = {"solver": "greedy", "fdr": 0.05, "experiments": 6, "max_dummy_factor": 2}
     Path("genes.tsv").write_text("".join(f"g{j}\tgene{j // 4}\n" for j in range(120)))
     plans = [("run", table, deep | {"dummies": name}, {}) for name in ("s1", "lazy")]
+    outcomes = {"days": np.exp(-y / 2).round(3), "died": np.arange(100) % 4 > 0}
+    pd.DataFrame(outcomes | {"cage": np.arange(100) // 4}).to_csv("times.csv", index=False)
+    times = table | {"exclude": "y", "y": {"file": "times.csv", "time": "days", "event": "died"}}
+    times["blocks"] = {"file": "times.csv", "column": "cage"}
     mixed = {"x": "g.bed", "relatedness": True, "relatedness_rank": 10, "pcs": 1}
     plans += [
         ("run", mixed, deep | {"solver": "greedy", "dummy_factor": 3, "max_t": 30}, {}),
@@ -66,6 +71,7 @@ def fill_store():
             {},
         ),
         ("run", table | {"groups": "genes.tsv"}, few_causes, {}),
+        ("run", times, deep | {"solver": "greedy", "dummy_factor": 3, "max_t": 30}, {}),
         ("check", table, QUICK, {"check": {"trials": 4}}),
         ("study", table, QUICK, {"study": {"trials": 2, "grid": {"selector.fdr": [0.1, 0.3]}}}),
         ("study", table | {"y": None}, QUICK, {"study": {"responses": ["y", "g0", "g1"]}}),

@@ -22,6 +22,7 @@ def problems(*options):
     return " ".join(as_json("verify", "last", *options, status=1)["problems"])
 
 
+@pytest.mark.long
 def test_one_flipped_byte_anywhere_in_any_stored_file_is_named():
     run(table_data())
     files = [*STORE.rglob("*.feather"), *STORE.rglob("manifest.json")]
@@ -123,6 +124,7 @@ def test_variants_of_the_method_are_stored_and_audited_alike(selector):
 
 @pytest.mark.parametrize("dummies", ["s1", "lazy"])
 @pytest.mark.parametrize(("first", "second"), [(0.3, 0.05), (0.05, 0.3)])
+@pytest.mark.long
 def test_reselect_equals_a_fresh_run(dummies, first, second):
     data = npy_data(n=100, p=3000)
     settings = {"dummies": dummies, "max_dummy_factor": 6, "max_t": 8}

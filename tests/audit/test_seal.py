@@ -195,6 +195,7 @@ def test_wholesale_edits(kind, statements):
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "*.svg"])
+@pytest.mark.long
 def test_a_studys_files_are_compared_and_written_again(name):
     trexflow(
         "study",

@@ -55,6 +55,7 @@ def test_the_quickstart_finds_true_variables_and_says_so():
 
 
 @pytest.mark.parametrize("dummies", ["s1", "s2", "iid", "lazy"])
+@pytest.mark.long
 def test_run_equals_select_whatever_the_threads_and_memory(dummies):
     data, settings = npy_data(p=600), {"dummies": dummies, "dummy_factor": 20, "seed": 5}
     expected = package.select(*regression(p=600), **QUICK | settings)
@@ -138,6 +139,7 @@ def test_an_edit_is_noticed_even_with_its_time_set_back():
     ]
 
 
+@pytest.mark.long
 def test_an_empty_selection_says_what_to_try():
     path = config(
         data={"simulate": {"n": 50, "p": 100, "active": 0}}, selector=QUICK | {"fdr": 0.05}
@@ -169,6 +171,7 @@ def test_exports_agree():
     assert "from 1 to 4" in refusal("export", "last", "--dummies", 5, "-o", "d.npy")
 
 
+@pytest.mark.long
 def test_stores_and_runs_are_found(monkeypatch):
     assert as_json("list") == []
     assert not STORE.exists()
@@ -381,6 +384,7 @@ def test_a_wheel_works_outside_the_checkout():
     finish(spawn("report", "last", "-o", "report.html", prelude=prelude))
 
 
+@pytest.mark.long
 def test_a_result_leaves_its_calibration_to_show():
     bed_data(*one_cause())
     path = config(data={"x": "g.bed"}, selector={"solver": "greedy"})

@@ -52,6 +52,7 @@ def test_an_expression_table_with_gaps_and_a_skewed_y():
     assert leads >= {"v3", "v11", "v20"}
 
 
+@pytest.mark.long
 def test_one_table_with_times_covariates_and_remarks():
     X, y, age = survival()
     more = {"OS_MONTHS": y["time"], "OS_STATUS": np.where(y["event"], "dead", "alive")}
@@ -64,6 +65,7 @@ def test_one_table_with_times_covariates_and_remarks():
     assert again[0] == data
 
 
+@pytest.mark.long
 def test_several_classes_make_a_study():
     frame(kind=np.array(list("ABC"))[G[:, 3].astype(int)]).to_csv("x.csv")
     _, said, leads = written("--x", "x.csv", "--y", "kind")

@@ -22,6 +22,7 @@ def in_a_process(*arguments, status=0, prelude="", **variables):
 
 @pytest.mark.parametrize("solver", ["greedy", "lar"])
 @pytest.mark.parametrize("decimals", [4, 12])
+@pytest.mark.long
 def test_a_run_with_little_noise_verifies_where_sums_go_in_another_order(
     solver, decimals, monkeypatch
 ):

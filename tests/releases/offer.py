@@ -21,6 +21,7 @@ from commands import QUICK, STORE, as_json, config, trexflow
 import trexflow as package
 from trexflow.cli import main
 from trexflow.method.validation import all_keys
+from trexflow.method.versions import NEWEST
 from trexflow.store.ledger import schema
 from trexflow.workflow.config.keys import Config
 
@@ -199,6 +200,12 @@ def fitted_selector():
     return package.TRexSelector(fdr=0.2, experiments=6, seed=3).fit(*arrays())
 
 
+def with_its_version(case):
+    """A later release may have a newer one by default."""
+    command, sections = case
+    return command, sections | {"selector": {"version": NEWEST} | sections.get("selector", {})}
+
+
 def record():
     archive = f"format-{schema.REVISION}.zip"
     offer = {
@@ -206,7 +213,7 @@ def record():
         "config": config_defaults(),
         "python": python_names(),
         "outputs": outputs(),
-        "digests": [[*case, digest_of(*case)] for case in configs()],
+        "digests": [[*case, digest_of(*case)] for case in map(with_its_version, configs())],
         "store": archive,
         "shown": shown(archive),
     }

@@ -87,11 +87,12 @@ LARGE = ("packed, two values", "packed, relatedness", "rounded")
 @pytest.mark.parametrize(
     "name", [*(c for c in pinned_results.CASES if c not in LARGE), *long(*LARGE)]
 )
-def test_greedy_keeps_its_digests_signals_and_tests(name):
+@pytest.mark.parametrize(("release", "version"), [("1.1.0", 1), ("1.2.0", 2)])
+def test_greedy_keeps_its_digests_signals_and_tests(name, release, version):
     """To seven digits, as `verify` allows between machines."""
-    pinned = json.loads((pinned_results.FOLDER / "1.1.0.json").read_text())[name]
+    pinned = json.loads((pinned_results.FOLDER / f"{release}.json").read_text())[name]
     assert pinned["signals"]
-    assert broken(pinned, pinned_results.result_of(name, version=1), tolerance=1e-7) == []
+    assert broken(pinned, pinned_results.result_of(name, version=version), tolerance=1e-7) == []
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")

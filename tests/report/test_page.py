@@ -26,6 +26,7 @@ class Page(HTMLParser):
         self.texts.append(text)
 
 
+@pytest.mark.long
 def test_hostile_names_stay_text():
     path = config(name="<b>=x</b>", data=table_data(HOSTILE))
     assert "\x1b" not in trexflow("run", path).stdout
@@ -42,6 +43,7 @@ def test_hostile_names_stay_text():
     assert {*HOSTILE[:3], "<b>=x</b>"} <= set(page.texts)
 
 
+@pytest.mark.long
 def test_the_report_is_whole_and_offline():
     result = run(table_data())
     trexflow("report", "last", "-o", "report.html")

@@ -29,6 +29,7 @@ def report(run_id="last"):
     return html.unescape(Path("report.html").read_text())
 
 
+@pytest.mark.long
 def test_only_the_marks_decide_what_is_withheld(monkeypatch):
     notes = [
         Note("No full stop here", examples="patient1 {0}. (x)", is_warning=True),

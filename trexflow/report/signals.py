@@ -64,8 +64,8 @@ def what_to_report(run: Document) -> str:
     over = groups.noun(run, 2) if run["groups"] else "signals"
     return (
         f"Report the {found}: the FDR is over {over}. Each row is a signal, or independent effect. "
-        "Its lead is its likeliest cause, and its set counts the variables that could be the cause. "
-        "Its figures are per unit of the lead, and adjusted for the other leads."
+        "Its lead is its likeliest cause, and its set counts the variables that could be the "
+        "cause. Its figures are per unit of the lead, and adjusted for the other leads."
     )
 
 
@@ -87,8 +87,8 @@ def table(run: Document) -> Table:
             **{f"{r.replace('_', ' ')} (95%)": [_ratio(s, r) for s in signals] for r in ratios},
             "p-value": [p_value(s["p_value"]) for s in signals],
             "set": [f"{len(s['members']):,}" for s in signals],
-            "span": [span(s) if s["chromosome"] else "" for s in signals],
-            "others in the set": ["" if s["chromosome"] else _others(s) for s in signals],
+            "span": ["" if _has_only_a_name(s) else span(s) for s in signals],
+            "others in the set": [_others(s) if _has_only_a_name(s) else "" for s in signals],
             "true": [yes_or_no(s.get("true")) for s in signals],
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
@@ -117,6 +117,11 @@ def _ratio(signal: Document, name: str) -> str:
     ratio, low, high = (signal[name + end] for end in ("", "_low", "_high"))
     digits = min(max(2 - math.floor(math.log10(math.log(high) - math.log(low) + 1e-15)), 3), 15)
     return f"{ratio:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
+
+
+def _has_only_a_name(signal: Document) -> bool:
+    """As a gene has, whose place in the table says nothing."""
+    return not signal["chromosome"] and signal["name"] != f"x{signal['index']}"
 
 
 def _others(signal: Document) -> str:

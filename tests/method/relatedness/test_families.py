@@ -131,6 +131,7 @@ def test_the_whitening_and_the_determinant_are_those_of_the_dense_matrix():
         assert covariance.log_determinant(variances) == pytest.approx(np.linalg.slogdet(V)[1])
 
 
+@pytest.mark.long
 def test_the_variances_are_those_of_reml_and_effects_are_generalised_least_squares():
     problem = posed(X, Y, ties=Ties(PLATES), **LARGE)
     engine = Engine(problem, Selector(**GREEDY), ROOMY)
@@ -194,6 +195,7 @@ AGE = np.random.default_rng(1).normal(size=(N, 1)) + X[:, [7]]
 
 
 @pytest.mark.parametrize("blocks", [None, PLATES], ids=["families", "and plates"])
+@pytest.mark.long
 def test_a_packed_panel_is_its_whitened_columns(packed, blocks):
     def whitened():
         problem = posed(GAPPY, Y, AGE, encoding=GENOTYPES, ties=Ties(blocks), **LARGE)

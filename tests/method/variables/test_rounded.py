@@ -70,6 +70,7 @@ def test_a_run_reads_the_dataset_only_a_record_at_a_time(data, solver, mixed, mo
 
 
 @pytest.mark.parametrize("rule", ["ar1", "equi"])
+@pytest.mark.long
 def test_work_on_every_variable_is_the_same_beside_a_rounded_copy(data, rule, monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 400_000)
     path = config(data=data, selector=QUICK | {"dependence": rule})

@@ -119,6 +119,7 @@ def test_a_bed_stays_packed_and_needs_no_other_key(memory):
         (["--export", "bcf"], "p.bcf"),
     ],
 )
+@pytest.mark.long
 def test_plinks_conversions_give_the_same_selection(arguments, path):
     write_bed()
     plink("--bfile", "g", *arguments)
@@ -136,6 +137,7 @@ def test_plinks_conversions_give_the_same_selection(arguments, path):
         ("A-transpose", {"x": "p.traw", "variables": "rows", "y": "pheno.txt"}),
     ],
 )
+@pytest.mark.long
 def test_plinks_tables_give_the_same_selection(form, data):
     write_bed()
     plink("--bfile", "g", "--export", form)
@@ -154,6 +156,7 @@ def test_a_csv_and_a_vcf_give_the_same_selection():
 
 
 @pytest.mark.parametrize("path", ["g.vcf", pytest.param("p.pgen", marks=needs_plink)])
+@pytest.mark.long
 def test_dosages_are_used_where_present(path):
     dosages = np.round(np.clip(LATENT / 2 + 1, 0, 2) * 16) / 16
     write_bed()

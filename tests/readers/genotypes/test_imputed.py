@@ -109,6 +109,7 @@ def killed_at_file(patch, last):
 
 
 @pytest.mark.parametrize("form", ["vcf", *long("bcf", "pgen", "bgen")])
+@pytest.mark.long
 def test_dosages_are_the_very_floats_of_older_releases_in_a_fifth_of_the_room(form, monkeypatch):
     x = converted(form)
     with monkeypatch.context() as patch:
@@ -224,6 +225,7 @@ def unsure():
     return set(json.loads(found[0][0]) if isinstance(found[0][0], str) else found[0][0])
 
 
+@pytest.mark.long
 def test_quality_from_the_dosages_is_that_of_plink2():
     missing = iter(np.random.default_rng(1).random(N * P) < 0.05)
     x = converted("pgen", cell=lambda dosage: "." if next(missing) else f"{dosage:g}")

@@ -67,6 +67,7 @@ def test_hapmap_counts_its_second_allele_even_if_it_is_the_commoner():
         ("0/0", "0|1", "1/1", "./."),
     ],
 )
+@pytest.mark.long
 def test_calls_in_a_table_of_either_orientation(words):
     cells = spelled(*words)
     rows = zip(IDS, Y, AGE, *cells.T, strict=True)
@@ -81,6 +82,7 @@ def test_calls_in_a_table_of_either_orientation(words):
     assert result["groups"][0]["chromosome"] == "chr5"
 
 
+@pytest.mark.long
 def test_the_table_of_r_qtl():
     above = [["", *[1] * P], ["", *np.arange(P) * 2.5]]
     rows = zip(Y, *spelled("A", "H", "B", "-").T, strict=True)

@@ -27,6 +27,7 @@ def test_x_and_y_may_be_in_a_packages_file(ending):
 
 
 @pytest.mark.parametrize("ending", ["dta", "sav"])
+@pytest.mark.long
 def test_labels_and_declared_missing_values_count(ending):
     status = pd.Series([".a" if ending == "dta" else 9, *(2 - IS_CASE[1:]).tolist()]).replace(
         ".a", "a"
@@ -51,6 +52,7 @@ def test_labels_and_declared_missing_values_count(ending):
     assert run(data | {"y": {"column": "site", "categorical": False}})["n"] == N
 
 
+@pytest.mark.long
 def test_the_files_that_r_saves():
     if not shutil.which("Rscript"):
         pytest.skip("needs R")

@@ -136,6 +136,7 @@ def test_what_is_ambiguous_is_refused():
     assert "repeat in both" in refused(data | {"x": "x.csv"})
 
 
+@pytest.mark.long
 def test_check_gives_the_blocks_an_effect():
     path = config(data=in_x(), check={"trials": 2, "active": 2}, compute={"threads": 1})
     assert "background" in as_json("check", path)["scenarios"]

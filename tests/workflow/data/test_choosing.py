@@ -90,6 +90,7 @@ def test_regions(regions, variants):
     )
 
 
+@pytest.mark.long
 def test_components_come_from_the_whole_genome_whatever_the_regions():
     for regions in ([], [1], [2]):
         run(genome() | {"pcs": 2, "filter": {"regions": regions}})

@@ -30,6 +30,7 @@ def exported(data):
         return list(csv.DictReader(file, delimiter="\t")), said
 
 
+@pytest.mark.long
 def test_x_is_23_only_in_people():
     only_x, y = {"filter": {"regions": "X"}}, Y + G[:, [12, 13, 21, 22]].sum(axis=1)
     assert_right(run(on(1, 23, 26, y=y) | only_x), G[:, 10:20], y, variants=VARIANTS[10:])
@@ -69,6 +70,7 @@ def test_an_export_keeps_tiny_p_values_and_odd_alleles():
 
 
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.long
 def test_the_files_of_x_may_differ_in_samples_that_are_not_analysed(order):
     for name, rows, variants in (
         ("a", np.arange(2, N), slice(12)),

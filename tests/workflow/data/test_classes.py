@@ -47,6 +47,7 @@ def warned(*arguments, **options):
         ("case", "other"),
     ],
 )
+@pytest.mark.long
 def test_a_label_that_reads_like_a_control_is_coded_0(case, control):
     y = np.where(CLASS == 0, case, control)
     result = as_json("run", table(y))
@@ -57,6 +58,7 @@ def test_a_label_that_reads_like_a_control_is_coded_0(case, control):
     assert not said
 
 
+@pytest.mark.long
 def test_labels_that_do_not_show_the_case_are_a_warning_until_it_is_named():
     y = np.where(CLASS == 0, "A", "B")
     assert "add case: B or case: A" in as_json("run", table(y))["warnings"][0]
@@ -82,6 +84,7 @@ def test_version_1_keeps_its_coding_and_warns():
         ({"case": "EWS", "control": "NB"}, [1, np.nan, 0]),
     ],
 )
+@pytest.mark.long
 def test_case_and_control_pick_the_labels_to_compare(keys, expected):
     y = np.array(expected)[CLASS]
     plain = package.select(X[y == y], y[y == y], solver="greedy")
@@ -98,6 +101,7 @@ def test_labels_that_y_lacks_are_refused():
 
 
 @pytest.mark.parametrize("study", [None, {"responses": "y"}])
+@pytest.mark.long
 def test_a_study_compares_each_class_with_the_rest_whatever_its_name(study):
     def leads(y, **keys):
         responses = as_json("study", table(y, study=study, **keys))["responses"]

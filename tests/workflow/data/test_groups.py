@@ -92,6 +92,7 @@ def test_loci_lead_what_is_shown_exported_drawn_and_explained():
         """UPDATE signals SET "group" = 'x' WHERE number = 1""",
     ],
 )
+@pytest.mark.long
 def test_loci_are_sealed_and_derived_again(edit):
     run()
     trexflow("verify", "last")
@@ -156,6 +157,7 @@ def test_a_file_of_groups_is_read_as_people_save_it(way):
     assert not result["warnings"]
 
 
+@pytest.mark.long
 def test_groups_follow_their_variables_through_filters_archives_and_python():
     write("genes.txt", ("id", "kind", "gene"), *((v, "exon", g) for v, g in GENES[:200]))
     write("drop.txt", *([f"v{j}"] for j in range(7)))
@@ -240,6 +242,7 @@ def test_groups_that_could_have_no_effect_are_refused():
     assert "has no loci or groups" in refusal("run", path)
 
 
+@pytest.mark.long
 def test_each_response_of_a_study_has_its_loci():
     noise = np.random.default_rng(2).standard_normal(len(X))
     write("traits.txt", ("IID", "a", "b"), *((f"s{i}", Y[i], noise[i]) for i in range(len(X))))

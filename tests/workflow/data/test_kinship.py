@@ -27,6 +27,7 @@ def exported_pairs():
     return pd.read_csv("pairs.tsv", sep="\t", index_col=["IID1", "IID2"])["KINSHIP"]
 
 
+@pytest.mark.long
 def test_the_pairs_are_those_of_plink_and_the_run_replays_also_from_an_archive():
     result = run(bed_data(X, Y) | LARGE)
     assert (result["families"]["count"], result["families"]["pairs"]) == (70, len(PAIRS))
@@ -167,6 +168,7 @@ def test_an_interrupted_search_goes_on_where_it_was_even_after_gc(monkeypatch):
 
 
 @pytest.mark.parametrize("is_packed", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.long
 def test_traits_share_the_pairs_and_the_scans(is_packed, monkeypatch):
     if is_packed:
         monkeypatch.setattr(tuning, "TALL", 100)

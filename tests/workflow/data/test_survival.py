@@ -34,6 +34,7 @@ def in_python(y=Y, **options):
     return {f"v{signal.index}": signal.hazard_ratio for signal in result.signals}
 
 
+@pytest.mark.long
 def test_a_run_shows_exports_draws_and_verifies_its_hazard_ratios():
     result = stored(data())
     assert ratios(result["signals"]) == in_python()
@@ -65,6 +66,7 @@ def test_events_may_be_written_as_registries_write_them(censored, event):
     assert not result["warnings"]
 
 
+@pytest.mark.long
 def test_case_says_which_values_are_events():
     cause = np.where(Y["event"], 1 + np.arange(len(X)) % 2, 0)
     assert "should have two values" in refusal("run", config(data=data(died=cause)))
@@ -104,6 +106,7 @@ def test_a_faulty_outcome_is_refused_with_its_cause(y, columns, words):
     assert words in refusal("run", config(data=data(y, **columns)))
 
 
+@pytest.mark.long
 def test_python_takes_each_usual_form():
     records = np.array(list(zip(Y["event"], Y["time"], strict=True)), [("cens", "?"), ("t", "f8")])
     expected = in_python()
@@ -128,6 +131,7 @@ def test_python_takes_each_usual_form():
             package.select(X, y)
 
 
+@pytest.mark.long
 def test_a_study_takes_several_endpoints_and_numbers_together():
     later = survival(distinct_times=5)[1]
     given = data(
@@ -150,6 +154,7 @@ def test_a_study_takes_several_endpoints_and_numbers_together():
     assert [each["response"] for each in study["responses"]] == ["died", "relapse"]
 
 
+@pytest.mark.long
 def test_check_plants_causes_under_the_real_censoring():
     check = stored(data(), "check", check={"trials": 4, "active": 2})
     assert check["signals"]["power"] == 1
@@ -158,6 +163,7 @@ def test_check_plants_causes_under_the_real_censoring():
 
 
 @pytest.mark.parametrize("key", ["relatedness", "blocks"])
+@pytest.mark.long
 def test_families_are_allowed_for(key):
     G, liability, family = siblings(p=600)
     times = np.random.default_rng(0).exponential(np.exp(-1.5 * liability))

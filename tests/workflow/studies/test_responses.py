@@ -61,6 +61,7 @@ def exported(*arguments):
 
 
 @pytest.mark.parametrize("data", [{}, {"relatedness": True, "pcs": 1}])
+@pytest.mark.long
 def test_each_response_has_all_that_its_own_run_has(data):
     whole = as_json("study", study(**data))
     assert [each["response"] for each in whole["responses"]] == NAMES
