@@ -16,7 +16,9 @@ def _templates() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("workflows").glob("*.yaml"))}
 
 
-@click.command(epilog=f"Templates: {', '.join(_templates())}.")
+@click.command(
+    epilog=f"Templates: {', '.join(_templates())}.", context_settings={"allow_extra_args": True}
+)
 @click.argument("template", default="quickstart")
 @click.option("--x", metavar="FILE", multiple=True, help="Genotypes, or a table. May be repeated.")
 @click.option("--y", metavar="FILE", help="The file of phenotypes, or the name of a column of x.")
@@ -34,9 +36,11 @@ def init(template: str, output: Path | None, store_path: str | None, **files: An
     With --x, it looks at your files and writes the config that suits them, with the reason for
     each choice. Otherwise it writes a template.
     """
-    name = template.removesuffix(".yaml")
+    name, more = template.removesuffix(".yaml"), click.get_current_context().args
     if name not in _templates() and Path(template).is_file():
-        files["x"] = (*files["x"], template)
+        files["x"] = (*files["x"], template, *more)  # as when the shell expands --x chr*.bed
+    elif more:
+        raise InputError(f"{more[0]!r} is one argument too many. Name files with --x and --y.")
     if files["x"]:
         _from_files(files, output or Path(Path(files["x"][0]).name.partition(".")[0] + ".yaml"))
     elif any(files.values()):

@@ -5,6 +5,7 @@ held as a *code*, one byte with a number for each of its two alleles, and 0 if i
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,7 +23,6 @@ _HETEROZYGOUS = _ALLELES.index("H")
 _IUPAC = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "H": "HH"}
 _GAPS = ("", ".", "?", "-", "N", "U", "NA", "NAN", "N/A", "NC", "NOCALL", "NULL", "---", "-9")
 _BETWEEN = ("", "/", "|", ":", " ", "_")
-_JUDGED_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -118,15 +118,16 @@ OF_A_PED = Calls(
 )
 
 
-def notation_of(rows: list[list[str]]) -> Calls | None:
-    """The way in which most of a table's last columns write calls, if they do."""
-    cells = [cell.strip().upper() for row in rows for cell in row[1:][-_JUDGED_COLUMNS:]]
+def notation_of(cells: list[str]) -> Calls | None:
+    """The way in which most of these cells write calls, if they do."""
+    tally = Counter(cell.strip().upper() for cell in cells)
+    homozygous = {_code(2 * allele) for allele in "ACGT0"}
     for calls in (PARENTS, BASES, NUMBERED):
-        codes = [calls.codes.get(cell) for cell in cells]
-        called, letters = sum(map(bool, codes)), set(filter(None, codes))
-        is_plain = {_code("AA"), _code("CC"), _code("GG"), _code("TT"), _code("00")} & letters
-        others = {cell for cell, code in zip(cells, codes, strict=True) if code is None}
-        has_other_calls = any(BASES.codes.get(cell) for cell in others)
-        if called > codes.count(None) and len(letters) > 1 and is_plain and not has_other_calls:
+        called = {cell: code for cell in tally if (code := calls.codes.get(cell))}
+        others = [cell for cell in tally if cell not in calls.codes or cell == "0"]
+        are_most = sum(tally[cell] for cell in called) > sum(tally[cell] for cell in others)
+        codes = set(called.values())
+        are_calls = len(codes) > 1 and codes & homozygous  # and not Y and N, or M and F
+        if are_most and are_calls and not any(map(BASES.codes.get, others)):
             return calls
     return None

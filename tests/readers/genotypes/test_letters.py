@@ -83,6 +83,17 @@ def test_calls_in_a_table_of_either_orientation(words):
 
 
 @pytest.mark.long
+def test_labels_that_look_like_calls_are_labels_if_the_config_names_them():
+    status, sex = np.where(Y > 0, "Y", "N"), np.where(AGE > 45, "M", "F")
+    cells = spelled("GG", "AG", "AA", "NN")
+    data = {"x": "x.txt", "y": {"column": "ill"}, "covariates": {"columns": "sex"}}
+    table = [["id", *IDS], ["ill", *status], ["sex", *sex], *zip(VARIANTS, *cells, strict=True)]
+    write("x.txt", *zip(*table, strict=True))
+    assert_right(run(data), FILLED, Y > 0, AGE > 45)
+    write("x.txt", *table)
+    assert_right(run(data | {"variables": "rows"}), FILLED, Y > 0, AGE > 45)
+
+
 def test_the_table_of_r_qtl():
     above = [["", *[1] * P], ["", *np.arange(P) * 2.5]]
     rows = zip(Y, *spelled("A", "H", "B", "-").T, strict=True)

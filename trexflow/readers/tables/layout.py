@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.readers.calls import Calls
 from trexflow.readers.names import is_id_name, is_named
 from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
@@ -82,14 +81,6 @@ def declared_layout(rows: list[Row], dialect: Dialect, path: Path) -> Layout:
     top = [cell.strip() for cell in rows[dialect.lines_above][1]]
     names = top[: filled(top)] if dialect.has_header else [str(i + 1) for i in range(filled(top))]
     return Layout(first, names, dialect.has_header, [cells for _, cells in rows[first:]])
-
-
-def without_map_rows(layout: Layout, calls: Calls) -> Layout:
-    """Under its header, R/qtl's table has the markers' chromosomes and cM, beside empty cells."""
-    count = sum(
-        not row[0].strip() and calls.are_something_else(row[-20:]) for row in layout.body[:2]
-    )
-    return layout._replace(first_data_row=layout.first_data_row + count, body=layout.body[count:])
 
 
 def _labels_rows(name: str) -> bool:

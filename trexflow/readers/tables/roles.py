@@ -65,6 +65,8 @@ def assign_roles(
     wordy = {i for i in looked_at - skipped if holds_no_values(options.blanked(column(i)))}
     wordy = {i for i in wordy if by_sample or names[i] not in options.sample_ids}
     text = {i for i in wordy if not by_sample or name_key(names[i]) in mentioned}
+    if calls and by_sample:  # Y and N, or A and U, may be y's labels
+        text |= {i for i in looked_at - skipped if name_key(names[i]) in mentioned}
     text |= set(range(dialect.leading if dialect else 0)) - skipped
     if not by_sample and layout.has_header:
         text |= {i for i in used[:1] if i not in skipped and _counts_rows(names[i], column(i))}

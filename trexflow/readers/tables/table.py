@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, compress, islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.arrays import Floats
 from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
-from trexflow.readers.calls import BASES, INDELS, Calls, notation_of
+from trexflow.readers.calls import BASES, INDELS
 from trexflow.readers.names import is_among, is_named, name_key, same_name
 from trexflow.readers.notes import Note
 from trexflow.readers.options import Options, Stock, without_codes
@@ -25,11 +25,11 @@ from trexflow.readers.tables.layout import (
     declared_layout,
     filled,
     find_layout,
-    without_map_rows,
 )
+from trexflow.readers.tables.letters import calls_in, refuse_split_calls, without_map_rows
 from trexflow.readers.tables.roles import assign_roles
 from trexflow.readers.tables.separators import Row
-from trexflow.readers.tables.shapes import refuse_other_shapes, refuse_split_calls
+from trexflow.readers.tables.shapes import refuse_other_shapes
 
 _CELLS_TO_JUDGE = 2_000_000  # whether a table that is refused anyway is a long one
 Item = TypeVar("Item", str, list[str])
@@ -64,9 +64,11 @@ class Table(Reader):
         rows = first_rows(self._filled_rows(), 200_000)
         layout = self._lay_out(rows)
         self.by_sample = self.options.variables == "columns"
-        self._calls = self._notation(layout)
-        if self._calls and self.by_sample:
-            layout = without_map_rows(layout, self._calls)
+        self._calls = calls_in(layout, self.options, self._dialect) if options.is_x else None
+        if self._calls:
+            self.genotypes, self.encoding, self.dtype = True, GENOTYPES, np.dtype(np.uint8)
+            self.say("values", f"genotypes, written as {self._calls.name}", "its cells")
+            layout = without_map_rows(layout, self._calls) if self.by_sample else layout
         self._layout = layout._replace(body=[])
         self._roles = assign_roles(layout, self.options, self._dialect, self._calls)
         self.has_header, self.record_length = layout.has_header, len(self._roles.data)
@@ -78,7 +80,7 @@ class Table(Reader):
         else:
             self.id_column = self.id_column or layout.names[0]
             self.ignored = [layout.names[i] for i in self._roles.text]
-            if self.ignored and not self.genotypes:
+            if self.ignored and not (self._dialect and self._dialect.genotypes):
                 labels = a_few(self.ignored)
                 self.notes.append(Note(f"{path.name}: ignored the annotations", labels=labels))
                 self.say("ignored", a_few(self.ignored, 8), "they describe the variables")
@@ -86,10 +88,7 @@ class Table(Reader):
             names = [layout.names[i] for i in self._roles.data]
             self.entry_labels |= {"name": names} if self.by_sample else {"id": sample_names(names)}
             if self._calls:
-                cells = [
-                    row[i] for row in layout.body for i in self._roles.data[:50] if i < len(row)
-                ]
-                refuse_split_calls(path, names, cells)
+                refuse_split_calls(path, layout, self._roles.data)
         if self._declared and not self.by_sample:  # GCT's rows about the samples
             for _, cells in rows[1 : 1 + self._declared.rows_below]:
                 self.entry_labels[TEXT + cells[0].strip()] = [
@@ -122,24 +121,6 @@ class Table(Reader):
         self.say("header", header, why or ("its cells" if options.header is None else "the config"))
         return layout
 
-    def _notation(self, layout: Layout) -> Calls | None:
-        """How x writes its genotypes, if it does so in letters."""
-        leading = self._dialect.leading - 1 if self._dialect and self._dialect.leading else 0
-        unnamed = [not is_named(name, self.options) for name in layout.names[leading:]]
-        rows = [self.options.blanked(list(compress(row[leading:], unnamed))) for row in layout.body]
-        calls = notation_of(rows) if self.options.is_x else None
-        if (
-            self._dialect
-            and "alleles" in self._dialect.labels
-            and any(mostly_text(r[1:]) for r in rows)
-        ):
-            calls = calls or BASES
-        if calls is None:
-            return None
-        self.genotypes, self.encoding, self.dtype = True, GENOTYPES, np.dtype(np.uint8)
-        self.say("values", f"genotypes, written as {calls.name}", "its cells")
-        return calls
-
     def finished(self, block: Block) -> Block:
         return self._calls.counted(np.asarray(block.values), block.labels) if self._calls else block
 
@@ -151,10 +132,13 @@ class Table(Reader):
     def _rows(self) -> Iterator[Row]: ...
 
     def layout_key(self) -> list[object]:
-        return [self._roles.labels, self._roles.text]
+        named = [sorted(self.options.named)] if self._calls else []  # which are then no variables
+        return [self._roles.labels, self._roles.text, *named]
 
     def variable_labels(self) -> Iterator[Labels] | None:
-        return super().variable_labels() if self.by_sample else self._row_labels()
+        if self.by_sample or (self._calls and self.options.named):  # whose rows must be passed over
+            return super().variable_labels()
+        return self._row_labels()
 
     def _row_labels(self) -> Iterator[Labels]:
         places = self._roles.labels
@@ -187,15 +171,9 @@ class Table(Reader):
         if not (stray := self._roles.stray_text) or not self._layout.has_header:
             return
         if not self._calls:
-            rows = [
-                cells for _, cells in islice(self._data_rows(), _CELLS_TO_JUDGE // len(names) + 9)
-            ]
-            ids = [
-                cells[place]
-                for cells in rows
-                for k, place in self._roles.labels.items()
-                if k == "id"
-            ]
+            judged = islice(self._data_rows(), _CELLS_TO_JUDGE // len(names) + 9)
+            rows, place = [cells for _, cells in judged], self._roles.labels.get("id")
+            ids = [] if place is None else [cells[place] for cells in rows]
             texts = {names[i]: [cells[i] for cells in rows] for i in stray[:10]}
             refuse_other_shapes(self.path, ids, texts, self.record_length - len(stray))
         what = "something else than its genotype calls" if self._calls else "text, not numbers"
@@ -298,10 +276,11 @@ class Table(Reader):
 
     def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, less those of text that the config mentions, which describe the samples."""
-        is_text_row = self._calls.are_something_else if self._calls else mostly_text
         for number, cells in rows:
-            name, values = self._name_of(cells), (cells[i].strip() for i in self._roles.data)
-            if name and is_named(name, self.options) and is_text_row(texts := list(values)):
+            name = self._name_of(cells)
+            is_mentioned = name and is_named(name, self.options)
+            texts = [cells[i].strip() for i in self._roles.data] if is_mentioned else []
+            if texts and (self._calls or mostly_text(texts)):
                 self.entry_labels[TEXT + name] = texts
             else:
                 yield number, cells

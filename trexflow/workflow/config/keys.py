@@ -20,93 +20,14 @@ from trexflow.method.settings import (
     Window,
 )
 from trexflow.method.validation import validate
-from trexflow.method.variables.space import MIN_DIMENSION
-from trexflow.readers.chromosomes import autosomes_of
-from trexflow.readers.regions import parse_region
 from trexflow.readers.tables.workbooks import is_another_sheet
+from trexflow.workflow.config import values
+from trexflow.workflow.config.values import Labels, Separator, Spellings, Text, Texts
 
 MOST_SAMPLES = 10_000_000
 MOST_TRIALS = 1_000_000
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, os.PathLike) or type(value) is int else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _as_file_section(value: Any) -> Any:
-    if isinstance(value, list):
-        raise ValueError("should be a file, or keys such as {column: y}")
-    return {"file": value} if isinstance(value, str | os.PathLike) else value
-
-
-def _as_file_sections(value: Any) -> Any:
-    return [] if value is None else list(map(_as_file_section, _as_list(value)))
-
-
-def _as_files(value: Any) -> Any:
-    if isinstance(value, dict) and set(value) == {"file"}:
-        return value["file"]
-    return () if value is None else value
-
-
-def _as_groups(value: Any) -> Any:
-    word = str(value).lower() if isinstance(value, str | bool) else ""
-    if word in ("true", "yes", "on", "false", "no", "off", "none"):
-        return {"enabled": word in ("true", "yes", "on")}
-    return {"file": value} if isinstance(value, str | os.PathLike) else value
-
-
-def _as_spellings(value: Any) -> Any:
-    return [str(each) if isinstance(each, float) else each for each in _as_list(value)]
-
-
-def _as_labels(value: Any) -> Any:
-    """From Python, a label may be a number or a boolean."""
-    labels = [] if value is None else _as_list(value)
-    return [str(each) if isinstance(each, float | bool) else each for each in labels]
-
-
-def _as_separator(value: Any) -> Any:
-    return (
-        {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value)
-        if isinstance(value, str)
-        else value
-    )
-
-
-def _check_region(text: str) -> str:
-    parse_region(text)
-    return text
-
-
-def _check_species(text: str) -> str:
-    autosomes_of(text)
-    return text
-
-
-def _check_printable(text: str) -> str:
-    if not text or "\0" in text:
-        raise ValueError("should be a name")
-    return text
-
-
-def _check_enough_samples(n: int) -> int:
-    if n <= MIN_DIMENSION:
-        raise ValueError(f"should be at least {MIN_DIMENSION + 1}, or there are too few samples")
-    return n
-
-
-Text = Annotated[str, BeforeValidator(_as_text), AfterValidator(_check_printable)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
-
-
-Spellings = Annotated[tuple[Text, ...], BeforeValidator(_as_spellings)]
-Labels = Annotated[tuple[Text, ...], BeforeValidator(_as_labels)]
-Separator = Annotated[str, BeforeValidator(_as_separator), Field(min_length=1, max_length=1)]
 LISTS = ("keep", "remove", "extract", "exclude")
 
 
@@ -191,7 +112,8 @@ class Filter(Section):
     extract: Texts = ()
     exclude: Texts = ()
     regions: Annotated[
-        tuple[Annotated[Text, AfterValidator(_check_region)], ...], BeforeValidator(_as_list)
+        tuple[Annotated[Text, AfterValidator(values.check_region)], ...],
+        BeforeValidator(values.as_list),
     ] = ()
 
     @property
@@ -223,7 +145,7 @@ class Groups(Section):
 
 
 class Simulate(Section):
-    n: Annotated[Whole, Field(le=MOST_SAMPLES), AfterValidator(_check_enough_samples)] = 300
+    n: Annotated[Whole, Field(le=MOST_SAMPLES), AfterValidator(values.check_enough_samples)] = 300
     p: Annotated[Whole, Field(ge=1, le=10**9)] = 2000
     active: Annotated[Whole, Field(ge=0, le=100_000)] = 10
     snr: Annotated[Number, Field(gt=0)] = 1.0
@@ -238,10 +160,12 @@ class Simulate(Section):
 
 class Data(Structure):
     x: Texts = ()
-    y: Annotated[ResponseSource | None, BeforeValidator(_as_file_section)] = None
-    covariates: Annotated[tuple[CovariateSource, ...], BeforeValidator(_as_file_sections)] = ()
-    blocks: Annotated[BlockSource | None, BeforeValidator(_as_file_section)] = None
-    kinship: Annotated[Texts, BeforeValidator(_as_files)] = ()
+    y: Annotated[ResponseSource | None, BeforeValidator(values.as_file_section)] = None
+    covariates: Annotated[
+        tuple[CovariateSource, ...], BeforeValidator(values.as_file_sections)
+    ] = ()
+    blocks: Annotated[BlockSource | None, BeforeValidator(values.as_file_section)] = None
+    kinship: Annotated[Texts, BeforeValidator(values.as_files)] = ()
     id: Text | None = None
     variables: Literal["columns", "rows"] = "columns"
     exclude: Texts = ()
@@ -252,13 +176,13 @@ class Data(Structure):
     layer: Text | None = None
     field: Literal["GT", "DS", "HDS", "GP"] | None = None
     ploidy: Annotated[Whole, Field(ge=2, le=60)] | None = None
-    species: Annotated[Text, AfterValidator(_check_species)] | None = None
+    species: Annotated[Text, AfterValidator(values.check_species)] | None = None
     sample_file: Text | None = None
     na: Spellings = ()
     missing: Literal["error", "mean"] | None = None
     filter: Filter | None = None
     prune: Prune | None = None
-    groups: Annotated[Groups | None, BeforeValidator(_as_groups)] = None
+    groups: Annotated[Groups | None, BeforeValidator(values.as_groups)] = None
     simulate: Simulate | None = None
 
     @model_validator(mode="after")
@@ -352,10 +276,10 @@ def _as_response(value: Any) -> Any:
 
 class Study(Section):
     trials: Annotated[Count, Field(le=MOST_TRIALS)] = 1
-    grid: dict[str, Annotated[list[Any], BeforeValidator(_as_list), Field(min_length=1)]] = {}
+    grid: dict[str, Annotated[list[Any], BeforeValidator(values.as_list), Field(min_length=1)]] = {}
     responses: Annotated[
         tuple[Annotated[Text | Endpoint, BeforeValidator(_as_response)], ...],
-        BeforeValidator(_as_list),
+        BeforeValidator(values.as_list),
     ] = ()
     classes: dict[str, Labels] = {}  # for a column of y, the labels that are each a response
     measure: Literal["selection", "resources", "dummies"] = "selection"
@@ -370,7 +294,7 @@ class Check(Section):
     snr: Annotated[Number, Field(gt=0)] = 1.0
     background: Annotated[Number, Field(ge=0, lt=1)] = 0.4
     version: Annotated[Whole, Field(ge=1, le=2)] = 2
-    scenarios: Annotated[tuple[Scenario, ...], BeforeValidator(_as_list)] = ()  # () for all
+    scenarios: Annotated[tuple[Scenario, ...], BeforeValidator(values.as_list)] = ()  # () for all
 
 
 class Config(Section):
@@ -397,9 +321,9 @@ class Config(Section):
         return self.model_dump(mode="json")
 
 
-def stored_config(values: Mapping[str, Any]) -> Config:
+def stored_config(stored: Mapping[str, Any]) -> Config:
     """A run's config. A key that it lacks means what it did when the run was made."""
-    check = values.get("check")
+    check = stored.get("check")
     check = check and {"version": 1, "scenarios": ("planted", "null", "background")} | check
-    selector = {"version": 1} | values.get("selector", {})
-    return validate(Config, {**values, "selector": selector, "check": check})
+    selector = {"version": 1} | stored.get("selector", {})
+    return validate(Config, {**stored, "selector": selector, "check": check})
