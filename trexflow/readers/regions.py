@@ -37,23 +37,23 @@ def _position(number: str, unit: str | None) -> int:
 
 
 def may_mean_another(names: Iterable[str], regions: Iterable[Region]) -> bool:
-    """Whether a region may be on one of these chromosomes by another name, as X on 23.
+    """Whether one of these is a number that may stand for a region's X, Y or MT, as 23 may.
 
     Only all of x's chromosomes can decide that, so an index is then of no use.
     """
-    human, keys = Karyotype(), set(map(chromosome_key, names))
+    human = Karyotype()
     wanted = {chromosome_key(name) for region in regions for name in region.chromosomes}
+    letters = {human.meaning(key) for key in wanted if not key.isdecimal()}
     return any(
-        key != other and human.meaning(key) == human.meaning(other)
-        for key in wanted
-        for other in keys
+        human.meaning(key) in letters for key in map(chromosome_key, names) if key.isdecimal()
     )
 
 
 def stretches_on(chromosome: str, regions: Iterable[Region]) -> list[tuple[int, int]]:
     """The first and last positions that the regions cover on it, in order and without overlaps."""
-    key, stretches = chromosome_key(chromosome), list[tuple[int, int]]()
-    on_it = (region for region in regions if key in map(chromosome_key, region.chromosomes))
+    meaning = Karyotype().meaning
+    key, stretches = meaning(chromosome), list[tuple[int, int]]()
+    on_it = (region for region in regions if key in map(meaning, region.chromosomes))
     for first, last in sorted((region.first, region.last) for region in on_it):
         if stretches and first <= stretches[-1][1]:
             stretches[-1] = stretches[-1][0], max(last, stretches[-1][1])

@@ -10,6 +10,7 @@ from pathlib import Path
 import bgen
 import numpy as np
 import pytest
+from cohort import call, vcf
 from commands import as_json, config, flip_a_byte, long, refusal, sql, trexflow
 
 import trexflow as library
@@ -300,6 +301,18 @@ def test_an_import_of_regions_resumes(monkeypatch):
         trexflow("run", "config.yaml", status=137)
     assert as_json("resume", "last")["result_digest"] == expected["result_digest"]
     assert [path.name for path in Path("whole/datasets").iterdir()] == [stored().digest]
+
+
+@pytest.mark.long
+def test_an_index_does_not_hide_that_23_is_an_autosome():
+    lines = Path(vcf(call)["x"]).read_text().splitlines()
+    cattle = [line.replace("1", "23" if i < 20 else "29", 1) for i, line in enumerate(lines[3:])]
+    Path("g.vcf").write_text("\n".join([*lines[:3], *cattle, ""]))
+    program("bcftools", "view", "-Oz", "-o", "cattle.vcf.gz", "g.vcf")
+    program("bcftools", "index", "cattle.vcf.gz")
+    np.save("y.npy", np.arange(120.0))
+    data = {"x": "cattle.vcf.gz", "y": "y.npy", "filter": {"regions": "X"}}
+    assert "name the species in data.species" in refusal("run", config(data=data))
 
 
 @pytest.mark.parametrize("needs", [{"pcs": 1}, {"covariates": {"columns": ["v70"]}}], ids=str)
