@@ -8,9 +8,9 @@ import subprocess
 from pathlib import Path
 
 import bgen
+import cohort
 import numpy as np
 import pytest
-from cohort import call, vcf
 from commands import as_json, config, flip_a_byte, long, refusal, sql, trexflow
 
 import trexflow as library
@@ -305,7 +305,7 @@ def test_an_import_of_regions_resumes(monkeypatch):
 
 @pytest.mark.long
 def test_an_index_does_not_hide_that_23_is_an_autosome():
-    lines = Path(vcf(call)["x"]).read_text().splitlines()
+    lines = Path(cohort.vcf(cohort.call)["x"]).read_text().splitlines()
     cattle = [line.replace("1", "23" if i < 20 else "29", 1) for i, line in enumerate(lines[3:])]
     Path("g.vcf").write_text("\n".join([*lines[:3], *cattle, ""]))
     program("bcftools", "view", "-Oz", "-o", "cattle.vcf.gz", "g.vcf")
