@@ -155,8 +155,8 @@ def facts(run: Document) -> list[str]:
     if signals and (true := run["true_variables"]) is not None:
         hits = sum(signal["true"] for signal in signals)
         paragraphs.append(
-            f"Simulated data: {hits} of the {len(signals)} signals hold a true variable, of which "
-            f"there are {len(true)}."
+            f"Simulated data: {hits} of the {len(signals)} signals hold one of the "
+            f"{len(true)} variables that are true."
         )
     if unresolved := sum(not signal["resolved"] for signal in signals):
         paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}. {UNRESOLVED}")
@@ -170,11 +170,13 @@ def facts(run: Document) -> list[str]:
 
 def _mixed_model(run: Document) -> Iterator[str]:
     if run["heritability"] is not None:
-        whole, fixed = f"Heritability: {run['heritability']:.2f}", run["diagnostics"]["fixed_leads"]
-        used = f"{run['diagnostics']['heritability_beside_leads']:.2f}"
+        whole = f"Mixed model: the heritability is {run['heritability']:.2f}"
+        used, fixed = (
+            run["diagnostics"][key] for key in ("heritability_beside_leads", "fixed_leads")
+        )
         largest = "the largest effect" if fixed == 1 else f"the {fixed} largest effects"
-        in_parts = f"{whole} in all, and {used} without {largest}. The mixed model uses {used}."
-        yield in_parts if fixed else f"{whole}, by the mixed model."
+        parts = f" in all, and {used:.2f} without {largest}. The model uses {used:.2f}"
+        yield f"{whole}{parts if fixed else ''}."
     for key, noun in (("families", "family"), ("blocks", "block")):
         if not (found := run[key]):
             continue
