@@ -63,7 +63,7 @@ def time_to_event(shop, _):
         ]
         number, timed_y = map(median_of, zip(*turns, strict=True))
         row("100,000 × 100,000, y a number", "", number)
-        row("the same, a time to an event", times(timed_y, number, "the number"), timed_y)
+        row("the same, a time to an event", times(timed_y, number.seconds, "the number"), timed_y)
 
 
 def cohorts(shop, _):

@@ -40,7 +40,8 @@ def test_signals_head_the_result_and_their_members_can_be_found():
     printed = trexflow("show", "last").stdout.splitlines()
     assert printed[0].startswith(f"Found {len(result['signals'])} signal")
     first = result["signals"][0]
-    assert printed[2].split()[:6] == ["lead", "effect", "se", "p-value", "set", "span"]
+    assert " ".join(printed[2].split()).startswith("lead effect se p-value set others in the set")
+    assert printed[3].split()[5].rstrip(",") in set(members(first)) - {first["name"]}
     assert printed[3].split()[0::4][:2] == [first["name"], str(len(first["members"]))]
     selected = [variable["name"] for variable in result["selected"]]
     member = next(name for name in members(first) if name not in [*selected, first["name"]])
