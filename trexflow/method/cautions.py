@@ -81,10 +81,8 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
     """
     if not diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
         return None
-    factor, by_variance = (
-        diagnostics.get("inflation", 1),
-        diagnostics.get("inflation_by_variance", 1),
-    )
+    factor = diagnostics.get("inflation", 1)
+    by_variance = diagnostics.get("inflation_by_variance", 1)
     start = f"y's single-variable tests are inflated {factor:.3g} times."
     chance = 1 + 1.5 * (diagnostics.get("inflation_by_chance", 1) - 1)
     is_beyond_chance = factor > max(constants.INFLATED, chance)

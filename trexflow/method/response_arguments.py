@@ -51,9 +51,18 @@ def coded_response(y: Any, wanted: Wanted) -> CodedResponse:
         raise InputError("a time to an event takes no y_transform, as only its order matters.")
     if wanted.event is not None and is_survival(y):
         raise InputError("y holds the events already. Leave out event, or pass the times as y.")
-    time, event = _time_and_event(y) if wanted.event is None else (y, wanted.event)
+    time, event, event_name = y, wanted.event, "event"
+    if event is None:
+        time_name, event_name = _names_of_time_and_event(y)
+        time, event = y[time_name], y[event_name]
     times = _one_column(as_numbers_with_gaps(time, "time"), "time").astype(np.float64)
     events, is_uncompared, warnings = _column(event, "event", wanted)
+    is_told = wanted.case is not None or wanted.control is not None
+    if not is_told and coding.may_mark_censoring(str(event_name), True):
+        warnings.append(
+            f"y's {event_name} = True is taken for an event, though the name suggests that it "
+            "marks censoring. Say which is the event: case=True or case=False."
+        )
     if len(times) != len(events):
         raise InputError(f"there are {len(times)} times but {len(events)} events. Make them agree.")
     if (times < 0).any():
@@ -89,7 +98,7 @@ def for_analysis(y: Floats, transform: str | None) -> Floats:
     return y if transform is None else np.log(y)
 
 
-def _time_and_event(y: Any) -> tuple[Any, Any]:
+def _names_of_time_and_event(y: Any) -> tuple[Any, Any]:
     """By their names; or else the events are the booleans, as in scikit-survival."""
     names = list(y.keys() if hasattr(y, "keys") else y.dtype.names)
     events = [name for name in names if np.asarray(y[name]).dtype == bool]
@@ -101,7 +110,7 @@ def _time_and_event(y: Any) -> tuple[Any, Any]:
             f"time. {_FORMS}"
         )
     names.remove(events[0])
-    return y[names[0]], y[events[0]]
+    return names[0], events[0]
 
 
 def _one_column(values: Array, name: str) -> Array:

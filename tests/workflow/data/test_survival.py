@@ -184,3 +184,33 @@ def test_replicates_share_their_subjects_outcome():
         X.repeat(2, axis=0), twice, covariates=AGE.repeat(2), blocks=np.arange(600) // 2, **GREEDY
     )
     assert {f"v{s.index}": s.hazard_ratio for s in result.signals} == pytest.approx(in_python())
+
+
+@pytest.mark.parametrize(
+    ("name", "yes", "no"),
+    [
+        ("censored", "TRUE", "FALSE"),
+        ("alive", "Yes", "No"),
+        ("event_free", "Y", "N"),
+        ("cens", 1, 0),
+    ],
+)
+def test_a_column_that_may_mark_censoring_is_warned_of_however_it_is_written(name, yes, no):
+    given = data(FILE | {"event": name}, **{name: np.where(Y["event"], no, yes)})
+    assert "marks censoring" in stored(given)["warnings"][0]
+    given["y"]["case"] = no
+    result = stored(given)
+    assert ratios(result["signals"]) == in_python()
+    assert not result["warnings"]
+
+
+def test_labels_that_name_the_event_need_no_such_warning():
+    given = data(FILE | {"event": "censoring"}, censoring=np.where(Y["event"], "dead", "censored"))
+    assert not stored(given)["warnings"]
+
+
+def test_python_warns_of_booleans_that_may_mark_censoring():
+    y = pd.DataFrame({"months": Y["time"], "censored": ~Y["event"]})
+    with pytest.warns(package.TrexflowWarning, match="case=False"):
+        package.select(X, y, covariates=AGE, **GREEDY)
+    assert in_python(y, case=False) == in_python()

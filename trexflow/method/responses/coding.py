@@ -22,6 +22,9 @@ _CONTROL_WORD = re.compile(
     "|untreated|wt|wild|wildtype|reference|baseline|alive|living|survived|survivor|censored|censor"
     "|[a-z]*free|absent|neg|negative|false|no|non|not|none|never|without"
 )
+_CENSORED_NAME = re.compile(
+    r"censor|cnsr|cens(?![a-z])|alive|living|surviv(ed|or)|(?<![a-z])free(?![a-z])", re.IGNORECASE
+)
 MOST_CLASSES = 50  # more labels than this are ids, or numbers with a unit
 
 
@@ -86,9 +89,13 @@ def looks_like_classes(y: Floats) -> bool:
     return bool(2 < len(values) <= 10 and np.isin(values, np.arange(-1, 13)).all())
 
 
-def says_censored(name: str) -> bool:
-    """Whether a column's name suggests that its 1 marks censoring, as CDISC's CNSR does."""
-    return bool(re.search(r"censor|cnsr|alive|surviv(ed|or)", name, re.IGNORECASE))
+def may_mark_censoring(name: str, event: object) -> bool:
+    """Whether a column's name suggests that the value taken for an event marks censoring.
+
+    CDISC's CNSR is 1 for a censored time. A value such as "dead" speaks for itself.
+    """
+    is_a_bare_yes = re.fullmatch(r"\d+|true|t|yes|y", spelled(event))
+    return bool(is_a_bare_yes and _CENSORED_NAME.search(name))
 
 
 def normal_scores(y: Floats) -> Floats:

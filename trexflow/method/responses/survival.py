@@ -61,10 +61,8 @@ class SurvivalTrait(Trait):
 
     def estimates(self, variables: Variables, leads: Ids) -> list[Estimates]:
         """Hazard ratios and their 95% Wald intervals, from one Cox fit with the covariates."""
-        design, count = (
-            np.concatenate([variables.columns(leads), variables.space.basis]),
-            len(leads),
-        )
+        design = np.concatenate([variables.columns(leads), variables.space.basis])
+        count = len(leads)
         fit = self._fit(design)
         if not fit.is_finite[:count].all():  # as when no carrier has an event
             fit = self._fit(design, firth=True)

@@ -195,11 +195,8 @@ class _Adviser:
         config, log, draft = self._draft.config(), ImportLog(), self._draft
         list_inputs(config.data)
         try:
-            y = (
-                SampleJoin(x, config.data, config.selector.corrections, self._cache, log)
-                .samples(True)
-                .y
-            )
+            join = SampleJoin(x, config.data, config.selector.corrections, self._cache, log)
+            y = join.samples(needs_y=True).y
         except Unknown:
             return
         except SeveralClasses as classes:

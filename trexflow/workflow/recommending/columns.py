@@ -7,7 +7,10 @@ _COVARIATE = re.compile(
     re.IGNORECASE,
 )
 _TIME = re.compile(r"(time|months?|days|years|follow.?up|surv(ival)?)(?![a-z])", re.IGNORECASE)
-_EVENT = re.compile(r"(event|status|died|dead|death|relapse|fustat)(?![a-z])", re.IGNORECASE)
+_EVENT = re.compile(
+    r"(event|status|died|dead|death|relapse|fustat|cens(or(ed|ing)?)?|cnsr|alive)(?![a-z])",
+    re.IGNORECASE,
+)
 _RESPONSE = re.compile(r"y|response|outcome|trait|pheno(type)?|status|class|label", re.IGNORECASE)
 
 

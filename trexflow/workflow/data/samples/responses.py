@@ -193,7 +193,7 @@ class ResponseCoder:
             f"y is the time to an event: {counted(int(events.sum()), 'sample')} had one "
             f"({event.name} is {marks}), and {int((events == 0).sum()):,} are censored."
         )
-        if rules.says_censored(event.name) and not self._chosen and event.plain is not None:
+        if not self._chosen and rules.may_mark_censoring(event.name, marks):
             self.log.warn(
                 f"{event.name} = {marks} is taken for an event, though the name suggests that it "
                 "marks censoring. Say which value is the event, in data.y.case."
