@@ -74,6 +74,10 @@ class Karyotype(NamedTuple):
     def is_autosome(self, name: str) -> bool:
         return self.meaning(name).isdecimal()
 
+    def is_sex_or_mt(self, name: str) -> bool:
+        """A scaffold is neither that nor a known autosome."""
+        return self.meaning(name) in (*_AFTER_THE_AUTOSOMES, "Z", "W")
+
     def in_gwas_ssf(self, name: str) -> str | None:
         """That format has numbers for X, Y and MT, which more autosomes than ours would need."""
         meaning = self.meaning(name)

@@ -45,11 +45,14 @@ def test_the_pairs_are_those_of_plink_and_the_run_replays_also_from_an_archive()
     assert by_plink["families"] == by_us["families"]
 
 
-def test_sex_chromosomes_are_left_out_of_the_kinship():
+@pytest.mark.parametrize(("name", "species"), [("X", None), ("23", None), ("20", "mouse")])
+def test_sex_chromosomes_are_left_out_of_the_kinship(name, species):
     data = bed_data(np.c_[X, np.zeros((N, 500)) + 2 * (np.arange(N) % 2)[:, None]], Y)
     lines = Path("g.bim").read_text().splitlines(keepends=True)
-    Path("g.bim").write_text("".join(lines[:2000] + ["X" + line[1:] for line in lines[2000:]]))
-    assert run(data | LARGE)["families"]["pairs"] == len(PAIRS)
+    Path("g.bim").write_text("".join(lines[:2000] + [name + line[1:] for line in lines[2000:]]))
+    assert run(data | LARGE | {"species": species})["families"]["pairs"] == len(PAIRS)
+    if name != "X":  # as an autosome, it makes all of one sex alike
+        assert run(data | LARGE | {"species": "cattle"})["families"]["pairs"] != len(PAIRS)
 
 
 def king_kin0():

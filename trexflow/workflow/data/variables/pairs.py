@@ -1,7 +1,6 @@
 """The related pairs of a dataset, in the store."""
 
 import hashlib
-import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from trexflow.method.budget import Budget
 from trexflow.method.covariances.relatives import Pairs
 from trexflow.method.parallel.sweeps import Progress
 from trexflow.method.relatedness.pairs import PairSearch
+from trexflow.readers.chromosomes import Karyotype
 from trexflow.readers.notes import Note
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import PAIRS, recipe_key
@@ -20,25 +20,26 @@ from trexflow.workflow.data.variables.prepared import Analysed
 from trexflow.workflow.messages import counted
 
 _SCREENED = "screened"
-_NOT_AN_AUTOSOME = re.compile(r"(chr)?(x|y|xy|mt?|z|w)", re.IGNORECASE)
 
 
 class StoredPairSearch:
     """Finds the pairs once for a dataset, whatever the trait, filters and covariates."""
 
-    def __init__(self, analysed: Analysed) -> None:
+    def __init__(self, analysed: Analysed, species: str | None) -> None:
         self._analysed = analysed = analysed.without_regions()
+        ends = analysed.dataset.chromosome_ends()
+        self._skipped = sorted(filter(Karyotype.of(species, ends).is_sex_or_mt, ends))
         self._search = PairSearch(analysed.raw, analysed.dataset.genotypes, self._is_autosomal)
 
     def _is_autosomal(self, ids: Ids) -> Array:
         labels = self._analysed.labels("chromosome", ids, "")
-        others = {label for label in set(labels) if _NOT_AN_AUTOSOME.fullmatch(label or "")}
-        return np.array([label not in others for label in labels], bool)
+        return np.array([label not in self._skipped for label in labels], bool)
 
     def recipe(self) -> str:
         part = self._search.part
         samples = None if part is None else hashlib.sha256(part.tobytes()).hexdigest()
-        return recipe_key(PAIRS, self._analysed.recipe() | {"samples": samples})
+        recipe = self._analysed.recipe() | {"samples": samples, "skipped": self._skipped}
+        return recipe_key(PAIRS, recipe)
 
     def build(self, draft: Draft, budget: Budget, progress: Progress) -> tuple[str, dict[str, Any]]:
         def save(number: int, pairs: Ids) -> None:
