@@ -81,8 +81,8 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     relatedness : bool, default False
         Allow for related samples, with a linear mixed model whose kinship comes from X.
     relatedness_rank : int, optional
-        How many of the kinship's eigenvectors to keep. By default all up to 3,000 samples, and 200
-        beyond.
+        How many of the kinship's eigenvectors to keep, beside the families. By default the model is
+        exact up to 3,000 samples, and has up to 200 beyond.
     missing : {"error", "mean"}, default "error"
         Whether NaN in X is refused, or replaced by the variable's mean.
     maf : float, optional

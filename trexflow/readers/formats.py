@@ -71,7 +71,7 @@ _NEVER_READ = {
 
 def reader_for(path: Path, is_x: bool = True) -> type[Reader]:
     ending = without_compression(path).suffix.lower()
-    if ending in _NEVER_READ and is_x or ending in (".bim", ".pvar"):
+    if (ending in _NEVER_READ and is_x) or ending in (".bim", ".pvar"):
         raise InputError(f"{path} {_NEVER_READ[ending]}")
     reader = FORMATS.get(ending, TextTable)
     if ending in _IS_THAT_FORMAT and not _IS_THAT_FORMAT[ending](path, is_x):

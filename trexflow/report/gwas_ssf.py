@@ -27,10 +27,8 @@ class SummaryStatistics:
     def columns(self, tests: Tests, plain: dict[str, list[Any]]) -> dict[str, list[Any]]:
         """The format's own columns in its order, and then the others of a plain table."""
         prepared, ids = self._prepared, tests.ids
-        positions, ploidy = (
-            prepared.labels("position", ids, -1),
-            prepared.dataset.facts.get("ploidy", 2),
-        )
+        positions = prepared.labels("position", ids, -1)
+        ploidy = prepared.dataset.facts.get("ploidy", 2)
         columns = {
             "chromosome": list(map(self._chromosomes.get, prepared.labels("chromosome", ids))),
             "base_pair_location": [position if position > 0 else None for position in positions],

@@ -90,7 +90,8 @@ def replay_components(audit: Audit) -> Iterator[str]:
         return
     search = ComponentSearch(prepared, audit.config.data, audit.config.selector.corrections)
     if search.needs_pairs:
-        search.pairs = StoredPairSearch(prepared).find(audit.budget, audit.progress)
+        pairs = StoredPairSearch(prepared, audit.config.data.species)
+        search.pairs = pairs.find(audit.budget, audit.progress)
     fresh, relatives = search.find(audit.budget, audit.progress)
     probe = streams.uniforms(streams.stream_key("replay"), n := prepared.raw.space.n)
     old, new = (

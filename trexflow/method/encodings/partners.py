@@ -45,10 +45,8 @@ class Partners:
 
     def _agreements(self, records: Array, planes: Array, with_gaps: bool) -> tuple[Array, ...]:
         """The counts; and how each record's signs, and then its gaps, agree with each plane."""
-        counts, of_signs = (
-            np.empty((len(records), 3), np.int64),
-            np.empty((len(records), len(planes))),
-        )
+        counts = np.empty((len(records), 3), np.int64)
+        of_signs = np.empty((len(records), len(planes)))
         of_gaps = np.empty((len(records) if with_gaps else 0, len(planes)))
         kernels.agreements(frozen(records), self._samples, planes, counts, of_signs, of_gaps)
         return counts, of_signs, of_gaps
@@ -61,11 +59,9 @@ class Partners:
         planes = self._planes if their_gaps.any() and not lists_gaps else self._planes[:m]
         counts, of_signs, of_gaps = self._agreements(records, planes, not lists_gaps)
         twos, gaps, zeros = counts.T
-        ss, sums, their_sums = (
-            of_signs[:, :m] - self._nonzero,
-            (twos - zeros)[:, None],
-            their_twos - their_zeros,
-        )
+        ss = of_signs[:, :m] - self._nonzero
+        sums = (twos - zeros)[:, None]
+        their_sums = their_twos - their_zeros
         if not (gaps.any() or their_gaps.any()):
             return (n * ss - sums * their_sums) / n
         if lists_gaps and self._has_few(gaps):

@@ -63,10 +63,8 @@ class RoughChanges:
     def __init__(self, panel: LocalPanel, rows: Ids, weights: Floats, probes: Floats) -> None:
         """`weights` (len(rows), v) make the mixtures. A scan compares the products with the rows
         of `probes` (q, v) to 1, so for each of those little may be left out."""
-        self._kernels, self._samples = (
-            _single_precision(panel.variables),
-            _stored_samples(panel.variables),
-        )
+        self._kernels = _single_precision(panel.variables)
+        self._samples = _stored_samples(panel.variables)
         changes = panel.changes(rows, np.float32)
         gram = np.zeros((len(rows), len(rows)))
         for slab in batches(changes.T, SLAB):

@@ -26,10 +26,8 @@ class UnequalVariance:
 
     def discounted(self, columns: Floats, ids: Ids, residual: Floats) -> Floats:
         """Return, for m unit columns (m, n), the correlations whose t values are lower by √ρ."""
-        plain, ratios = (
-            columns @ residual,
-            self.ratios(columns, ids, residual, constants.VARIANCE_BY_CHANCE),
-        )
+        plain = columns @ residual
+        ratios = self.ratios(columns, ids, residual, constants.VARIANCE_BY_CHANCE)
         return np.abs(plain) / np.sqrt(ratios * np.maximum(1 - plain**2, 0) + plain**2)
 
     def ratios(self, columns: Floats, ids: Ids, residual: Floats, margin: float) -> Floats:

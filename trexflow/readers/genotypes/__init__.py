@@ -1,1 +1,1 @@
-"""Genotype formats: PLINK .bed and .pgen, VCF and BCF."""
+"""Genotype formats: PLINK's, VCF and BCF, BGEN, and vcftools' 012."""

@@ -102,10 +102,8 @@ class Pgen(Reader):
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         size = max(1, min(size, 8 * self._step, 20_000))
-        spans, labels = (
-            split(range(start, self.estimate_count()), size),
-            self._variants.labels(start, size),
-        )
+        spans = split(range(start, self.estimate_count()), size)
+        labels = self._variants.labels(start, size)
         with ExitStack() as stack:
             idle = [stack.enter_context(self._open()) for _ in range(self.threads)]
 

@@ -83,10 +83,8 @@ def records_in(
         return
     for number, record in enumerate(records):
         if is_bcf(header):
-            chromosome, position = (
-                record[8:12],
-                1 + int.from_bytes(record[12:16], "little", signed=True),
-            )
+            chromosome = record[8:12]
+            position = 1 + int.from_bytes(record[12:16], "little", signed=True)
         else:
             chromosome, text, _ = record[:1000].split(b"\t", 2)
             position = int(text)

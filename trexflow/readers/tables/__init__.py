@@ -1,1 +1,1 @@
-"""Tables: text, workbooks, Parquet, Feather and .h5ad."""
+"""Tables: text, workbooks, Parquet, Feather, .h5ad, and the files of statistical packages."""

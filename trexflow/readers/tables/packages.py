@@ -25,9 +25,8 @@ class Package(Columnar):
         held = (options.stock or Stock()).held
         if "table" not in held:
             try:
-                with warnings.catch_warnings(
-                    action="ignore"
-                ):  # of R's classes that mean nothing here
+                # rdata warns of R's classes, which mean nothing here.
+                with warnings.catch_warnings(action="ignore"):
                     held["table"] = self._load(path)
             except (TrexflowError, MemoryError):
                 raise

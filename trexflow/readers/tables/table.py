@@ -11,14 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Floats
 from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
-from trexflow.readers.calls import BASES, INDELS
-from trexflow.readers.names import is_among, is_named, name_key, same_name
+from trexflow.readers.names import is_named, name_key, same_name
 from trexflow.readers.notes import Note
-from trexflow.readers.options import Options, Stock, without_codes
-from trexflow.readers.tables.cells import Numbers, is_text, mostly_text
+from trexflow.readers.options import Options, Stock
+from trexflow.readers.tables.cells import Numbers, mostly_text
 from trexflow.readers.tables.dialects import Dialect, recognise, sample_names
 from trexflow.readers.tables.layout import (
     Layout,
@@ -28,6 +26,7 @@ from trexflow.readers.tables.layout import (
 )
 from trexflow.readers.tables.letters import calls_in, refuse_split_calls, without_map_rows
 from trexflow.readers.tables.roles import assign_roles
+from trexflow.readers.tables.row_values import RowParser
 from trexflow.readers.tables.separators import Row
 from trexflow.readers.tables.shapes import refuse_other_shapes
 
@@ -71,6 +70,10 @@ class Table(Reader):
             layout = without_map_rows(layout, self._calls) if self.by_sample else layout
         self._layout = layout._replace(body=[])
         self._roles = assign_roles(layout, self.options, self._dialect, self._calls)
+        self._parser = RowParser(
+            path, self.options, self._layout, self._roles, self._calls, self.genotypes
+        )
+        self.unparsed = self._parser.unparsed
         self.has_header, self.record_length = layout.has_header, len(self._roles.data)
         self.label_names = {label: layout.names[i] for label, i in self._roles.labels.items()}
         self.id_column = self.label_names.get("id" if self.by_sample else "name")
@@ -156,7 +159,7 @@ class Table(Reader):
         places = [self._roles.data[record] for record in records] + text
         labels, columns = self.sheet([self._offered.index(i) for i in places])
         for record, cells in zip(records, columns, strict=False):
-            if record not in self._excluded:
+            if record not in self._parser.excluded:
                 place = partial(self._place_in_column, labels["line"], record)
                 Numbers(".", True).parse(self.options.blanked(cells), place)
         named = zip(text, columns[len(records) :], strict=False)
@@ -208,7 +211,7 @@ class Table(Reader):
         }
         passed, rows = self._records(start, numbers)
         for row in islice(rows, start - passed):  # they may show the decimal mark
-            self._values_of(row, numbers)
+            self._parser.values_of(row, numbers)
         size = min(size, 100_000)  # their labels take memory too
         while first := next(rows, None):
             values = np.empty((size, self.record_length), self.dtype)
@@ -217,78 +220,25 @@ class Table(Reader):
                 labels["line"].append(number)
                 for name, i in described.items():
                     labels[name].append(cells[i].strip())
-                out[:] = self._values_of((number, cells), numbers)
+                out[:] = self._parser.values_of((number, cells), numbers)
             block = Block(values[: len(labels["line"])], _with_positions(labels))
             yield block if self.by_sample else self.finished(block)
         numbers.finish()
-
-    @cached_property
-    def _dropped(self) -> list[int]:
-        return sorted(set(range(len(self._layout.names))) - set(self._roles.data), reverse=True)
-
-    @cached_property
-    def _excluded(self) -> dict[int, str]:
-        """The columns that the config leaves out, by their places among the values."""
-        keys, names = set(map(name_key, self.options.excluded)), self._layout.names
-        return {
-            place: names[i]
-            for place, i in enumerate(self._roles.data)
-            if keys and name_key(names[i]) in keys
-        }
-
-    def _values_of(self, row: Row, numbers: Numbers) -> Floats:
-        """What is excluded needn't be numbers. It is still stored, for runs that want it."""
-        (number, cells), excluded = row, self._excluded
-        if (name := self._name_of(cells)) and is_among(name, self.options.excluded):
-            excluded = dict.fromkeys(range(self.record_length), name)
-        alleles = cells[self._roles.labels["alleles"]] if "alleles" in self._roles.labels else ""
-        for i in self._dropped:
-            del cells[i]
-        cells = self.options.blanked(cells)
-        if self._calls:
-            calls = INDELS if "-" in alleles and self._calls is BASES else self._calls
-            return calls.parse(cells, partial(self._place, number))
-        for place, name in excluded.items():
-            if is_text(cells[place]) or not numbers.fits(cells[place]):
-                fault = f"{self._place(number, place)}: {cells[place][:40]!r}"
-                self.unparsed.setdefault(name, fault)
-                cells[place] = ""
-        values = without_codes(numbers.parse(cells, partial(self._place, number)), self.options)
-        if self.genotypes and ((values < 0) | (values > 2.001)).any():
-            self._refuse_codes(number, values)
-        return values
-
-    def _refuse_codes(self, line: int, values: Floats) -> None:
-        for i in np.flatnonzero(np.isin(np.abs(values), (9, 99, 999, 9999))).tolist():
-            if not is_named(self._layout.names[self._roles.data[i]], self.options):
-                raise InputError(
-                    f"{self._place(line, i)}: {values[i]:g} isn't a count of alleles from 0 to 2. "
-                    "If it means missing, add it to data.na."
-                )
 
     def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
         """The rows from some record on that isn't after this one, and that record's number."""
         return 0, self._numeric(self._data_rows())
 
-    def _name_of(self, cells: list[str]) -> str:
-        column = None if self.by_sample else self._roles.labels.get("name")
-        return "" if column is None else cells[column].strip()
-
     def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, less those of text that the config mentions, which describe the samples."""
         for number, cells in rows:
-            name = self._name_of(cells)
+            name = self._parser.name_of(cells)
             is_mentioned = name and is_named(name, self.options)
             texts = [cells[i].strip() for i in self._roles.data] if is_mentioned else []
             if texts and (self._calls or mostly_text(texts)):
                 self.entry_labels[TEXT + name] = texts
             else:
                 yield number, cells
-
-    def _place(self, line: int, i: int) -> str:
-        column = self._roles.data[i]
-        name = f" ({self._layout.names[column]!r})" if self._layout.has_header else ""
-        return f"{self.path}, line {line}, column {column + 1}{name}"
 
     @cached_property
     def _offered(self) -> list[int]:
@@ -298,7 +248,10 @@ class Table(Reader):
     def column_names(self) -> list[str]:
         if self.by_sample:
             return [self._layout.names[i] for i in self._offered]
-        return [self._name_of(cells) or str(i) for i, (_, cells) in enumerate(self._data_rows(), 1)]
+        return [
+            self._parser.name_of(cells) or str(i)
+            for i, (_, cells) in enumerate(self._data_rows(), 1)
+        ]
 
     def sheet(self, columns: list[int]) -> Sheet:
         numbers = Numbers(self.options.decimal, self._commas_are_decimal)
@@ -329,7 +282,7 @@ class Table(Reader):
         return [list(held.get(key, ())) for key in ("line", *places)]
 
     def _place_in_column(self, lines: list[int], i: int, row: int) -> str:
-        return self._place(lines[row], i)
+        return self._parser.place(lines[row], i)
 
     def _cell_place(self, lines: list[int], column: int, row: int) -> str:
         return f"{self.path}, line {lines[row]}, column {column + 1}"
@@ -339,6 +292,6 @@ class Table(Reader):
         for i, (line, cells) in enumerate(islice(self._data_rows(), max(wanted, default=-1) + 1)):
             if i in wanted:
                 values = [cells[place].strip() for place in self._roles.data]
-                found[i] = numbers.with_points(values, partial(self._place, line))
+                found[i] = numbers.with_points(values, partial(self._parser.place, line))
         labels = {"id": self.entry_labels["id"]} if "id" in self.entry_labels else {}
         return Sheet(labels, [found[i] for i in wanted])

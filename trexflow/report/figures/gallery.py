@@ -24,10 +24,8 @@ def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[st
     if record.run["unpacked"] != schema.WITHOUT_DATA:
         prepared = Prepared.open(store.catalogue, record.run)
         evidence = Evidence(document, prepared, reporter)
-        drawings, genome = (
-            evidence.drawings() | survival.drawings(document, prepared),
-            evidence.genome,
-        )
+        drawings = evidence.drawings() | survival.drawings(document, prepared)
+        genome = evidence.genome
     counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
     return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)
 

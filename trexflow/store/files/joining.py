@@ -118,14 +118,13 @@ def _converted(
         values = member.reader.encoding.decode(piece.values, member.n)
         if order is not None:
             values = values[:, order]
-            values[:, order == LACKING] = (
-                np.nan if values.dtype.kind == "f" else 0
-            )  # never analysed
+            filler = np.nan if values.dtype.kind == "f" else 0  # which is never analysed
+            values[:, order == LACKING] = filler
         yield Block(encoding.encode(values), piece.labels)
 
 
 def contiguous(values: Records, dtype: np.dtype[Any]) -> Records:
-    if isinstance(values, Ragged) or values.flags.c_contiguous and values.dtype == dtype:
+    if isinstance(values, Ragged) or (values.flags.c_contiguous and values.dtype == dtype):
         return values
     out = np.empty(values.shape, dtype)
     for piece, target in zip(batches(values, 64), batches(out, 64), strict=True):

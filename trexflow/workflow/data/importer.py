@@ -169,7 +169,7 @@ class Importer:
     def _components(self, analysed: Analysed) -> str:
         search = ComponentSearch(analysed, self.data, self.version)
         if search.needs_pairs:
-            pairs = StoredPairSearch(analysed)
+            pairs = StoredPairSearch(analysed, self.data.species)
             digest = self._make(pairs.recipe(), pairs.build)
             search.pairs = pairs.read(self.catalogue.open(PAIRS, digest))
         return self._make(search.recipe(), search.build)

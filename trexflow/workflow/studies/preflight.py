@@ -77,11 +77,9 @@ def _tried(
     config: Config, config_path: str, cache: FileCache, takes_all: bool
 ) -> tuple[list[Input], dict[str, tuple[str, ...]], dict[str, InputError]]:
     """Return all cells' files, the labels of each y of several, and why any y can't be used."""
-    inputs, classes, unusable = (
-        dict[str, Input](),
-        dict[str, tuple[str, ...]](),
-        dict[str, InputError](),
-    )
+    inputs = dict[str, Input]()
+    classes = dict[str, tuple[str, ...]]()
+    unusable = dict[str, InputError]()
     for data, varied in {c.config.data: c.config for c in cells_of(config, config_path)}.items():
         inputs |= {file.path: file for file in list_inputs(data)}
         name = (data.y and (data.y.event or data.y.column)) or "y"
