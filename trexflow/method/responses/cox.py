@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.method import constants, tuning
+from trexflow.method.arrays import Array, Floats, Ids, split
 
 
 class RiskSets:
@@ -69,7 +69,7 @@ def fit_cox(
     covariance is the robust one, for samples that are independent only between clusters.
     """
     sets = RiskSets(times, had_event)
-    design = design[:, sets.order]
+    design = design.take(sets.order, axis=1)  # unlike indexing, this keeps each row contiguous
     point = _Point(sets, design, np.zeros(len(design)), firth)
     for _ in range(constants.FIRTH_STEPS if firth else constants.COX_STEPS):
         step = point.step * min(1, 10 / max(np.ptp(point.step @ design), 1))
@@ -100,11 +100,15 @@ class _Point:
         log_hazards = np.maximum(log_hazards - log_hazards.max(), -constants.LARGEST_LOG / 2)
         self._hazards = np.exp(log_hazards)
         self._totals = sets.over_samples(self._hazards)
-        self._means = sets.over_samples(design * self._hazards) / self._totals
+        self._means = np.empty((len(design), len(sets.events)))
+        for row, means in zip(design, self._means, strict=True):  # a row fits the processor's cache
+            means[:] = sets.over_samples(row * self._hazards) / self._totals
         self.expected = self._shared_out(np.ones(len(sets.events)))
         self.likelihood = float(log_hazards[sets.events].sum() - np.log(self._totals).sum())
-        self.score = design[:, sets.events].sum(axis=1) - self._means.sum(axis=1)
-        information = (design * self.expected) @ design.T - self._means @ self._means.T
+        residuals = -self.expected
+        residuals[sets.events] += 1
+        self.score = design @ residuals
+        information = _weighted_products(design, self.expected) - self._means @ self._means.T
         information += 1e-13 * len(sets.events) * np.eye(len(design))  # above its rounding
         self.covariance: Floats = np.asarray(np.linalg.inv(information), np.float64)
         if firth:
@@ -132,3 +136,13 @@ class _Point:
         by_sample = squares * self.expected - 2 * np.vecdot(scaled.T, self._shared_out(means).T)
         by_event = mean_squares - 2 * np.vecdot(means.T, means.T @ self.covariance)
         return design @ by_sample - means @ by_event
+
+
+def _weighted_products(design: Floats, weights: Floats) -> Floats:
+    """Return design · diag(weights) · designᵀ, without a second copy of the design."""
+    products = np.zeros((len(design), len(design)))
+    for samples in split(range(len(weights)), tuning.held_columns(len(design) + 1)):
+        part = slice(samples.start, samples.stop)
+        weighted = design[:, part] * np.sqrt(weights[part])
+        products += weighted @ weighted.T
+    return products

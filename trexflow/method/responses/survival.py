@@ -109,7 +109,8 @@ class SurvivalTrait(Trait):
         """`design` has unit rows, (m, n)."""
         samples, times, had_event = self.outcomes
         clusters = samples if len(samples) > len(self.values) and len(design) else None
-        standardised = design[:, samples] * len(self.values) ** 0.5
+        standardised = design.take(samples, axis=1)
+        standardised *= len(self.values) ** 0.5
         return fit_cox(standardised, times, had_event, firth, clusters)
 
     def _follow_up(self) -> Floats:

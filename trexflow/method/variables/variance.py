@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Floats, Ids
+from trexflow.method import constants, tuning
+from trexflow.method.arrays import Array, Floats, Ids, split
+from trexflow.method.variables.records import read
 from trexflow.method.variables.summaries import MISSING
 from trexflow.method.variables.variables import Variables
 
@@ -66,13 +67,21 @@ class UnequalVariance:
     def _where_observed(self, ids: Ids, errors: Floats, spread: Floats) -> Floats:
         """ρ as y's variance in the samples that have a value, for variables with many gaps."""
         n, ratios = errors.shape[1], np.ones(len(ids))
-        gaps = self._variables.summaries.take(ids)[:, MISSING]
-        if len(rows := np.flatnonzero(gaps >= constants.MANY_GAPS * n)):
-            observed, counts = ~np.isnan(self._variables.values(ids[rows])), n - gaps[rows]
+        if len(rows := np.flatnonzero(self._has_many_gaps[ids])):
+            observed = ~np.isnan(self._variables.values(ids[rows]))
+            counts = n - self._variables.summaries.take(ids[rows])[:, MISSING]
             found = np.vecdot(errors[rows], observed) * n / counts
             by_chance = spread[rows] * np.sqrt(1 / counts - 1 / n)
             ratios[rows] = np.minimum(found, _beyond_chance(found, by_chance))
         return ratios
+
+    @cached_property
+    def _has_many_gaps(self) -> Array:
+        """For each id. It is read once, as looking ids up would map a file at every step."""
+        variables = self._variables
+        many = constants.MANY_GAPS * variables.space.n
+        spans = split(variables.span, tuning.SUMMARIES_AT_ONCE)
+        return np.concatenate([read(variables.summaries, s)[:, MISSING] >= many for s in spans])
 
     @cached_property
     def _variances(self) -> Floats | None:
