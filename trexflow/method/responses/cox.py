@@ -4,12 +4,15 @@ Each event has a *risk set*: the samples that were still followed at its time. E
 tied events one by one, and removes an equal share of each of them from the set as it goes.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from trexflow.method import constants, tuning
 from trexflow.method.arrays import Array, Floats, Ids, split
+
+_CHEAP_STEPS = 8
 
 
 class RiskSets:
@@ -71,15 +74,17 @@ def fit_cox(
     sets = RiskSets(times, had_event)
     design = design.take(sets.order, axis=1)  # unlike indexing, this keeps each row contiguous
     point = _Point(sets, design, np.zeros(len(design)), firth)
+    if not firth:
+        point = _approached(point)
     for _ in range(constants.FIRTH_STEPS if firth else constants.COX_STEPS):
-        step = point.step * min(1, 10 / max(np.ptp(point.step @ design), 1))
+        step = point.shortened(point.step)
         is_last = point.step @ point.score < constants.COX_SETTLED * len(sets.events)
         for _ in range(30):
-            tried = _Point(sets, design, point.coefficients + step, firth)
+            tried = point.moved(step)
             if tried.likelihood >= point.likelihood - 1e-10 * abs(point.likelihood):
                 point = tried
                 break
-            step /= 2
+            step = step / 2
         if is_last:
             break
     covariance, expected = point.covariance, np.empty(len(times))
@@ -95,26 +100,34 @@ class _Point:
     """The partial likelihood and its derivatives, at some coefficients."""
 
     def __init__(self, sets: RiskSets, design: Floats, coefficients: Floats, firth: bool) -> None:
-        self.coefficients, self._sets, self._design = coefficients, sets, design
+        self.coefficients, self._sets, self._design, self._firth = coefficients, sets, design, firth
         log_hazards = coefficients @ design
         log_hazards = np.maximum(log_hazards - log_hazards.max(), -constants.LARGEST_LOG / 2)
         self._hazards = np.exp(log_hazards)
         self._totals = sets.over_samples(self._hazards)
-        self._means = np.empty((len(design), len(sets.events)))
-        for row, means in zip(design, self._means, strict=True):  # a row fits the processor's cache
-            means[:] = sets.over_samples(row * self._hazards) / self._totals
         self.expected = self._shared_out(np.ones(len(sets.events)))
         self.likelihood = float(log_hazards[sets.events].sum() - np.log(self._totals).sum())
         residuals = -self.expected
         residuals[sets.events] += 1
         self.score = design @ residuals
-        information = _weighted_products(design, self.expected) - self._means @ self._means.T
-        information += 1e-13 * len(sets.events) * np.eye(len(design))  # above its rounding
-        self.covariance: Floats = np.asarray(np.linalg.inv(information), np.float64)
         if firth:
-            self.likelihood += np.linalg.slogdet(information)[1] / 2
+            self.likelihood += np.linalg.slogdet(self._information)[1] / 2
             self.score += self._slope_of_log_determinant() / 2
-        self.step = self.covariance @ self.score
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return np.asarray(np.linalg.inv(self._information), np.float64)
+
+    @property
+    def step(self) -> Floats:
+        return self.covariance @ self.score
+
+    def shortened(self, step: Floats) -> Floats:
+        """Return as much of the step as changes no ratio of two hazards more than e¹⁰ times."""
+        return step * min(1, 10 / max(float(np.ptp(step @ self._design)), 1))
+
+    def moved(self, step: Floats) -> "_Point":
+        return _Point(self._sets, self._design, self.coefficients + step, self._firth)
 
     def scores(self) -> Floats:
         """(m, n): each sample's part of the score."""
@@ -122,6 +135,20 @@ class _Point:
         parts = self._shared_out(self._means) - design * self.expected
         parts[:, sets.events] += design[:, sets.events] - sets.means_over_ties(self._means)
         return parts
+
+    @cached_property
+    def _means(self) -> Floats:
+        """(m, events): the design's means over each risk set, weighted by the hazards."""
+        means = np.empty((len(self._design), len(self._totals)))
+        for row, out in zip(self._design, means, strict=True):  # a row fits the processor's cache
+            out[:] = self._sets.over_samples(row * self._hazards) / self._totals
+        return means
+
+    @cached_property
+    def _information(self) -> Floats:
+        information = _weighted_products(self._design, self.expected) - self._means @ self._means.T
+        above_rounding = 1e-13 * len(self._totals) * np.eye(len(information))
+        return information + above_rounding
 
     def _shared_out(self, values: Floats) -> Floats:
         """Share each event's value among its risk set, in proportion to their hazards."""
@@ -136,6 +163,17 @@ class _Point:
         by_sample = squares * self.expected - 2 * np.vecdot(scaled.T, self._shared_out(means).T)
         by_event = mean_squares - 2 * np.vecdot(means.T, means.T @ self.covariance)
         return design @ by_sample - means @ by_event
+
+
+def _approached(point: _Point) -> _Point:
+    """Take the first steps with the starting point's information, as that is slow to work out."""
+    covariance = point.covariance
+    for _ in range(_CHEAP_STEPS):
+        tried = point.moved(point.shortened(covariance @ point.score))
+        if tried.likelihood <= point.likelihood:
+            break
+        point = tried
+    return point
 
 
 def _weighted_products(design: Floats, weights: Floats) -> Floats:
