@@ -112,6 +112,7 @@ def time_to_event():
         yield Case(f"{censored:.0%} censored, {name}; {causes} true", design, methods, LAZY)
     for causes in (0, 5):
         design = survival.Survival(0.7, variants["MAF 0.1–1%"], causes, confounded=True)
+        methods = {"greedy": 1000 if causes else 200, "cox": 200}  # its FDR is near the target
         yield Case(f"70% censored, MAF 0.1–1%, confounded; {causes} true", design, methods, LAZY)
 
 
