@@ -40,7 +40,7 @@ def trexflow(*arguments, status=0, input=None):
     runner = CliRunner()
     runner.mix_stderr = False  # which click 8.1 needs to be told
     result = runner.invoke(main, list(map(str, arguments)), input=input, catch_exceptions=False)
-    assert status in (None, result.exit_code), result.output
+    assert status in (None, result.exit_code), result.stdout + result.stderr
     return result
 
 

@@ -114,7 +114,7 @@ class Bgen(Reader):
 
     def _records(self, file: Any, start: int) -> Iterator[Any]:
         if self._wanted is None:
-            yield from islice(file, start, None)
+            yield from islice(file, start, self.count)  # old versions of the library read on
         for wanted in (self._wanted or [])[start:]:
             there = file.fetch(wanted.chromosome, wanted.position, wanted.position)
             record = next((each for each in there if each.fileoffset == wanted.start), None)
