@@ -147,16 +147,18 @@ class _Adviser:
         elif all(is_among(name, beside) for name in named):
             self._adjust_for(file, named)
         else:
-            self._covariates.append({"file": given.covariates})
-            self._adjust_for({}, [])
+            self._add_covariates({"file": given.covariates})
 
     def _adjust_for(self, file: dict[str, Any], names: list[str]) -> None:
-        sources = self._covariates = self._covariates + [file | {"columns": names}] * bool(names)
-        if sources:
-            reason = "adjusted for, and never selected"
-            if not self._given.covariates:
-                reason += "; chosen by their names"
-            self._draft.choose("data.covariates", sources if sources[1:] else sources[0], reason)
+        if names:
+            self._add_covariates(file | {"columns": names})
+
+    def _add_covariates(self, source: dict[str, Any]) -> None:
+        sources = self._covariates = [*self._covariates, source]
+        reason = "adjusted for, and never selected"
+        if not self._given.covariates:
+            reason += "; chosen by their names"
+        self._draft.choose("data.covariates", sources if sources[1:] else sources[0], reason)
 
     def _response(self, names: list[str]) -> tuple[dict[str, str], str]:
         """y's keys among these columns, and the reason."""
@@ -172,7 +174,8 @@ class _Adviser:
             return {}, "the response: that file's only column of values"
         if not given.y and self._reader().genotypes and not names:
             return {}, "without this key, y is the phenotype in x's own file of samples"
-        others = [name for name in names if name not in columns.usual_covariates(names)]
+        covariates = set(columns.usual_covariates(names))
+        others = [name for name in names if name not in covariates]
         traits = others if given.y else columns.usual_responses(names)
         if not traits:
             raise InputError(
