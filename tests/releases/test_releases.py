@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands import STORE, as_json, long, refusal, trexflow
-from releases import offer, pinned_results
+from releases import offer, pinned_results, pinned_studies
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in offer.HERE.glob("*.json")}
 ARCHIVES = sorted(offer.HERE.parent.glob("stores/*.zip"))
@@ -95,6 +95,34 @@ def test_greedy_keeps_its_digests_signals_and_tests(name, release, version):
     assert broken(pinned, pinned_results.result_of(name, version=version), tolerance=1e-7) == []
 
 
+PINNED_STUDIES = json.loads((pinned_studies.FOLDER / "1.2.0.json").read_text())
+STORED_STUDIES = [name for name in PINNED_STUDIES if name not in pinned_studies.TOO_LARGE_TO_STORE]
+
+
+def strays_from_its_pin(name, result):
+    assert '"members"' in json.dumps(PINNED_STUDIES[name])
+    return broken(PINNED_STUDIES[name], pinned_studies.pinned_part(result), tolerance=1e-7)
+
+
+@pytest.mark.parametrize("name", PINNED_STUDIES)
+def test_version_2_keeps_its_signals_sets_and_loci(name):
+    pinned_studies.write_files()
+    command = "run" if name in pinned_studies.CASES else "study"
+    data = pinned_studies.CASES.get(name, pinned_studies.EACH_CLASS)
+    result = as_json(command, pinned_studies.config_of(data, version=2))
+    assert strays_from_its_pin(name, result) == []
+
+
+@pytest.mark.parametrize("name", STORED_STUDIES)
+def test_a_stored_run_of_version_2_replays_and_an_interrupted_one_ends_the_same(name):
+    shutil.unpack_archive(pinned_studies.FOLDER / "1.2.0.zip", STORE)
+    finished, interrupted = json.loads((STORE / "runs.json").read_text())[name]
+    assert as_json("show", interrupted)["status"] == "interrupted"
+    assert strays_from_its_pin(name, as_json("resume", interrupted)) == []
+    digest = json.loads((STORE / "digests.json").read_text())[finished]
+    trexflow("verify", finished, "--replay", "--digest", digest)
+
+
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 @pytest.mark.parametrize("version", RELEASES)
 def test_a_pickled_selector_still_transforms_prints_and_refits(version):
@@ -160,7 +188,9 @@ def test_stored_runs_keep_their_run_digests(archive):
     assert {run_id: as_json("show", run_id)["run_digest"] for run_id in expected} == digests
 
 
-@pytest.mark.parametrize("store", ARCHIVES[2:], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "store", [*ARCHIVES[2:], pinned_studies.FOLDER / "1.2.0.zip"], ids=lambda path: path.stem
+)
 @pytest.mark.long
 def test_runs_that_a_release_packed_unpack_and_verify_by_their_digests(store):
     shutil.unpack_archive(store, "old")
