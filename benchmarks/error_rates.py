@@ -193,7 +193,7 @@ _COMPONENTS = {}
 
 def components_found_once(case):
     """The mice are the same in every trial, and finding their components is half of one."""
-    from trexflow.method.relatedness.components import Decomposition
+    from trexflow.method.mixed_model.components import Decomposition
 
     def remembered(*arguments, run=Decomposition.run, **options):
         if case.name not in _COMPONENTS:

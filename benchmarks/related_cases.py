@@ -116,7 +116,7 @@ def _share_of_copies(n, p):
     import numpy as np
 
     import trexflow
-    from trexflow.method import select
+    from trexflow.api import select
 
     rng, spent, find_copies = np.random.default_rng(0), [], select.find_copies
     X = rng.integers(0, 3, (p, n), np.int8).T

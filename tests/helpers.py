@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from trexflow.method.budget import Budget
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import DENSE
+from trexflow.compute.records import ArrayMatrix
 from trexflow.method.dummies import STRATEGIES
-from trexflow.method.encodings import DENSE
-from trexflow.method.posing import pose, prepare
+from trexflow.method.mixed_model.model import Relations
 from trexflow.method.problem import Problem, Response
-from trexflow.method.relatedness.model import Ties
-from trexflow.method.settings import Selector, Structure
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.variables.records import ArrayMatrix
+from trexflow.method.spec.settings import Selector, Structure
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import Cleaning, RawVariables
-from trexflow.method.versions import VERSIONS
+from trexflow.problem.posing import pose, prepare
 
 TINY = Budget(memory=100_000, threads=1)  # a working set of about four columns
 ROOMY = Budget(threads=2)
@@ -95,7 +95,7 @@ def posed(X, y, covariates=None, budget=ROOMY, encoding=DENSE, version=2, ties=N
     space = Space(len(y), None if covariates is None else covariates.T)
     raw = RawVariables(ArrayMatrix(encoding.encode(X.T)), len(y), space, None, encoding)
     wanted = Structure(**structure), VERSIONS[version], budget, Cleaning(impute=True)
-    return pose(raw, y, *wanted, ties or Ties())
+    return pose(raw, y, *wanted, ties or Relations())
 
 
 def siblings(seed=0, sizes=(4,) * 40 + (2,) * 30 + (1,) * 40, p=2000, home=1.0, fst=0.0):

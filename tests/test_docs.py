@@ -14,7 +14,7 @@ from commands import config, npy_data, run, sql, trexflow
 
 from trexflow import __version__
 from trexflow.cli import main
-from trexflow.method.validation import all_keys
+from trexflow.method.spec.validation import all_keys
 from trexflow.store.ledger import schema
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.config.loading import load_config

@@ -8,9 +8,9 @@ from trexflow.errors import DamageError, InputError, TrexflowError, TrexflowWarn
 from trexflow.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from trexflow.estimator import TRexSelector as TRexSelector
-    from trexflow.method.result import Result
-    from trexflow.method.select import select
+    from trexflow.api.estimator import TRexSelector as TRexSelector
+    from trexflow.api.select import select
+    from trexflow.method.results.result import Result
     from trexflow.workflow.api import resume, run
 
 __all__ = [
@@ -23,8 +23,8 @@ __all__ = [
     "run",
     "select",
 ]
-_HOMES = {"select": "method.select", "Result": "method.result", "TRexSelector": "estimator"}
-_HOMES |= {"run": "workflow.api", "resume": "workflow.api"}
+_HOMES = {"select": "api.select", "Result": "method.results.result"}
+_HOMES |= {"TRexSelector": "api.estimator", "run": "workflow.api", "resume": "workflow.api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -85,7 +85,7 @@ def test_without_numbas_compiler_numpy_gives_the_same():
 def test_a_damaged_cache_of_numbas_is_made_again(ending, monkeypatch):
     import numba
 
-    from trexflow.method.jit import compiled
+    from trexflow.compute.jit import compiled
 
     def double(x):
         return 2 * x

@@ -9,15 +9,16 @@ from helpers import ROOMY, TINY, posed, problem_of, regression
 from method.relatedness.test_mixed_model import reml, whitening
 
 import trexflow as package
-from trexflow.method import responses, tuning
+from trexflow.compute import tuning
+from trexflow.compute.encodings import DENSE, ENCODINGS, GENOTYPES
+from trexflow.compute.encodings.base import Encoding
+from trexflow.method import responses
 from trexflow.method.associations import associations
 from trexflow.method.conclusion import conclude
-from trexflow.method.covariances.base import Covariance
-from trexflow.method.encodings import DENSE, ENCODINGS, GENOTYPES
-from trexflow.method.encodings.base import Encoding
+from trexflow.method.covariance import Covariance
 from trexflow.method.responses.base import Trait
-from trexflow.method.settings import Selector
 from trexflow.method.solvers.engine import Engine
+from trexflow.method.spec.settings import Selector
 from trexflow.readers.npy import Npy
 
 

@@ -8,22 +8,22 @@ from hard_designs import DESIGNS
 from helpers import ROOMY, experiments_of, problem_of, regression
 from oracles import standardise
 
-from trexflow.method import tuning
-from trexflow.method.budget import Budget
+from trexflow.compute import tuning
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import GENOTYPES
+from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.records import ArrayMatrix
 from trexflow.method.conclusion import conclude
-from trexflow.method.encodings import GENOTYPES
-from trexflow.method.encodings.genotypes import Genotypes
+from trexflow.method.mixed_model.components import Decomposition
 from trexflow.method.problem import Problem, Response
-from trexflow.method.relatedness.components import Decomposition
-from trexflow.method.settings import Selector, Structure
 from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.lars.frames import Frame
 from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.state import State
+from trexflow.method.spec.settings import Selector, Structure
 from trexflow.method.variables.mixtures import Mixtures, products_with
 from trexflow.method.variables.panels import PackedPanel
-from trexflow.method.variables.records import ArrayMatrix
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import KEPT, STATUS, Cleaning, RawVariables
 from trexflow.method.variables.variables import Variables

@@ -18,7 +18,7 @@ from trexflow.readers.options import Options
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.unzipping import unzipped
 from trexflow.store.files import dataset_writer
-from trexflow.store.files.bookmarks import SavedBookmarks
+from trexflow.store.files.dataset_writer import SavedBookmarks
 from trexflow.store.files.folders import Draft
 from trexflow.workflow.data.sources import inputs
 

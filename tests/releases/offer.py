@@ -20,8 +20,8 @@ from commands import QUICK, STORE, as_json, config, trexflow
 
 import trexflow as package
 from trexflow.cli import main
-from trexflow.method.validation import all_keys
-from trexflow.method.versions import NEWEST
+from trexflow.method.spec.validation import all_keys
+from trexflow.method.spec.versions import NEWEST
 from trexflow.store.ledger import schema
 from trexflow.workflow.config.keys import Config
 

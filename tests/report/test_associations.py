@@ -24,7 +24,7 @@ def exported(path="tests.tsv"):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_genotypes_agree_with_plink(compiled, monkeypatch):
     if compiled:
-        monkeypatch.setattr("trexflow.method.tuning.WORTH_COMPILING", 0)
+        monkeypatch.setattr("trexflow.compute.tuning.WORTH_COMPILING", 0)
     columns("c.txt", FID=IDS[7:], IID=IDS[7:], age=AGE[7:])
     run(bed() | {"covariates": "c.txt"})
     ours = exported()

@@ -11,8 +11,8 @@ import pytest
 from cohort import SITE, N, Y, columns, frame
 from commands import STORE, as_json, config, npy_data, run, sql, trexflow
 
-from trexflow.readers.notes import Note, stored_note
-from trexflow.workflow.data.sources.log import ImportLog
+from trexflow.notes import Note, stored_note
+from trexflow.problem.log import ImportLog
 
 pytestmark = pytest.mark.sqlite  # each store has a ledger of its own
 LOOKS_PRIVATE = ["A column is named {0} or {x}. (in mg)", "One is named a, with the values b."]

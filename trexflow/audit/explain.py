@@ -7,7 +7,7 @@ import numpy as np
 
 from trexflow.errors import InputError, did_you_mean
 from trexflow.method.groupings import Loci
-from trexflow.method.result import Group
+from trexflow.method.results.result import Group
 from trexflow.method.variables.summaries import KEPT, STATUS
 from trexflow.readers.names import same_name
 from trexflow.store.ledger.rows import Row

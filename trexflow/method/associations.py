@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Floats, Ids, split
-from trexflow.method.covariances.base import Variances
-from trexflow.method.parallel.pools import Threads, blas_threads
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Floats, Ids, split
+from trexflow.compute.pools import Threads, blas_threads
+from trexflow.method.covariance import Variances
+from trexflow.method.mixed_model.whitening import whitened
 from trexflow.method.problem import Problem
-from trexflow.method.relatedness.whitening import whitened
 from trexflow.method.variables.summaries import MEAN, SCALE
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from trexflow.compute.pools import blas_threads
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
-from trexflow.method.cautions import cautions
-from trexflow.method.parallel.pools import blas_threads
-from trexflow.method.result import Result, SelectedVariable
-from trexflow.method.signals.confirmation import confirm
+from trexflow.method.results.cautions import cautions
+from trexflow.method.results.result import Result, SelectedVariable
+from trexflow.method.signals.elimination import confirm
 from trexflow.method.signals.finding import find_signals
 from trexflow.method.solvers.rounds import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Ids
+from trexflow.compute.arrays import Ids
+from trexflow.method.spec import constants
 
-CredibleSet = dict[int, float]  # each member's probability, with the lead first
+Probabilities = dict[int, float]  # each member's probability, with the lead first
 
 
-class Labels(Protocol):
+class VariableLabels(Protocol):
     """What is known of some variables besides their values."""
 
     def names(self, indices: Ids) -> list[str]: ...
@@ -39,7 +39,7 @@ class Grouping(ABC):
     by: ClassVar[str]
 
     @abstractmethod
-    def join(self, sets: list[CredibleSet]) -> list[Joined]:
+    def join(self, sets: list[Probabilities]) -> list[Joined]:
         """Put each signal in one group. They come as their sets, the strongest first."""
 
     @abstractmethod
@@ -52,10 +52,10 @@ class Loci(Grouping):
     """Signals whose sets come within a window of one another, and so on in a chain."""
 
     by: ClassVar[str] = "position"
-    labels: Labels
+    labels: VariableLabels
     window: int = constants.WINDOW
 
-    def join(self, sets: list[CredibleSet]) -> list[Joined]:
+    def join(self, sets: list[Probabilities]) -> list[Joined]:
         where = self._positions(np.unique([j for members in sets for j in members]))
         spans, loci = [], list[Joined]()
         for place, (lead, *others) in enumerate(sets):
@@ -103,11 +103,11 @@ class NamedGroups(Grouping):
     """
 
     by: ClassVar[str] = "name"
-    labels: Labels
+    labels: VariableLabels
     codes: Ids  # each variable's group, as a place in `names`, or -1
     names: list[str]
 
-    def join(self, sets: list[CredibleSet]) -> list[Joined]:
+    def join(self, sets: list[Probabilities]) -> list[Joined]:
         group_of = self._groups(np.unique([j for members in sets for j in members]))
         taken: dict[str, Joined] = {}
         groups: list[Joined] = []
@@ -129,7 +129,7 @@ class NamedGroups(Grouping):
         return {j: own if self.codes[j] < 0 else self.names[self.codes[j]] for j, own in own_names}
 
 
-def _likely_groups(members: CredibleSet, group_of: dict[int, str]) -> list[str]:
+def _likely_groups(members: Probabilities, group_of: dict[int, str]) -> list[str]:
     """Return the lead's group, and as many of the likeliest others as most of the set needs."""
     shares: dict[str, float] = defaultdict(float)
     for j, probability in members.items():

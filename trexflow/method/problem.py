@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array, Floats
-from trexflow.method.covariances.base import Covariance
+from trexflow.method.covariance import Covariance
 from trexflow.method.groupings import Grouping
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 from trexflow.method.variables.variance import UnequalVariance
-from trexflow.method.versions import Version
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Floats
+from trexflow.compute.encodings import DENSE, DOSAGES
+from trexflow.compute.encodings.base import Encoding
+from trexflow.compute.encodings.ragged import Records
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Array, Floats
-from trexflow.method.encodings import DENSE, DOSAGES
-from trexflow.method.encodings.base import Encoding
-from trexflow.method.encodings.ragged import Records
+from trexflow.notes import Note
 from trexflow.readers.names import is_id_name, same_name
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.regions import Region
 

@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 
+from trexflow.compute.arrays import Array
+from trexflow.compute.encodings import GENOTYPES
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array
-from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import Block, Labels
 
 _ALLELES = "?ABCGTDI01234-+H"  # ? is missing, and H stands for a heterozygote's unnamed allele

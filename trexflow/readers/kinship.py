@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trexflow.errors import InputError, a_few
+from trexflow.notes import Note
 from trexflow.readers.base import Labels
 from trexflow.readers.names import name_key
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_missing, number_in
-from trexflow.readers.tables.separators import Row, find_separator, split_lines
+from trexflow.readers.tables.separators import Line, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
 
 _MEASURES = {"kinship": 1.0, "kin": 1.0, "pi_hat": 0.5, "propibd": 0.5}  # and their factors
@@ -51,7 +51,7 @@ def read_kinship(path: Path, least: float, notes: list[Note]) -> dict[Path, List
     return {file: _table(file, least, notes) for file in files}
 
 
-def _rows(path: Path, notes: list[Note]) -> Iterator[Row]:
+def _rows(path: Path, notes: list[Note]) -> Iterator[Line]:
     if not is_text_file(path):
         raise InputError(f"{path} is not text. {_WANTED}, saved as text.")
     lines = ((n, line) for n, line in TextFile(path, notes).lines() if line.strip('",;\t \r\n'))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, split
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array, split
 from trexflow.readers.base import Block, Labels, Outline, Reader, Sheet, cells_of, stored_type
 from trexflow.readers.options import Options, without_codes
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import Array
+from trexflow.compute.arrays import Array
 
 
 @dataclass(eq=False)

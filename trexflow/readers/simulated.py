@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from trexflow.method import streams
-from trexflow.method.arrays import Array, Floats, Ids, ids_of, split
+from trexflow.compute import streams
+from trexflow.compute.arrays import Array, Floats, Ids, ids_of, split
 from trexflow.readers.base import Block, Reader
 from trexflow.readers.options import Options
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from trexflow.errors import InputError
-from trexflow.readers.notes import Note
+from trexflow.notes import Note
 from trexflow.readers.unzipping import DAMAGE, unzipped
 
 LONGEST_LINE = 200_000_000  # characters: ten million variables at full precision

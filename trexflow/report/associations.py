@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
-from trexflow.method.arrays import Floats
 from trexflow.method.associations import Tests
-from trexflow.method.signals.marginal import q_evidence
+from trexflow.method.signals.diagnosis import q_evidence
 from trexflow.report.exports import as_text_rows, output_file, require_finished
 from trexflow.report.gwas_ssf import SummaryStatistics
 from trexflow.store.store import Store

@@ -26,7 +26,7 @@ _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direc
 _OPTIONAL = (*_VARIANT, "pruned_for", "true", "group", "start", "end")
 _GROUP = ("name", "chromosome", "start", "end", "lead", "index", "p_value", "signals", "leads")
 _MEMBER = ("signal", "index", "name", *_VARIANT, "probability", "pruned_for", "lead", "lead_index")
-Rows = Callable[[Document], tuple[list[str], list[Row]]]
+Tabulator = Callable[[Document], tuple[list[str], list[Row]]]
 _ALLELES = ("-", "+")  # of a deletion and an insertion. Alone, neither is a formula
 _FORMULAS = {
     separator: re.compile(rf"""(?:^|(?<=[;\t\r\n{others}]))(?=[\s"]*[=+@-])|^(?=[\t\r])""")
@@ -122,7 +122,11 @@ def _with_values(columns: Iterable[str], rows: list[Row], document: Document) ->
 
 
 def export_table(
-    store: Store, document: Document, path: Path, summary: bool = False, rows_of: Rows | None = None
+    store: Store,
+    document: Document,
+    path: Path,
+    summary: bool = False,
+    rows_of: Tabulator | None = None,
 ) -> None:
     """`rows_of` gives another table than the usual one."""
     ending = path.suffix.lower()
@@ -182,7 +186,7 @@ def export_dummies(store: Store, document: Document, k: int, path: Path) -> None
     """Experiment k's n by L matrix before standardising, written a few columns at a time."""
     import numpy as np
 
-    from trexflow.method.arrays import ids_of, split
+    from trexflow.compute.arrays import ids_of, split
     from trexflow.method.dummies import STRATEGIES
     from trexflow.method.dummies.base import MatrixDummies
     from trexflow.method.variables.space import Space

@@ -1,6 +1,6 @@
 """A run's loci or named groups in words and rows."""
 
-from trexflow.method import constants
+from trexflow.method.spec import constants
 from trexflow.report.wording import Table, columns_with_content, length_text, p_value
 from trexflow.workflow.runs.results import Document
 

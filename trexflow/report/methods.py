@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from trexflow.method.solver_kinds import SOLVER_KINDS
+from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups
 from trexflow.report.wording import percent
 from trexflow.workflow.messages import counted

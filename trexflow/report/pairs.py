@@ -1,7 +1,7 @@
 """The pairs of relatives in a run's model, as a table that `data.kinship` can read."""
 
 from trexflow.errors import InputError
-from trexflow.method.covariances.clustered import Clustered
+from trexflow.method.mixed_model.clustered import Clustered
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config

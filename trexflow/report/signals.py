@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from trexflow.method.cautions import marginal_remark
-from trexflow.method.solver_kinds import SOLVER_KINDS
+from trexflow.method.results.cautions import marginal_remark
+from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups
 from trexflow.report.wording import (
     Table,

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any
 
-from trexflow.method.cautions import tips_for_no_selection
+from trexflow.method.results.cautions import tips_for_no_selection
 from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.studies.scenarios import PREFIXES, SCENARIOS

@@ -9,8 +9,15 @@ from typing import Any
 import numpy as np
 
 from trexflow.errors import InputError, warn
-from trexflow.method.result import Group, Member, Result, SelectedVariable, Signal, to_warn_of
-from trexflow.readers.notes import Note
+from trexflow.method.results.result import (
+    Group,
+    Member,
+    Result,
+    SelectedVariable,
+    Signal,
+    to_warn_of,
+)
+from trexflow.notes import Note
 from trexflow.store.cleanup import remove_runs
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row

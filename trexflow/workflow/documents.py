@@ -1,6 +1,6 @@
 """What the ledger says of a run, study or check, as the JSON documents that commands print."""
 
-from trexflow.method.cautions import inflation_remark
+from trexflow.method.results.cautions import inflation_remark
 from trexflow.store.ledger import schema, seals
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import live_owner

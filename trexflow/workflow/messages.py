@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from trexflow.errors import without_nul
-from trexflow.readers.notes import Note, parse_old_note
+from trexflow.notes import Note, parse_old_note
 
 DATA_WARNING = "doubt"  # the kind of event that a run shows with its result
 _log = logging.getLogger("trexflow")

@@ -5,7 +5,7 @@ import pytest
 from helpers import dummies_of
 from scipy import stats
 
-from trexflow.method import streams
+from trexflow.compute import streams
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.variables.space import Space
 

@@ -7,8 +7,8 @@ from oracles import standardise
 from scipy import stats
 
 import trexflow
-from trexflow.method.arrays import NO_IDS
-from trexflow.method.budget import Budget
+from trexflow.compute.arrays import NO_IDS
+from trexflow.compute.budget import Budget
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.dummies.lazy import Lazy, Revealer
 from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
@@ -81,7 +81,7 @@ def test_few_dummies_are_drawn_explicitly():
 
 
 def test_an_experiment_that_explores_too_much_is_redone_with_explicit_dummies(monkeypatch):
-    monkeypatch.setattr("trexflow.method.constants.MOST_EXPLORED", 0.005)  # 50 dummies
+    monkeypatch.setattr("trexflow.method.spec.constants.MOST_EXPLORED", 0.005)  # 50 dummies
     X, y = regression(0, n=140, p=100, snr=20)
     settings = {"dummy_factor": 100, "experiments": 2, "fdr": 0.9, "patience": None}
     shallow = trexflow.select(X, y, dummies="lazy", max_t=20, **settings)

@@ -13,12 +13,13 @@ from helpers import ROOMY, TINY, batches, problem_of, rare_cases, regression
 from scipy.special import perm, softmax
 
 import trexflow
-from trexflow.method import constants, streams
-from trexflow.method.settings import Selector
+from trexflow.compute import streams
 from trexflow.method.signals import averaging, sets
 from trexflow.method.signals.finding import find_signals
 from trexflow.method.signals.holding import doubtful_leads
 from trexflow.method.solvers.engine import Engine
+from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Selector
 
 
 def signals_of(X, y, selected, covariates=None, budget=ROOMY, version=2):

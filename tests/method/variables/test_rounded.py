@@ -8,9 +8,9 @@ from commands import QUICK, STORE, as_json, config, flip_a_byte, refusal, trexfl
 from hard_designs import DESIGNS
 from helpers import problem_of, regression
 
-from trexflow.method import tuning
+from trexflow.compute import tuning
+from trexflow.compute.records import ArrayMatrix
 from trexflow.method.variables import rounded
-from trexflow.method.variables.records import ArrayMatrix
 from trexflow.store.files import dataset_writer, feather
 
 

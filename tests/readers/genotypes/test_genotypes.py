@@ -12,11 +12,11 @@ from commands import QUICK, STORE, config, names, refusal, run, sql, trexflow
 from helpers import regression
 
 import trexflow as package
-from trexflow.method.encodings import DENSE, GENOTYPES
-from trexflow.method.encodings.base import rounding_error
-from trexflow.method.encodings.compiled import CompiledGenotypes
-from trexflow.method.encodings.genotypes import Genotypes
-from trexflow.method.variables.records import ArrayMatrix
+from trexflow.compute.encodings import DENSE, GENOTYPES
+from trexflow.compute.encodings.base import rounding_error
+from trexflow.compute.encodings.compiled_genotypes import CompiledGenotypes
+from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.records import ArrayMatrix
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import Cleaning, RawVariables
 from trexflow.method.variables.variables import Variables
@@ -276,7 +276,7 @@ def test_packed_products_are_within_their_stated_error(kind, n):
 
 def test_the_compiled_scan_gives_the_same_selection(monkeypatch):
     write_bed()
-    monkeypatch.setattr("trexflow.method.tuning.WORTH_COMPILING", 0)
+    monkeypatch.setattr("trexflow.compute.tuning.WORTH_COMPILING", 0)
     monkeypatch.delattr(Genotypes, "products")
     assert_expected(run({"x": "g.bed"}, "--set", "compute.memory=1MB"))
 
@@ -284,7 +284,7 @@ def test_the_compiled_scan_gives_the_same_selection(monkeypatch):
 @pytest.mark.parametrize("cleaning", [Cleaning(True), Cleaning(True, 0.2, 0.1, 70)], ids=str)
 @pytest.mark.parametrize("samples", [None, np.arange(3, N, 2)], ids=["all", "some"])
 def test_summaries_and_columns_from_bits_equal_those_from_values(samples, cleaning, monkeypatch):
-    monkeypatch.setattr("trexflow.method.tuning.WORTH_COMPILING", 0)
+    monkeypatch.setattr("trexflow.compute.tuning.WORTH_COMPILING", 0)
     rows = slice(None) if samples is None else samples
     covariates = np.array([filled(CALLS[rows])[:, 9], Y[rows] ** 2])
     space = Space(len(Y[rows]), covariates)
@@ -293,7 +293,7 @@ def test_summaries_and_columns_from_bits_equal_those_from_values(samples, cleani
         RawVariables(ArrayMatrix(records), N, space, samples, encoding)
         for records, encoding in ((packed, GENOTYPES), (CALLS.T, DENSE))
     ]
-    monkeypatch.setattr("trexflow.method.tuning.EXACT_ENTRIES", N)
+    monkeypatch.setattr("trexflow.compute.tuning.EXACT_ENTRIES", N)
     from_bits, from_values = (raw.summarise(range(P), cleaning) for raw in raws)
     np.testing.assert_allclose(from_bits, from_values, rtol=1e-9, atol=1e-10)
     columns = (Variables(raw, ArrayMatrix(from_bits), P).columns(np.arange(P)) for raw in raws)

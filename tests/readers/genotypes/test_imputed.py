@@ -142,7 +142,7 @@ def test_the_compiled_kernels_give_the_same_result(monkeypatch):
     Path("y.txt").write_text("\n".join(Path("y.txt").read_text().splitlines()[:-50]) + "\n")
     results = []
     for compiles in (False, True):
-        monkeypatch.setattr("trexflow.method.encodings.DOSAGES._is_worth_compiling", compiles)
+        monkeypatch.setattr("trexflow.compute.encodings.DOSAGES._is_worth_compiling", compiles)
         options = "--store", f"store{compiles}", "--set", "compute.memory=1MB"
         results.append(selected(x, *options, pcs=2, filter={"maf": 0.15, "info": 0.8}))
     assert results[0]["result_digest"] == results[1]["result_digest"]

@@ -22,7 +22,7 @@ from cohort import (
 )
 from commands import STORE, as_json, names, plink, run, trexflow
 
-from trexflow.method.variables.records import ArrayMatrix, Submatrix, read, runs_of
+from trexflow.compute.records import ArrayMatrix, Submatrix, read, runs_of
 from trexflow.store.files import dataset_writer
 
 

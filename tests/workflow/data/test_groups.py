@@ -13,10 +13,10 @@ from commands import as_json, bed_data, config, npy_data, refusal, sql, trexflow
 from helpers import ROOMY, linked, problem_of, regression
 
 import trexflow as package
-from trexflow.method.group_arguments import grouping_from
-from trexflow.method.settings import Selector
+from trexflow.api.group_arguments import grouping_from
 from trexflow.method.signals.finding import find_signals
 from trexflow.method.solvers.engine import Engine
+from trexflow.method.spec.settings import Selector
 
 SELECTOR = {"solver": "greedy", "dummies": "lazy", "experiments": 6}
 CAUSES, BLOCK = [2, 11, 23], 12

@@ -11,8 +11,8 @@ from commands import QUICK, STORE, as_json, bed_data, config, plink, refusal, ru
 from helpers import pairs_within, siblings
 
 import trexflow as package
-from trexflow.method import tuning
-from trexflow.method.relatedness import pairs as pair_search
+from trexflow.compute import tuning
+from trexflow.method.mixed_model import pairs as pair_search
 from trexflow.method.variables.products import JointProducts
 from trexflow.workflow.studies import dispatch
 

@@ -25,8 +25,8 @@ from scipy import optimize, stats
 from scipy.linalg import subspace_angles
 
 import trexflow as package
-from trexflow.method import constants
-from trexflow.method.relatedness import components, whitening
+from trexflow.method.mixed_model import components, whitening
+from trexflow.method.spec import constants
 from trexflow.workflow.runs import recorder
 
 X, Y = families(background=2)

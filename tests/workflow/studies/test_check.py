@@ -9,7 +9,7 @@ import pytest
 from commands import QUICK, as_json, bed_data, config, kill, npy_data, refusal, trexflow, under_way
 from helpers import batches, families, problem_of, rare_cases, regression
 
-from trexflow.method.encodings.base import Dense
+from trexflow.compute.encodings.base import Dense
 from trexflow.method.responses import trait_of
 from trexflow.workflow.config.keys import Check
 from trexflow.workflow.studies import dispatch, planting

@@ -12,19 +12,19 @@ import pytest
 from commands import QUICK, STORE, as_json, bed_data, config, refusal, sql, trexflow
 from helpers import regression
 
+from trexflow.compute import tuning
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import GENOTYPES
+from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.records import ArrayMatrix
 from trexflow.errors import DamageError
-from trexflow.method import tuning
-from trexflow.method.budget import Budget
-from trexflow.method.encodings import GENOTYPES
-from trexflow.method.encodings.genotypes import Genotypes
-from trexflow.method.posing import prepare
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.greedy.fair_scan import FairScan
 from trexflow.method.solvers.shared_scans import sharing_scans
 from trexflow.method.variables import summaries
 from trexflow.method.variables.products import JointProducts
-from trexflow.method.variables.records import ArrayMatrix
 from trexflow.method.variables.space import Space
+from trexflow.problem.posing import prepare
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store

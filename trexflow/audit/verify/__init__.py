@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
-from trexflow.audit.verify import experiments, files, seal, selection, trials
-from trexflow.audit.verify.study_files import StudyFiles, check_study_files
+from trexflow.audit.verify import experiments, files, seal, selection
+from trexflow.audit.verify import studies as trials
+from trexflow.audit.verify.studies import StudyFiles, check_study_files
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.store.ledger import schema

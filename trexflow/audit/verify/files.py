@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from trexflow.audit.verify.subject import Audit
+from trexflow.compute import streams
+from trexflow.compute.arrays import Floats, split
+from trexflow.compute.pools import Threads
+from trexflow.compute.records import read
 from trexflow.errors import DamageError
-from trexflow.method import streams
-from trexflow.method.arrays import Floats, split
-from trexflow.method.covariances.relatives import Relatives
-from trexflow.method.parallel.pools import Threads
-from trexflow.method.variables.records import read
+from trexflow.method.mixed_model.relatives import Relatives
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SHELVES
 from trexflow.store.files.folders import Draft, Folder

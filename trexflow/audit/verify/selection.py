@@ -6,11 +6,11 @@ from typing import Any
 
 from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
 from trexflow.audit.verify.subject import Audit
+from trexflow.compute.pools import blas_threads
 from trexflow.errors import DamageError
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import calibrate
 from trexflow.method.conclusion import conclude
-from trexflow.method.parallel.pools import blas_threads
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.store.ledger import schema

@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import Any
 
-from trexflow.method.budget import Budget
-from trexflow.method.solvers.monitor import Monitor
+from trexflow.compute.budget import Budget
+from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.state import State
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row

@@ -8,9 +8,9 @@ from itertools import chain
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.method.calibration.dependence import Rule
+from trexflow.method.spec import constants
 
 
 def voting_levels(experiments: int) -> Floats:

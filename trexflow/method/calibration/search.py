@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants
 from trexflow.method.calibration.dependence import Rule
 from trexflow.method.calibration.estimate import (
     Estimate,
@@ -15,7 +14,8 @@ from trexflow.method.calibration.estimate import (
     estimate_by_count,
     voting_levels,
 )
-from trexflow.method.settings import Selector
+from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Selector
 
 Candidates = Callable[[int, int], list[list[int]]]  # (L, T) -> the K candidate sets
 

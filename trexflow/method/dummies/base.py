@@ -9,9 +9,9 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from trexflow.method import streams, tuning
-from trexflow.method.arrays import Array, Floats, Ids, ids_of, split, widened
-from trexflow.method.encodings.base import in_small_products, rounding_error
+from trexflow.compute import streams, tuning
+from trexflow.compute.arrays import Array, Floats, Ids, ids_of, split, widened
+from trexflow.compute.encodings.base import in_small_products, rounding_error
 from trexflow.method.variables.space import Space, norms
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trexflow.method import streams
-from trexflow.method.arrays import Array, Ids
-from trexflow.method.jit import compiled
+from trexflow.compute import streams
+from trexflow.compute.arrays import Array, Ids
+from trexflow.compute.jit import compiled
 
 _GAMMA = np.uint64(streams.GAMMA)
 _FIRST, _SECOND = map(np.uint64, streams.MIXERS)

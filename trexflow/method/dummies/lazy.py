@@ -8,10 +8,11 @@ by cap, so the cost does not depend on L.
 import numpy as np
 import scipy
 
-from trexflow.method import constants, streams
-from trexflow.method.arrays import NO_IDS, Floats, Ids, Rows
+from trexflow.compute import streams
+from trexflow.compute.arrays import NO_IDS, Floats, GrowingMatrix, Ids
 from trexflow.method.dummies.base import Dummies, KnownDummies, Segment
 from trexflow.method.dummies.iid import Independent
+from trexflow.method.spec import constants
 from trexflow.method.variables.space import Space
 
 
@@ -57,7 +58,7 @@ class Revealer(KnownDummies):
 
     def __init__(self, key: int, num_dummies: int, space: Space, width: int) -> None:
         self._key, self._num_dummies, self._space = key, num_dummies, space
-        self._revealed, self._caps = Rows(width), Rows(width)
+        self._revealed, self._caps = GrowingMatrix(width), GrowingMatrix(width)
         super().__init__(NO_IDS, self._revealed.all)
 
     @property

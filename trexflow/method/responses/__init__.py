@@ -1,7 +1,7 @@
 """The kinds of response."""
 
+from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
-from trexflow.method.arrays import Floats
 from trexflow.method.responses.base import Trait
 from trexflow.method.responses.binary import BinaryTrait
 from trexflow.method.responses.survival import SurvivalTrait

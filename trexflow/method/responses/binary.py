@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Floats, Ids
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.responses.base import Estimates, Trait, ratio_estimates
+from trexflow.method.spec import constants
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 

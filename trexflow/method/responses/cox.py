@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import Array, Floats, Ids, split
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, Ids, split
+from trexflow.method.spec import constants
 
 _CHEAP_STEPS = 8
 

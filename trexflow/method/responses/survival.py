@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trexflow.compute import streams
+from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError
-from trexflow.method import constants, streams
-from trexflow.method.arrays import Array, Floats, Ids
 from trexflow.method.responses.base import Estimates, Trait, ratio_estimates
 from trexflow.method.responses.binary import BinaryTrait
 from trexflow.method.responses.cox import CoxFit, fit_cox
+from trexflow.method.spec import constants
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 

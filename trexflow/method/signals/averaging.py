@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trexflow.method import constants, streams
-from trexflow.method.arrays import Floats, Ids
+from trexflow.compute import streams
+from trexflow.compute.arrays import Floats, Ids
+from trexflow.method.spec import constants
 
 _EMPTY = -1  # in place of a variable: the slot holds none
 

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Ids
-from trexflow.method.parallel.pools import meanwhile
-from trexflow.method.result import Group, Member, Signal
+from trexflow.compute.arrays import Ids
+from trexflow.compute.pools import meanwhile
+from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
-from trexflow.method.signals.fits import Candidates, Fit, Remembered
+from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
 from trexflow.method.signals.holding import doubtful_leads, held_to_the_bar, joined
 from trexflow.method.signals.leads import Bar, first_leads, search
-from trexflow.method.signals.sets import Set, sets_of
+from trexflow.method.signals.sets import CredibleSet, sets_of
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -73,7 +73,9 @@ def _bar(work: Workspace) -> Bar:
     return Bar(work.settings.fdr, work.problem.variables.p, work.problem.space.dimension)
 
 
-def _signals(fit: Fit, sets: dict[int, Set], members: dict[int, list[Member]]) -> list[Signal]:
+def _signals(
+    fit: Fit, sets: dict[int, CredibleSet], members: dict[int, list[Member]]
+) -> list[Signal]:
     """Return the fit's leads as signals, the strongest first."""
     problem, leads = fit.candidates.problem, np.array(fit.leads)
     units = problem.response.length / problem.variables.scales(leads)
@@ -95,7 +97,7 @@ def _signals(fit: Fit, sets: dict[int, Set], members: dict[int, list[Member]]) -
     return [signals[place] for place in fit.strongest_first]
 
 
-def _members(found: Set, pruned: dict[int, list[int]]) -> list[Member]:
+def _members(found: CredibleSet, pruned: dict[int, list[int]]) -> list[Member]:
     """A member shares its probability with those that were pruned in its favour."""
     members = [
         Member(j, probability / (1 + len(pruned[kept])), None if j == kept else kept)
@@ -113,7 +115,7 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
     bar = _bar(work)
     leads = first_leads(Candidates(problem, work.panel(selected)), bar)
     met: set[int] = set()  # all that have been leads, whose products one reading can give
-    fair: Remembered = {}
+    fair: FairCorrelations = {}
     while leads:
         likely = state.surveyed.ids if state.surveyed else _likely_swaps(work, selected)
         ids = np.union1d(likely, leads)

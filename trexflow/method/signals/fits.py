@@ -6,20 +6,23 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import Floats, Ids, batches, split
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Floats, Ids, batches, split
 from trexflow.method.problem import Problem
+from trexflow.method.spec import constants
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution
 from trexflow.method.variables.panels import Panel
 
 Leads = tuple[int, ...]  # ascending
-Remembered = dict[tuple[Leads, int, int], float]  # fair correlations, by place and variable
+FairCorrelations = dict[tuple[Leads, int, int], float]  # fair correlations, by place and variable
 
 
 class Candidates:
     """Some variables, and their products with y and with each that has been a lead."""
 
-    def __init__(self, problem: Problem, panel: Panel, fair: Remembered | None = None) -> None:
+    def __init__(
+        self, problem: Problem, panel: Panel, fair: FairCorrelations | None = None
+    ) -> None:
         """A search among more candidates mostly goes the same way, so it can inherit `fair`."""
         self.problem, self.panel, self.ids = problem, panel, panel.ids
         self.fair = {} if fair is None else fair

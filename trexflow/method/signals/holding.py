@@ -8,10 +8,10 @@ tags what the others miss, which its support shows and its p-value can't.
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.groupings import CredibleSet, Grouping, Joined
+from trexflow.method.groupings import Grouping, Joined, Probabilities
 from trexflow.method.signals.fits import Fit
 from trexflow.method.signals.leads import Bar
+from trexflow.method.spec import constants
 
 
 def doubtful_leads(supports: dict[int, float], fdr: float) -> list[int]:
@@ -23,7 +23,7 @@ def doubtful_leads(supports: dict[int, float], fdr: float) -> list[int]:
     return np.array(list(supports))[order[is_dropped]].tolist()  # type: ignore[no-any-return]
 
 
-def joined(fit: Fit, sets: dict[int, CredibleSet], grouping: Grouping) -> list[Joined]:
+def joined(fit: Fit, sets: dict[int, Probabilities], grouping: Grouping) -> list[Joined]:
     """Return the groups, the strongest first, with their places in `fit.strongest_first`."""
     groups = grouping.join([sets[fit.leads[place]] for place in fit.strongest_first])
     for group in groups:
@@ -32,7 +32,11 @@ def joined(fit: Fit, sets: dict[int, CredibleSet], grouping: Grouping) -> list[J
 
 
 def held_to_the_bar(
-    fit: Fit, dropped: list[int], sets: dict[int, CredibleSet], grouping: Grouping | None, bar: Bar
+    fit: Fit,
+    dropped: list[int],
+    sets: dict[int, Probabilities],
+    grouping: Grouping | None,
+    bar: Bar,
 ) -> Fit | None:
     """Drop these leads, and then others until every group and signal reaches its bar.
 

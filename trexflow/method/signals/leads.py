@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import Floats, Ids, batches
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Floats, Ids, batches
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Candidates, Fit, Leads
+from trexflow.method.spec import constants
 
 _FIRST_JUDGED = 16  # of the weakest leads, among which one that misses the bar usually is
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants, streams
-from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.compute import streams
+from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.method.problem import Problem
 from trexflow.method.signals.averaging import Model, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
+from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import SIGNATURE
 
 
-class Set(NamedTuple):
+class CredibleSet(NamedTuple):
     """One signal's credible set."""
 
     members: dict[int, float]  # each one's probability, the likeliest first
@@ -26,7 +27,7 @@ def bystander_level(problem: Problem) -> float:
     return float(problem.space.correlation_reached_by(share))
 
 
-def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[Set]:
+def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[CredibleSet]:
     """Return each lead's credible set, by averaging over the fits that explain y about as well."""
     ids, problem = fit.candidates.ids, fit.candidates.problem
     homes, closeness = _homes(fit)
@@ -66,7 +67,7 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[S
         rows = np.flatnonzero((homes == place) & (closeness > 0))
         twins = ids[rows[first_copy[rows] == lead_rows[place]]]
         members = _smallest_set(ids[rows], weights[rows], twins, lead)
-        sets.append(Set(members, min(float(holding[rows].sum()), 1.0)))
+        sets.append(CredibleSet(members, min(float(holding[rows].sum()), 1.0)))
     return sets
 
 

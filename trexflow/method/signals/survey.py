@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import NO_IDS, Floats, Ids, batches
-from trexflow.method.parallel.sweeps import Task
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
+from trexflow.compute.sweeps import Task
 from trexflow.method.signals.fits import Candidates, Fit
 from trexflow.method.signals.leads import Visit
 from trexflow.method.signals.sets import bystander_level
+from trexflow.method.spec import constants
 from trexflow.method.variables.mixtures import Mixtures, products_with
 
 _NEAR_MISS = 0.9  # these are taken too, as the search may turn out a little differently

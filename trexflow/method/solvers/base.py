@@ -1,4 +1,4 @@
-"""What the engine needs from a solver."""
+"""What the engine needs from a solver, and what both tell their caller of progress."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from trexflow.method.dummies.base import Dummies
 from trexflow.method.solvers.paths import Path
+from trexflow.method.solvers.rounds import Round
 
 Reach = Callable[[Path, Dummies, int], None]  # makes a path known up to its pause at T
 Calibrate = Callable[[Reach], object]
@@ -29,3 +30,19 @@ class Solver(ABC):
     @abstractmethod
     def advance(self, need: Need, calibrate: Calibrate) -> None:
         """Guess and scan once more. `calibrate` runs the calibration on guesses."""
+
+
+class Monitor:
+    """Told of the engine's progress. The engine's state may be saved during any call."""
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        """Part of a pass is done."""
+
+    def stepped(self) -> None:
+        """A solver has taken a step, or retraced one. It comes too often to save at."""
+
+    def guessed(self) -> None:
+        """A path has been extended on the working set."""
+
+    def proved(self, rounds: list[Round]) -> None:
+        """These are the rounds that the calibration has used so far, some of them new."""

@@ -7,28 +7,27 @@ So nothing depends on the working set, the threads, the memory budget or interru
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from trexflow.method import constants
-from trexflow.method.arrays import Array
-from trexflow.method.budget import Budget
+from trexflow.compute.arrays import Array
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Pool, Threads, blas_threads
+from trexflow.compute.sweeps import Sweeper
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import Calibration, calibrate
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import Dummies
-from trexflow.method.dummies.given import Given
+from trexflow.method.dummies.iid import Given
 from trexflow.method.dummies.lazy import Lazy, LazyForFewCauses, LazyHoweverFew
-from trexflow.method.parallel.pools import Pool, Threads, blas_threads
-from trexflow.method.parallel.sweeps import Sweeper
+from trexflow.method.mixed_model.whitening import fitted
 from trexflow.method.problem import Problem
-from trexflow.method.relatedness.whitening import fitted
-from trexflow.method.settings import Selector
-from trexflow.method.solvers.base import Need, Reach, Solver
+from trexflow.method.solvers.base import Monitor, Need, Reach, Solver
 from trexflow.method.solvers.greedy.solver import Greedy
 from trexflow.method.solvers.lars.solver import Lars
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import OVEREXPLORED, Path, PathKey
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.remembered import ProductMemory
 
 SOLVERS: dict[str, Callable[[Workspace, Monitor], Solver]] = {

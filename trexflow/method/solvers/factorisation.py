@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Floats, Rows, widened
+from trexflow.compute.arrays import Floats, GrowingMatrix, widened
+from trexflow.method.spec import constants
 
 
 class Factorisation:
@@ -14,9 +14,9 @@ class Factorisation:
 
     def __init__(self, y: Floats) -> None:
         self._y = y
-        self._q = Rows(len(y))
+        self._q = GrowingMatrix(len(y))
         self._r_inverse = np.zeros((8, 8))
-        self._weights = Rows(2)  # Qᵀy, and the solution z of Rᵀz = s
+        self._weights = GrowingMatrix(2)  # Qᵀy, and the solution z of Rᵀz = s
         self.cut(0)
 
     def __len__(self) -> int:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Floats, Ids, NamedArrays, batches
+from trexflow.compute.arrays import Array, Floats, Ids, NamedArrays, batches
+from trexflow.compute.sweeps import Findings, Task
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.parallel.sweeps import Findings, Task
 from trexflow.method.solvers.state import REAL
 from trexflow.method.variables.variables import Variables
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Floats, Ids, NamedArrays
-from trexflow.method.relatedness.whitening import MixedModel
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, NamedArrays
+from trexflow.method.mixed_model.whitening import MixedModel
 from trexflow.method.solvers.paths import FIRST_DUMMY, Knot, Path, PathKey
 
 REAL = 0  # the group of the real variables; group k is experiment k's dummies

@@ -4,14 +4,14 @@ import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from trexflow.method.arrays import Ids
-from trexflow.method.budget import Budget
-from trexflow.method.parallel.sweeps import Findings, Sweeper
+from trexflow.compute.arrays import Ids
+from trexflow.compute.budget import Budget
+from trexflow.compute.sweeps import Findings, Sweeper
 from trexflow.method.problem import Problem
-from trexflow.method.settings import Selector
 from trexflow.method.solvers.backends import Backend, backend_for
 from trexflow.method.solvers.scan import ProvingTask
 from trexflow.method.solvers.state import State
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.panels import Panel
 
 

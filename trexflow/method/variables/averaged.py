@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Array, Floats, Ids, batches, ids_of, split
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, Ids, batches, ids_of, split
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
 

@@ -15,8 +15,8 @@ from math import factorial
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches
 from trexflow.method.variables.panels import Panel
 from trexflow.method.variables.variance import UnequalVariance
 

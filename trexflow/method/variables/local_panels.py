@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Floats, Ids, batches, split
-from trexflow.method.encodings.base import SLAB, PackedKernels, rounding_error
+from trexflow.compute.arrays import Array, Floats, Ids, batches, split
+from trexflow.compute.encodings.base import SLAB, PackedKernels, rounding_error
 from trexflow.method.variables.panels import PackedPanel
 from trexflow.method.variables.products import Leeway
 from trexflow.method.variables.summaries import MEAN, SCALE

@@ -5,9 +5,9 @@ A scan then needs only each record's products with those variables, which packed
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Array, Floats, Ids, batches
-from trexflow.method.encodings.base import rounding_error
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, Ids, batches
+from trexflow.compute.encodings.base import rounding_error
 from trexflow.method.variables.local_panels import LocalPanel, RoughChanges
 from trexflow.method.variables.panels import PackedPanel, Panel
 from trexflow.method.variables.products import Products, StoredProducts, Tile

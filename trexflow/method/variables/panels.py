@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Floats, Ids, split
-from trexflow.method.parallel.pools import Threads
+from trexflow.compute.arrays import Array, Floats, Ids, split
+from trexflow.compute.pools import Threads
 from trexflow.method.variables.summaries import MEAN, SCALE
 from trexflow.method.variables.variables import Variables
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
-from trexflow.method.encodings.base import Kernels, rounding_error, working_type
-from trexflow.method.variables.records import Matrix, read
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
+from trexflow.compute.encodings.base import Kernels, rounding_error, working_type
+from trexflow.compute.records import Matrix, read
 from trexflow.method.variables.space import norms
 from trexflow.method.variables.summaries import (
     KEPT,

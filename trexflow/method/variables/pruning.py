@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
-from trexflow.method.variables.records import read
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
+from trexflow.compute.records import read
+from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import KEPT, SIGNATURE, STATUS, RawVariables
 from trexflow.method.variables.variables import Variables
 

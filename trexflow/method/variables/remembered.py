@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Floats, Ids
+from trexflow.compute.arrays import Array, Floats, Ids
 
 
 class ScanProducts(NamedTuple):

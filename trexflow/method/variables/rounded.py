@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Array, Floats, batches, ids_of, split
-from trexflow.method.encodings.base import Dense
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, batches, ids_of, split
+from trexflow.compute.encodings.base import Dense
+from trexflow.compute.records import Matrix, read
 from trexflow.method.variables.products import Products, Shrinkage, Tile
-from trexflow.method.variables.records import Matrix, read
 from trexflow.method.variables.space import norms
 from trexflow.method.variables.summaries import KEPT, MEAN, RAW_NORM, SCALE, STATUS, RawVariables
 

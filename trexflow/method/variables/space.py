@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy
 
+from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import InputError
-from trexflow.method import constants
-from trexflow.method.arrays import Array, Floats
+from trexflow.method.spec import constants
 
 MIN_DIMENSION = 4  # with fewer, no fit leaves a residual to test against
 

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from trexflow.compute import streams, tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, split
+from trexflow.compute.encodings import DENSE
+from trexflow.compute.encodings.base import Encoding, ExactKernels, PackedKernels
+from trexflow.compute.records import Matrix
 from trexflow.errors import InputError
-from trexflow.method import streams, tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, split
-from trexflow.method.encodings import DENSE
-from trexflow.method.encodings.base import Encoding, ExactKernels, PackedKernels
-from trexflow.method.variables.records import Matrix
 from trexflow.method.variables.space import Space, norms
 
 SUMMARY_FIELDS = 6  # the numbers that are stored for each variable

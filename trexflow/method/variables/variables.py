@@ -10,11 +10,11 @@ from typing import Protocol
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches, split
-from trexflow.method.parallel.sweeps import Findings, Sweeper, Task
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
+from trexflow.compute.records import Matrix, read
+from trexflow.compute.sweeps import Findings, Sweeper, Task
 from trexflow.method.variables.products import Products, StoredProducts
-from trexflow.method.variables.records import Matrix, read
 from trexflow.method.variables.remembered import ProductMemory
 from trexflow.method.variables.rounded import Rounded, RoundedProducts
 from trexflow.method.variables.space import norms
@@ -169,3 +169,21 @@ class Variables:
     def shrinkage(self, span: range) -> Floats | float:
         """Lower bounds on the lengths that `columns` divides by, over the stored scales."""
         return 1.0
+
+
+def correlations(variables: Variables, rows: Ids, columns: Ids, held: int = 0) -> Floats:
+    """Return the correlations of two lists of variables, (len(rows), len(columns)).
+
+    `held` is how many columns of each side there is room for, if more than a few.
+    """
+    table = np.empty((len(rows), len(columns)))
+    size, square = max(held, tuning.held_columns(variables.space.n)), np.array_equal(rows, columns)
+    for down in split(range(len(rows)), size):
+        left = variables.columns(rows[down.start : down.stop])
+        for across in split(range(down.start if square else 0, len(columns)), size):
+            same = square and across == down
+            right = left if same else variables.columns(columns[across.start : across.stop])
+            table[down.start : down.stop, across.start : across.stop] = block = left @ right.T
+            if square:
+                table[across.start : across.stop, down.start : down.stop] = block.T
+    return table

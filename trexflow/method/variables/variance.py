@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import Array, Floats, Ids, split
-from trexflow.method.variables.records import read
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, Ids, split
+from trexflow.compute.records import read
+from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import MISSING
 from trexflow.method.variables.variables import Variables
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import split
+from trexflow.compute.encodings import GENOTYPES
 from trexflow.errors import InputError
-from trexflow.method.arrays import split
-from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples
 from trexflow.readers.genotypes.variants import VariantFile

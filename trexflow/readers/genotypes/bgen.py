@@ -1,7 +1,8 @@
 """BGEN, with its .sample file: the expected count of each variant's first allele."""
 
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from copy import copy
 from itertools import groupby, islice
 from pathlib import Path
@@ -9,17 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, batches, split
+from trexflow.compute.encodings import DOSAGES
+from trexflow.compute.encodings.ragged import Records
+from trexflow.compute.pools import Threads
 from trexflow.errors import InputError, TrexflowError, import_extra
-from trexflow.method.arrays import Array, batches, split
-from trexflow.method.encodings import DOSAGES
-from trexflow.method.encodings.ragged import Records
-from trexflow.method.parallel.pools import Threads
 from trexflow.readers.base import TEXT, Block, Labels, Reader
-from trexflow.readers.genotypes.bgen_index import Indexed, variants_in
 from trexflow.readers.genotypes.dosages import diploid_counts, expected_counts, on_the_diploid_scale
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
 from trexflow.readers.options import Options
-from trexflow.readers.regions import Region
+from trexflow.readers.regions import Region, may_mean_another, stretches_on
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.unzipping import companion
 
@@ -194,3 +194,34 @@ def _of_diploids(probabilities: Array) -> Array:
     for piece, out in zip(batches(probabilities, _CACHED), batches(dosages, _CACHED), strict=True):
         np.subtract(2, diploid_counts(piece), out=out)
     return dosages.clip(0, 2, out=dosages)
+
+
+_EXTENT = "SELECT count(*), max(file_start_position + size_in_bytes) FROM Variant"
+_IN_STRETCH = (
+    "SELECT file_start_position, chromosome, position FROM Variant "
+    "WHERE chromosome = ? AND position BETWEEN ? AND ?"
+)
+
+
+class Indexed(NamedTuple):
+    start: int  # in the file
+    chromosome: str
+    position: int
+
+
+def variants_in(path: Path, count: int, regions: list[Region]) -> list[Indexed] | None:
+    """In the file's order. None unless there is an index that fits its `count` variants."""
+    uri = f"{path.with_name(path.name + '.bgi').absolute().as_uri()}?mode=ro"
+    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as index:
+        if index.execute(_EXTENT).fetchone() != (count, path.stat().st_size):
+            return None
+        names = [name for (name,) in index.execute("SELECT DISTINCT chromosome FROM Variant")]
+        if may_mean_another(map(str, names), regions):
+            return None
+        return sorted(
+            Indexed(*row)
+            for name in names
+            for first, last in stretches_on(str(name), regions)
+            for row in index.execute(_IN_STRETCH, (name, first, last))
+        )
+    return None

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array
+from trexflow.compute.encodings import GENOTYPES
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array
-from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import Block, Labels, Outline, Reader
 from trexflow.readers.genotypes.variants import variant, variant_labels
 from trexflow.readers.options import Options

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from trexflow.method.arrays import Array
+from trexflow.compute.arrays import Array
 
 
 @cache

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array
+from trexflow.compute.encodings import GENOTYPES
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array
-from trexflow.method.encodings import GENOTYPES
 from trexflow.readers.base import Block, Outline, Reader
 from trexflow.readers.calls import OF_A_PED
 from trexflow.readers.genotypes.pedigree import samples_in

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from trexflow.errors import InputError
+from trexflow.notes import Note
 from trexflow.readers.base import TEXT, Block, Labels, Reader, Sheet
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.text import TextFile
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Floats, split
+from trexflow.compute.encodings import DOSAGES, GENOTYPES
+from trexflow.compute.encodings.ragged import Records, joined
+from trexflow.compute.pools import Threads
 from trexflow.errors import InputError, import_extra
-from trexflow.method.arrays import Array, Floats, split
-from trexflow.method.encodings import DOSAGES, GENOTYPES
-from trexflow.method.encodings.ragged import Records, joined
-from trexflow.method.parallel.pools import Threads
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples
-from trexflow.readers.genotypes.scores import scores_in
-from trexflow.readers.genotypes.variants import VariantFile
+from trexflow.readers.genotypes.variants import VariantFile, scores_in
 from trexflow.readers.options import Options
 from trexflow.readers.unzipping import companion
 

@@ -1,14 +1,19 @@
 """What genotype formats share: variant labels, and PLINK's variant files, .bim and .pvar."""
 
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
+from trexflow.notes import Note
 from trexflow.readers.base import Labels
-from trexflow.readers.notes import Note
 from trexflow.readers.text import TextFile
 
 _FAULTS = (ValueError, IndexError, OverflowError)
@@ -122,3 +127,20 @@ class VariantFile:
             ["".join(line.split(None, place + 1)[place : place + 1]) for line in lines]
             for lines in self._batches()
         )
+
+
+KEYS = ("R2", "DR2", "INFO")  # as Minimac, Beagle, and IMPUTE or GLIMPSE name it
+_PATTERNS = [re.compile(rf"(?:^|;){key}=([^;]+)") for key in KEYS]
+
+
+def scores_in(fields: Iterable[str]) -> Floats:
+    """NaN where there is none. Of several alternative alleles, the best one's counts."""
+    return np.fromiter(map(_score, fields), np.float64)
+
+
+def _score(field: str) -> float:
+    for pattern in _PATTERNS:
+        if match := pattern.search(field):
+            with suppress(ValueError):
+                return max(float(part) for part in match[1].split(",") if part not in (".", "None"))
+    return np.nan

@@ -10,14 +10,14 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Floats, split
+from trexflow.compute.encodings import DOSAGES, GENOTYPES
+from trexflow.compute.encodings.ragged import Records
+from trexflow.compute.pools import Threads
 from trexflow.errors import InputError, TrexflowError, import_extra
-from trexflow.method.arrays import Array, Floats, split
-from trexflow.method.encodings import DOSAGES, GENOTYPES
-from trexflow.method.encodings.ragged import Records
-from trexflow.method.parallel.pools import Threads
+from trexflow.notes import Note
 from trexflow.readers.base import Block, Reader
-from trexflow.readers.genotypes.scores import KEYS, scores_in
-from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
+from trexflow.readers.genotypes.variants import KEYS, Variant, scores_in, variant, variant_labels
 from trexflow.readers.genotypes.vcf_index import stretches_of
 from trexflow.readers.genotypes.vcf_pieces import (
     Stretch,
@@ -29,7 +29,6 @@ from trexflow.readers.genotypes.vcf_pieces import (
     with_declared_names,
 )
 from trexflow.readers.genotypes.vcf_values import Unsupported, calls, preferred_field, values
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.regions import Region
 from trexflow.readers.text import estimate_lines

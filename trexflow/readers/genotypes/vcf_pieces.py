@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from trexflow.readers.notes import Note
+from trexflow.notes import Note
 from trexflow.readers.unzipping import DAMAGE
 
 _BCF = b"BCF\x02"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import Array
+from trexflow.compute.arrays import Array
 from trexflow.readers.genotypes.dosages import expected_counts, on_the_diploid_scale, ploidy_for
 
 FIELDS = ("DS", "GT", "GP", "HDS")  # in the order of preference

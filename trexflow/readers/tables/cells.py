@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
-from trexflow.method.arrays import Floats
 
 MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "<na>", "null"})
 _NUMBER = re.compile(r"[+\-−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+\-−]?[0-9]+)?|inf(inity)?)", re.I)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from trexflow.compute.arrays import Array, split
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Array, split
 from trexflow.readers.base import (
     INDEX,
     TEXT,

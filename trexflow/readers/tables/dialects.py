@@ -9,7 +9,7 @@ from pathlib import Path
 from trexflow.errors import InputError
 from trexflow.readers.names import is_id_name
 from trexflow.readers.tables.cells import is_missing, is_number, is_text
-from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.separators import Line
 
 GEO_BEGIN, GEO_END = "!series_matrix_table_begin", "!series_matrix_table_end"
 _TYPES = frozenset("0DCPB")  # on the second line of an Oxford .sample file
@@ -129,7 +129,7 @@ def without_preamble(
     return None, chain(top, lines)
 
 
-def until_the_end(rows: Iterator[Row], dialect: Dialect | None, path: Path) -> Iterator[Row]:
+def until_the_end(rows: Iterator[Line], dialect: Dialect | None, path: Path) -> Iterator[Line]:
     has_an_end = dialect is not None and dialect.name == GEO
     for row in rows:
         if has_an_end and row[1][0].lower() == GEO_END:
@@ -139,7 +139,7 @@ def until_the_end(rows: Iterator[Row], dialect: Dialect | None, path: Path) -> I
         raise InputError(f"{path} is truncated: it has no line {GEO_END}. Download it again.")
 
 
-def recognise(rows: list[Row], path: Path, by_sample: bool) -> Dialect | None:
+def recognise(rows: list[Line], path: Path, by_sample: bool) -> Dialect | None:
     """By the header, which may come after comments; or by the cells, where there is none."""
     if typed := _oxford(rows, path) or _tassel(rows):
         return typed
@@ -164,7 +164,7 @@ def recognise(rows: list[Row], path: Path, by_sample: bool) -> Dialect | None:
     return None
 
 
-def _oxford(rows: list[Row], path: Path) -> Dialect | None:
+def _oxford(rows: list[Line], path: Path) -> Dialect | None:
     """A .sample file has its columns' types below its header, with 0 for the ids."""
     types = [cell.strip() for cell in rows[1][1]] if len(rows) > 2 else []
     if types[:1] != ["0"] or not _TYPES.issuperset(types) or len(types) != len(rows[0][1]):
@@ -185,7 +185,7 @@ def _oxford(rows: list[Row], path: Path) -> Dialect | None:
     return _with_types(dialect, rows[0][1], types, ("D",), ("P", "B"))
 
 
-def _tassel(rows: list[Row]) -> Dialect | None:
+def _tassel(rows: list[Line]) -> Dialect | None:
     """Its phenotype files have a line of types between <Phenotype> and the header."""
     if len(rows) < 4 or rows[0][1][0].strip().lower() != "<phenotype>":
         return None

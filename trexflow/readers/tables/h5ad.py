@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import split
 from trexflow.errors import InputError, a_few, import_extra
-from trexflow.method.arrays import split
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, stored_type
 from trexflow.readers.names import same_name
 from trexflow.readers.options import Options, without_codes

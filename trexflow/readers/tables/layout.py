@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trexflow.errors import InputError
+from trexflow.notes import Note
 from trexflow.readers.names import is_id_name, is_named
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_number, is_text, mostly_text
 from trexflow.readers.tables.dialects import GEO, Dialect
-from trexflow.readers.tables.separators import Row, commonest
+from trexflow.readers.tables.separators import Line, commonest
 
 _JUDGED_COLUMNS = 200
 _ROW_LABELS = ("fid", "#fid", "name", "gene")  # besides the names of ids
@@ -32,7 +32,7 @@ def filled(cells: Cells) -> int:
     return count
 
 
-def find_layout(rows: list[Row], options: Options, path: Path, notes: list[Note]) -> Layout:
+def find_layout(rows: list[Line], options: Options, path: Path, notes: list[Note]) -> Layout:
     """Judge by the table's first rows."""
     if not rows:
         raise InputError(f"{path} is empty. Save the table again.")
@@ -73,7 +73,7 @@ def find_layout(rows: list[Row], options: Options, path: Path, notes: list[Note]
     return Layout(top + has_header, names, has_header, body)
 
 
-def declared_layout(rows: list[Row], dialect: Dialect, path: Path) -> Layout:
+def declared_layout(rows: list[Line], dialect: Dialect, path: Path) -> Layout:
     first = dialect.lines_above + dialect.has_header + dialect.rows_below
     if len(rows) <= first:
         hint = " Its values are in the series' supplementary files." if dialect.name == GEO else ""

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
-from trexflow.method.arrays import Floats
 from trexflow.readers.calls import BASES, INDELS, Calls
 from trexflow.readers.names import is_among, is_named, name_key
 from trexflow.readers.options import Options, without_codes
 from trexflow.readers.tables.cells import Numbers, is_text
 from trexflow.readers.tables.layout import Layout
 from trexflow.readers.tables.roles import Roles
-from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.separators import Line
 
 
 class RowParser:
@@ -51,7 +51,7 @@ class RowParser:
         name = f" ({self._layout.names[column]!r})" if self._layout.has_header else ""
         return f"{self._path}, line {line}, column {column + 1}{name}"
 
-    def values_of(self, row: Row, numbers: Numbers) -> Floats:
+    def values_of(self, row: Line, numbers: Numbers) -> Floats:
         """What is excluded needn't be numbers. It is still stored, for runs that want it."""
         line, cells = row
         excluded, labels = self.excluded, self._roles.labels

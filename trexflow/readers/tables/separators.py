@@ -11,7 +11,7 @@ from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_number
 
 WHITESPACE = " "
-Row = tuple[int, list[str]]  # a line number, and the cells
+Line = tuple[int, list[str]]  # a line number, and the cells
 
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
@@ -67,7 +67,7 @@ def _lies_within_cells(mark: str, lines: list[str], body: list[str]) -> bool:
     )
 
 
-def split_lines(lines: Iterator[tuple[int, str]], separator: str, path: Path) -> Iterator[Row]:
+def split_lines(lines: Iterator[tuple[int, str]], separator: str, path: Path) -> Iterator[Line]:
     for number, line in lines:
         if '"' not in line:
             yield number, line.split(None if separator == WHITESPACE else separator)

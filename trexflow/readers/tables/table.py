@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from trexflow.compute.encodings import GENOTYPES
 from trexflow.errors import InputError, a_few
-from trexflow.method.encodings import GENOTYPES
+from trexflow.notes import Note
 from trexflow.readers.base import TEXT, Block, Labels, Outline, Reader, Sheet, refuse_text_columns
 from trexflow.readers.names import is_named, name_key, same_name
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import Numbers, mostly_text
 from trexflow.readers.tables.dialects import Dialect, recognise, sample_names
@@ -27,7 +27,7 @@ from trexflow.readers.tables.layout import (
 from trexflow.readers.tables.letters import calls_in, refuse_split_calls, without_map_rows
 from trexflow.readers.tables.roles import assign_roles
 from trexflow.readers.tables.row_values import RowParser
-from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.separators import Line
 from trexflow.readers.tables.shapes import refuse_other_shapes
 
 _CELLS_TO_JUDGE = 2_000_000  # whether a table that is refused anyway is a long one
@@ -100,7 +100,7 @@ class Table(Reader):
         if not self.record_length and not self.by_sample:
             raise InputError(f"{path} has no column of values. Check that it is the right file.")
 
-    def _lay_out(self, rows: list[Row]) -> Layout:
+    def _lay_out(self, rows: list[Line]) -> Layout:
         """By the config, then what the table declares, then x's ids, and last by its looks."""
         options, path = self.options, self.path
         declared = self._declared and replace(self._declared, lines_above=0)
@@ -132,7 +132,7 @@ class Table(Reader):
         return len({"id", "fid"} & {*self._roles.labels, *self.entry_labels})
 
     @abstractmethod
-    def _rows(self) -> Iterator[Row]: ...
+    def _rows(self) -> Iterator[Line]: ...
 
     def layout_key(self) -> list[object]:
         named = [sorted(self.options.named)] if self._calls else []  # which are then no variables
@@ -182,7 +182,7 @@ class Table(Reader):
         what = "something else than its genotype calls" if self._calls else "text, not numbers"
         refuse_text_columns(self.path, {i: names[i] for i in stray}, what)
 
-    def _filled_rows(self, rows: Iterator[Row] | None = None) -> Iterator[Row]:
+    def _filled_rows(self, rows: Iterator[Line] | None = None) -> Iterator[Line]:
         return (row for row in rows or self._rows() if len(row[1]) == 1 or filled(row[1]))
 
     def _fit(self, number: int, cells: list[str]) -> list[str]:
@@ -197,8 +197,8 @@ class Table(Reader):
         return cells[:width] if len(cells) > width else cells
 
     def _data_rows(
-        self, rows: Iterator[Row] | None = None, past_top: bool = False
-    ) -> Iterator[Row]:
+        self, rows: Iterator[Line] | None = None, past_top: bool = False
+    ) -> Iterator[Line]:
         first = 0 if past_top else self._layout.first_data_row
         for number, cells in islice(self._filled_rows(rows), first, None):
             yield number, self._fit(number, cells)
@@ -225,11 +225,11 @@ class Table(Reader):
             yield block if self.by_sample else self.finished(block)
         numbers.finish()
 
-    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Line]]:
         """The rows from some record on that isn't after this one, and that record's number."""
         return 0, self._numeric(self._data_rows())
 
-    def _numeric(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def _numeric(self, rows: Iterator[Line]) -> Iterator[Line]:
         """The rows, less those of text that the config mentions, which describe the samples."""
         for number, cells in rows:
             name = self._parser.name_of(cells)

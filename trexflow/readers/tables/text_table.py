@@ -5,12 +5,12 @@ from itertools import chain, islice
 from pathlib import Path
 
 from trexflow.errors import InputError
+from trexflow.notes import Note, stored_note
 from trexflow.readers.base import TEXT
-from trexflow.readers.notes import Note, stored_note
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import Numbers, is_number
 from trexflow.readers.tables.dialects import until_the_end, without_preamble
-from trexflow.readers.tables.separators import WHITESPACE, Row, find_separator, split_lines
+from trexflow.readers.tables.separators import WHITESPACE, Line, find_separator, split_lines
 from trexflow.readers.tables.table import Table, first_rows
 from trexflow.readers.text import TextFile, estimate_lines
 
@@ -38,16 +38,16 @@ class TextTable(Table):
         why = "the config" if options.separator else "its first line" if has_hint else "its cells"
         self.say("separator", _SEPARATORS.get(self._separator, repr(self._separator)), why)
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[Line]:
         lines, self._head = self._head, None
         lines = lines or islice(TextFile(self.path, self.notes).lines(), self._lines_above, None)
         return self._split(lines)
 
-    def _split(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+    def _split(self, lines: Iterator[tuple[int, str]]) -> Iterator[Line]:
         rows = split_lines(lines, self._separator, self.path)
         return until_the_end(rows, self._declared, self.path)
 
-    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Row]]:
+    def _records(self, start: int, numbers: Numbers) -> tuple[int, Iterator[Line]]:
         record, mark = self.bookmarks.before(start)
         place, texts, notes, unparsed, numbers.learnt = mark or (None, {}, [], {}, numbers.learnt)
         self.entry_labels.update(texts)
@@ -55,7 +55,7 @@ class TextTable(Table):
         self.notes += [note for note in map(stored_note, notes) if note not in self.notes]
         return record, self._marking(record, place, numbers)
 
-    def _marking(self, record: int, place: list[int] | None, numbers: Numbers) -> Iterator[Row]:
+    def _marking(self, record: int, place: list[int] | None, numbers: Numbers) -> Iterator[Line]:
         file, marked = TextFile(self.path, self.notes), 0
         rows = self._split(islice(file.lines(place), 0 if place else self._lines_above, None))
         for row in self._numeric(self._data_rows(rows, past_top=bool(place))):

@@ -1,19 +1,21 @@
 """Workbooks of Excel and its like. A sheet is read once, whole, as its format allows no less."""
 
+import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
+from xml.etree import ElementTree
 
 from trexflow.errors import InputError, TrexflowError, a_few
+from trexflow.notes import Note
 from trexflow.readers.names import same_name
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import as_text
-from trexflow.readers.tables.error_cells import error_cells
 from trexflow.readers.tables.layout import filled
-from trexflow.readers.tables.separators import Row
+from trexflow.readers.tables.separators import Line
 from trexflow.readers.tables.table import Table
 
 Range = tuple[tuple[int, int], tuple[int, int]]  # its first and last cell, by row and column from 0
@@ -114,7 +116,7 @@ class Workbook(Table):
                 return title, values, sheet.merged_cell_ranges or []
         return "", [], []
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[Line]:
         for number, values in enumerate(self._values, 1):
             cells = list(map(as_text, values))
             if self.options.decimal == ",":  # which a cell that is a number has no part in
@@ -128,3 +130,35 @@ class Workbook(Table):
     def estimate_count(self) -> int:
         rows = sum(any(value != "" for value in row) for row in self._values)
         return rows - self._layout.first_data_row
+
+
+_ERROR = re.compile(
+    rb'<c r="([A-Z]+\d+)"[^>]* t="e"[^>]*(?<!/)>.{0,9000}?<v>(#[^<]*)</v>', re.DOTALL
+)
+_PIECE = 1 << 22  # bytes
+
+
+def error_cells(path: Path, title: str) -> list[str]:
+    """Such as "B30 is #REF!". #N/A is left out, as that is how Excel writes a missing value."""
+    found: list[str] = []
+    with (
+        suppress(zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError),
+        zipfile.ZipFile(path) as book,
+        book.open(_member_of(book, title)) as sheet,
+    ):
+        rest = b""
+        while piece := sheet.read(_PIECE):
+            rows, _, rest = (rest + piece).rpartition(b"</row>")
+            if b't="e"' in rows:
+                errors = (each for each in _ERROR.findall(rows) if each[1] != b"#N/A")
+                found += [(b"%s is %s" % each).decode(errors="replace") for each in errors]
+    return found
+
+
+def _member_of(book: zipfile.ZipFile, title: str) -> str:
+    sheets = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    attributes = next(sheet.attrib for sheet in sheets if sheet.get("name") == title)
+    key = next(value for name, value in attributes.items() if name.endswith("}id"))
+    links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+    return str(PurePosixPath("/xl") / target)[1:]

@@ -4,14 +4,15 @@ import io
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import matplotlib.style
 from markupsafe import Markup, escape
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from trexflow.report.figures.fonts import add_fallbacks
+from matplotlib.text import Text
 
 # The Okabe-Ito colours, which stay distinct for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -77,3 +78,34 @@ def label(text: str, most: int = 28) -> str:
 
 def legend_above(axes: Axes, **options: Any) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, **options)
+
+
+_OWN = "DejaVu Sans"
+
+
+def add_fallbacks(figure: Figure) -> str:
+    """Give the figure's texts any installed fonts that they need. Returns the letters in none."""
+    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    lacking = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
+    installed = {
+        font.name: font.fname
+        for font in font_manager.fontManager.ttflist
+        if font.weight == 400 and font.style == "normal" and "Last Resort" not in font.name
+    }
+    families = []
+    for family in sorted(installed, key=lambda name: (name != _OWN, name)):
+        if not lacking:
+            break
+        if found := _letters_in(installed[family], lacking):
+            families.append(family)
+            lacking -= found
+    for text in texts:
+        text.set_fontfamily([_OWN, *families])
+    return "".join(sorted(lacking))
+
+
+def _letters_in(path: str, letters: set[str]) -> set[str]:
+    with suppress(OSError, RuntimeError, ValueError):  # a font that has gone, or is of bitmaps
+        font = font_manager.get_font(path)
+        return {letter for letter in letters if font.get_char_index(ord(letter))}
+    return set()

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from trexflow.method.arrays import Array, Ids
-from trexflow.method.variables.correlations import correlations
+from trexflow.compute.arrays import Array, Ids
+from trexflow.method.variables.variables import correlations
 from trexflow.report.figures.drawing import BLUE, DASHED, GREY, HALF, INK, ORANGE, Drawing, label
 from trexflow.report.figures.layout import Genome, lay_out, places_of
 from trexflow.report.groups import are_loci, noun

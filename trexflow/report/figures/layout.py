@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from trexflow.method.arrays import Array, Ids, ids_of, split
+from trexflow.compute.arrays import Array, Ids, ids_of, split
 from trexflow.report.figures.drawing import label
 from trexflow.workflow.data.variables.prepared import Prepared
 

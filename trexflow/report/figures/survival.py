@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from trexflow.method.arrays import Array, Floats
+from trexflow.compute.arrays import Array, Floats
 from trexflow.method.responses.survival import SurvivalTrait, kaplan_meier
 from trexflow.report.figures.drawing import COLOURS, HALF, Drawing, label
 from trexflow.workflow.data.variables.prepared import Prepared

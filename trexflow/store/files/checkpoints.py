@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import NamedArrays
-from trexflow.method.relatedness.heritability import Estimates
-from trexflow.method.relatedness.whitening import MixedModel
+from trexflow.compute.arrays import NamedArrays
+from trexflow.method.mixed_model.heritability import RemlFit
+from trexflow.method.mixed_model.whitening import MixedModel
 from trexflow.method.solvers.paths import Event, PathKey
 from trexflow.method.solvers.state import Arrivals, PlacedDummies, Shortlist, State, Surveyed
 from trexflow.store.files import feather
@@ -83,7 +83,7 @@ def _restore_parts(state: State, saved: Callable[[str], NamedArrays]) -> None:
     if model := saved("mixed_model"):
         *variances, leads = model["h"].tolist()
         half = len(variances) // 2
-        fit = Estimates(tuple(variances[:half]), tuple(variances[half:]), int(leads))
+        fit = RemlFit(tuple(variances[:half]), tuple(variances[half:]), int(leads))
         state.mixed_model = MixedModel(fit, model.get("least"))
 
 

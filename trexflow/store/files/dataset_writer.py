@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import DENSE, DOSAGES, GENOTYPES
+from trexflow.compute.encodings.base import Encoding
+from trexflow.compute.encodings.ragged import Ragged
+from trexflow.compute.pools import Threads
+from trexflow.compute.sweeps import Progress
 from trexflow.errors import InputError, without_nul
-from trexflow.method.budget import Budget
-from trexflow.method.encodings import DENSE, DOSAGES, GENOTYPES
-from trexflow.method.encodings.base import Encoding
-from trexflow.method.encodings.ragged import Ragged
-from trexflow.method.parallel.pools import Threads
-from trexflow.method.parallel.sweeps import Progress
-from trexflow.readers.base import Block, Labels, Reader
-from trexflow.readers.notes import Note
+from trexflow.notes import Note
+from trexflow.readers.base import Block, Bookmarks, Labels, Reader
 from trexflow.store.files import feather
-from trexflow.store.files.bookmarks import SavedBookmarks
 from trexflow.store.files.datasets import SAMPLES, VALUES, VARIABLES
 from trexflow.store.files.folders import Draft
 from trexflow.store.files.joining import (
@@ -26,6 +25,23 @@ from trexflow.store.files.joining import (
     transposed,
 )
 from trexflow.store.files.members import merged_samples, reference_of
+
+
+class SavedBookmarks(Bookmarks):
+    def __init__(self, draft: Draft, series: str) -> None:
+        self._draft, self._series = draft, series
+        notes = [feather.File(path).notes for path in draft.recover(series)]
+        self._marks = [(note["record"], note["place"]) for note in notes]
+
+    def before(self, record: int) -> tuple[int, Any]:
+        return next((mark for mark in reversed(self._marks) if mark[0] <= record), (0, None))
+
+    def add(self, record: int, place: Any) -> None:
+        if not self._marks or record > self._marks[-1][0]:
+            columns = {"record": [record]}
+            self._draft.write(self._series, len(self._marks), columns, record=record, place=place)
+            self._marks.append((record, place))
+
 
 # Part of the format: the digest depends on where files end, so the memory budget must not move it.
 FILE_BYTES = 1 << 25

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import Array
-from trexflow.method.encodings import ENCODINGS
+from trexflow.compute.arrays import Array
+from trexflow.compute.encodings import ENCODINGS
 from trexflow.readers.base import Labels, cells_of
 from trexflow.readers.names import name_key
 from trexflow.store.files.folders import Folder, StoredMatrix

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from trexflow.compute.arrays import Array
+from trexflow.compute.encodings.ragged import Ragged, Records, joined
 from trexflow.errors import TrexflowError
-from trexflow.method.arrays import Array
-from trexflow.method.encodings.ragged import Ragged, Records, joined
 from trexflow.store.files import durable
 
 FORMAT = 1

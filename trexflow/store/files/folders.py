@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import Ids, batches
+from trexflow.compute.encodings.ragged import Ragged, Records, joined
 from trexflow.errors import DamageError, TrexflowError
-from trexflow.method.arrays import Ids, batches
-from trexflow.method.encodings.ragged import Ragged, Records, joined
 from trexflow.store.files import durable, feather
 
 MANIFEST = "manifest.json"

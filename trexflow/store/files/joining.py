@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Ids, batches, split
+from trexflow.compute.encodings.base import Encoding
+from trexflow.compute.encodings.ragged import Ragged, Records, joined
+from trexflow.compute.sweeps import Progress
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array, Ids, batches, split
-from trexflow.method.encodings.base import Encoding
-from trexflow.method.encodings.ragged import Ragged, Records, joined
-from trexflow.method.parallel.sweeps import Progress
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store.files import feather
 from trexflow.store.files.folders import Draft

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trexflow.compute.arrays import Ids
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Ids
 from trexflow.readers.base import ABSENT_FROM, Block, Labels, Reader
 
 LACKING = -1  # in place of a sample's place in a file

@@ -9,8 +9,8 @@ from itertools import groupby
 import numpy as np
 import xxhash
 
-from trexflow.method.arrays import NO_IDS, Array, Ids
-from trexflow.method.variables.records import Matrix, Submatrix
+from trexflow.compute.arrays import NO_IDS, Array, Ids
+from trexflow.compute.records import Matrix, Submatrix
 from trexflow.store.files import feather
 from trexflow.store.files.folders import StoredMatrix
 

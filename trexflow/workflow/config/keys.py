@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
-from trexflow.method.settings import (
+from trexflow.method.spec.settings import (
     Compute,
     Count,
     MinorCount,
@@ -19,10 +19,10 @@ from trexflow.method.settings import (
     Whole,
     Window,
 )
-from trexflow.method.validation import validate
+from trexflow.method.spec.validation import validate
 from trexflow.readers.tables.workbooks import is_another_sheet
 from trexflow.workflow.config import values
-from trexflow.workflow.config.values import Labels, Separator, Spellings, Text, Texts
+from trexflow.workflow.config.values import ClassLabels, Separator, Spellings, Text, Texts
 
 MOST_SAMPLES = 10_000_000
 MOST_TRIALS = 1_000_000
@@ -52,8 +52,8 @@ class ResponseSource(Source):
     column: Text | None = None
     time: Text | None = None
     event: Text | None = None
-    case: Labels = ()
-    control: Labels = ()
+    case: ClassLabels = ()
+    control: ClassLabels = ()
     categorical: bool | None = None  # whether its numbers are codes for classes
     transform: Literal["rank", "log"] | None = None
 
@@ -281,7 +281,7 @@ class Study(Section):
         tuple[Annotated[Text | Endpoint, BeforeValidator(_as_response)], ...],
         BeforeValidator(values.as_list),
     ] = ()
-    classes: dict[str, Labels] = {}  # for a column of y, the labels that are each a response
+    classes: dict[str, ClassLabels] = {}  # for a column of y, the labels that are each a response
     measure: Literal["selection", "resources", "dummies"] = "selection"
 
 

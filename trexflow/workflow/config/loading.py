@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from trexflow.errors import InputError
-from trexflow.method.validation import SettingError, validate
+from trexflow.method.spec.validation import SettingError, validate
 from trexflow.readers.formats import FORMATS
 from trexflow.readers.text import encoding_of
 from trexflow.workflow.config.keys import Config

@@ -86,5 +86,5 @@ Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
 
 
 Spellings = Annotated[tuple[Text, ...], BeforeValidator(_as_spellings)]
-Labels = Annotated[tuple[Text, ...], BeforeValidator(_as_labels)]
+ClassLabels = Annotated[tuple[Text, ...], BeforeValidator(_as_labels)]
 Separator = Annotated[str, BeforeValidator(_as_separator), Field(min_length=1, max_length=1)]

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from trexflow.method.versions import Version
+from trexflow.method.spec.versions import Version
+from trexflow.problem.log import ImportLog
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Config, Data
 from trexflow.workflow.data.samples.join import SampleJoin
 from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.sources.outline import Unknown
 from trexflow.workflow.data.variables.filters import VariableFilter
 from trexflow.workflow.data.variables.groups import groups_of

@@ -21,13 +21,15 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import DENSE
+from trexflow.compute.sweeps import Progress
 from trexflow.errors import InputError, a_few
-from trexflow.method.budget import Budget
-from trexflow.method.encodings import DENSE
-from trexflow.method.parallel.sweeps import Progress
-from trexflow.method.versions import Version
+from trexflow.method.spec.versions import Version
+from trexflow.notes import Note, stored_note
+from trexflow.problem.log import ImportLog
+from trexflow.problem.x_checks import check_copies, check_x, with_replicates_averaged
 from trexflow.readers.base import Reader
-from trexflow.readers.notes import Note, stored_note
 from trexflow.readers.simulated import simulate_response
 from trexflow.store.files.catalogue import (
     COMPONENTS,
@@ -55,15 +57,12 @@ from trexflow.workflow.data.sources.inputs import (
     key_of_all_x,
     paths_of,
 )
-from trexflow.workflow.data.sources.log import ImportLog
-from trexflow.workflow.data.variables.checks import check_x
 from trexflow.workflow.data.variables.components import ComponentSearch
-from trexflow.workflow.data.variables.likeness import check_copies, with_replicates_averaged
 from trexflow.workflow.data.variables.pairs import StoredPairSearch
 from trexflow.workflow.data.variables.preparation import Preparation
 from trexflow.workflow.data.variables.prepared import Analysed, Prepared
-from trexflow.workflow.data.variables.quality import build_scores
 from trexflow.workflow.data.variables.rounding import build_rounded, rounding_key
+from trexflow.workflow.data.variables.scores import build_scores
 from trexflow.workflow.messages import Reporter, counted
 
 Built = tuple[str, dict[str, Any]]  # a folder's digest, and the details of its receipt

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from trexflow.compute.encodings import DOSAGES
 from trexflow.errors import InputError, a_few
-from trexflow.method import constants
-from trexflow.method.encodings import DOSAGES
+from trexflow.method.spec import constants
+from trexflow.problem.log import ImportLog
+from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.base import Reader, TextColumns
 from trexflow.readers.names import is_among, is_id_name
 from trexflow.workflow.config.keys import ResponseSource
 from trexflow.workflow.data.samples.join import SampleJoin
-from trexflow.workflow.data.samples.responses import SeveralClasses
 from trexflow.workflow.data.samples.sample_files import open_source
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import list_inputs
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.sources.outline import OutlinedX, Unknown
 from trexflow.workflow.recommending import columns
 from trexflow.workflow.recommending.draft import Draft

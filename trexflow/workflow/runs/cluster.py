@@ -12,10 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from trexflow.compute.budget import INTERPRETER_BYTES, SCAN_THREAD_BYTES
+from trexflow.compute.pools import blas_threads, in_order
 from trexflow.errors import TrexflowError, import_extra
-from trexflow.method.budget import INTERPRETER_BYTES, SCAN_THREAD_BYTES
-from trexflow.method.parallel.pools import blas_threads, in_order
-from trexflow.method.settings import Compute
+from trexflow.method.spec.settings import Compute
 from trexflow.version import __version__
 from trexflow.workflow.messages import Reporter, counted
 

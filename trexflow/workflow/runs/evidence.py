@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from trexflow.compute.budget import Budget
 from trexflow.method.associations import Tests, associations
-from trexflow.method.budget import Budget
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.variables.prepared import Prepared

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
 
-from trexflow.method.parallel.pools import Pool
-from trexflow.readers.notes import Note
+from trexflow.compute.pools import Pool
+from trexflow.notes import Note
 from trexflow.store.files.catalogue import DRAFTS, Receipt
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row, Transaction

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
+from trexflow.compute.encodings.base import Encoding
 from trexflow.errors import TrexflowError
-from trexflow.method import constants
-from trexflow.method.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
 from trexflow.method.calibration.dependence import RULES
-from trexflow.method.encodings.base import Encoding
-from trexflow.method.relatedness.components import count_for
+from trexflow.method.mixed_model.components import count_for
+from trexflow.method.spec import constants
 from trexflow.method.variables.rounded import worth_rounding
 from trexflow.method.variables.summaries import SUMMARY_FIELDS
+from trexflow.notes import stored_note
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import Reader
 from trexflow.readers.names import name_key
-from trexflow.readers.notes import stored_note
 from trexflow.store.files import durable
 from trexflow.store.files.catalogue import DRAFTS, Catalogue
 from trexflow.store.files.dataset_writer import common_form
@@ -26,7 +27,6 @@ from trexflow.workflow.config.keys import Config
 from trexflow.workflow.data.choosing import dry_run
 from trexflow.workflow.data.sources.cache import FileCache, merged
 from trexflow.workflow.data.sources.inputs import Input, dataset_key
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.sources.outline import OutlinedX
 from trexflow.workflow.messages import duration_text, in_brief, size_text
 from trexflow.workflow.runs.timing import FEW_EFFECTS, PARSING, Timing

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 
 from trexflow.errors import DamageError
-from trexflow.method.solvers.monitor import Monitor
+from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
 from trexflow.store.files import durable, feather

@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import Any
 
 from trexflow.errors import InputError
-from trexflow.method import constants
-from trexflow.method.cautions import cautions
+from trexflow.method.results.cautions import cautions
+from trexflow.method.spec import constants
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.records import Record

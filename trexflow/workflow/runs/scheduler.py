@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from trexflow.compute.streams import fingerprint
 from trexflow.errors import DamageError, InputError, TrexflowError
-from trexflow.method.streams import fingerprint
-from trexflow.method.validation import SettingError, validate
-from trexflow.readers.notes import Note
+from trexflow.method.spec.validation import SettingError, validate
+from trexflow.notes import Note
 from trexflow.store.files.catalogue import DATASETS
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row

@@ -7,9 +7,9 @@ from sqlalchemy import Table
 
 from trexflow.errors import DamageError
 from trexflow.method.calibration.search import Calibration
-from trexflow.method.cautions import inflation_remark
 from trexflow.method.conclusion import conclude
-from trexflow.method.result import Group, Result
+from trexflow.method.results.cautions import inflation_remark
+from trexflow.method.results.result import Group, Result
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.store.ledger import schema

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from trexflow.method import constants, tuning
-from trexflow.method.encodings.base import Costs
-from trexflow.method.relatedness.components import count_for
+from trexflow.compute import tuning
+from trexflow.compute.encodings.base import Costs
+from trexflow.method.mixed_model.components import count_for
+from trexflow.method.spec import constants
 from trexflow.method.variables.rounded import worth_rounding
 from trexflow.workflow.config.keys import Config
 

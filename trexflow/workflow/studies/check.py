@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trexflow.compute.arrays import Ids
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Pool
+from trexflow.compute.streams import stream_key
 from trexflow.errors import InputError
-from trexflow.method.arrays import Ids
-from trexflow.method.budget import Budget
-from trexflow.method.parallel.pools import Pool
 from trexflow.method.problem import Problem
 from trexflow.method.responses import trait_of
-from trexflow.method.result import Result
-from trexflow.method.settings import Selector
-from trexflow.method.streams import stream_key
+from trexflow.method.results.result import Result
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.fair import fair_correlation
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store

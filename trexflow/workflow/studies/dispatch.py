@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from operator import call
 
-from trexflow.method.budget import INTERPRETER_BYTES, MB, Budget
-from trexflow.method.parallel.pools import Pool
-from trexflow.method.relatedness.components import count_for
+from trexflow.compute.budget import INTERPRETER_BYTES, MB, Budget
+from trexflow.compute.pools import Pool
+from trexflow.method.mixed_model.components import count_for
 from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.shared_scans import sharing_scans
 from trexflow.method.variables.variables import Variables

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from trexflow.errors import InputError
-from trexflow.method.validation import SettingError, validate
+from trexflow.method.spec.validation import SettingError, validate
 from trexflow.workflow.config.keys import MOST_TRIALS, Config, Endpoint
 from trexflow.workflow.config.loading import with_changes
 from trexflow.workflow.studies.responses import CASE, EVENT, RESPONSE, TIME

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Ids, ids_of, split
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Pool
+from trexflow.compute.records import ArrayMatrix, Matrix
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array, Ids, ids_of, split
-from trexflow.method.budget import Budget
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
-from trexflow.method.parallel.pools import Pool
-from trexflow.method.posing import pose
 from trexflow.method.problem import Problem
-from trexflow.method.settings import Selector, Structure
-from trexflow.method.variables.records import ArrayMatrix, Matrix
+from trexflow.method.spec.settings import Selector, Structure
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
+from trexflow.problem.posing import pose
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger.rows import Row

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trexflow.method import streams, tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, batches
+from trexflow.compute import streams, tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches
+from trexflow.compute.records import Matrix
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
-from trexflow.method.variables.records import Matrix
 from trexflow.method.variables.summaries import EMPTY, KEPT, STATUS
 from trexflow.method.variables.variables import Variables
 from trexflow.readers.simulated import add_noise, choose_true

@@ -3,15 +3,15 @@
 from typing import Any, NamedTuple
 
 from trexflow.errors import InputError
+from trexflow.notes import Note
+from trexflow.problem.log import ImportLog
+from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.names import is_among, is_id_name
-from trexflow.readers.notes import Note
 from trexflow.workflow.config.keys import Config, Data, Study
 from trexflow.workflow.data.choosing import dry_run
-from trexflow.workflow.data.samples.responses import SeveralClasses
 from trexflow.workflow.data.samples.sample_files import open_source
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import Input, list_inputs
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.sources.outline import OutlinedX
 from trexflow.workflow.studies.grid import axes_of, cells_of, names_a_response, response_name
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
+from trexflow.compute.pools import Outcome, Piece, in_order
 from trexflow.errors import TrexflowError
-from trexflow.method.parallel.pools import Outcome, Piece, in_order
 
 
 class Processes:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from trexflow.method.arrays import Ids
+from trexflow.compute.arrays import Ids
 from trexflow.method.groupings import Grouping
 from trexflow.method.problem import Problem
-from trexflow.method.result import Result
-from trexflow.method.variables.correlations import correlations
+from trexflow.method.results.result import Result
+from trexflow.method.variables.variables import correlations
 from trexflow.workflow.studies.scenarios import PREFIXES
 
 Outcome = dict[str, Any]

@@ -5,19 +5,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Pool
 from trexflow.errors import DamageError
-from trexflow.method.budget import Budget
 from trexflow.method.calibration.search import Calibration
 from trexflow.method.conclusion import conclude
-from trexflow.method.parallel.pools import Pool
 from trexflow.method.problem import Problem
-from trexflow.method.result import Result
-from trexflow.method.settings import Selector
+from trexflow.method.results.result import Result
+from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.method.solvers.shared_scans import SharingPool
 from trexflow.method.solvers.state import State
+from trexflow.method.spec.settings import Selector
 from trexflow.store.files import durable
 from trexflow.store.files.checkpoints import read_state, write_state
 

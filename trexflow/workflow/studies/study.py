@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 from operator import call
 
-from trexflow.method.budget import Budget
+from trexflow.compute.budget import Budget
 from trexflow.method.variables.variables import Variables
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger import schema

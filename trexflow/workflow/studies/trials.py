@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Pool
 from trexflow.errors import TrexflowError
-from trexflow.method.budget import Budget
-from trexflow.method.parallel.pools import Pool
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.messages import counted

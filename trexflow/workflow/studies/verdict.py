@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trexflow.method.solver_kinds import SOLVER_KINDS
-from trexflow.method.versions import NEWEST
+from trexflow.method.spec.solver_kinds import SOLVER_KINDS
+from trexflow.method.spec.versions import NEWEST
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.studies.scenarios import PREFIXES, SCENARIOS
 

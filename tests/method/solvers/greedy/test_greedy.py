@@ -20,12 +20,12 @@ from helpers import (
 from scipy import stats
 
 import trexflow
-from trexflow.method.budget import Budget
+from trexflow.compute.budget import Budget
 from trexflow.method.calibration.dependence import Rule
 from trexflow.method.calibration.search import calibrate
 from trexflow.method.dummies.lazy import Lazy
-from trexflow.method.settings import Selector
 from trexflow.method.solvers.greedy.arrivals import FewLazyArrivals, LazyArrivals
+from trexflow.method.spec.settings import Selector
 
 
 def assert_dense_order(X, y, covariates=None, budgets=(TINY, ROOMY), **selector):
@@ -189,7 +189,7 @@ def test_with_many_samples_a_few_lazy_dummies_are_never_drawn_in_full(monkeypatc
 
 
 def test_an_experiment_that_explores_too_much_is_redone_with_explicit_dummies(monkeypatch):
-    monkeypatch.setattr("trexflow.method.constants.MOST_EXPLORED", 0.005)  # 50 dummies
+    monkeypatch.setattr("trexflow.method.spec.constants.MOST_EXPLORED", 0.005)  # 50 dummies
     X, y = regression(0, n=140, p=100, snr=20)
     settings = {"dummy_factor": 100, "experiments": 2, "fdr": 0.9, "patience": None}
     deep, iid = (
@@ -236,7 +236,7 @@ def test_the_estimate_holds_with_many_dummies_only_if_it_counts_every_step(monke
         return np.mean(shares)
 
     assert realised_fdr() <= 0.2
-    monkeypatch.setattr("trexflow.method.constants.DENSE_STEPS", 1000)
+    monkeypatch.setattr("trexflow.method.spec.constants.DENSE_STEPS", 1000)
     assert realised_fdr() > 0.25
 
 

@@ -7,7 +7,7 @@ from helpers import ROOMY, TINY, dummies_of, experiments_of, problem_of, regress
 from oracles import as_text, lars, standardise
 
 import trexflow
-from trexflow.method.budget import Budget
+from trexflow.compute.budget import Budget
 from trexflow.method.solvers.scan import COVER_RADIUS, cover
 
 

@@ -1,13 +1,13 @@
 """Dependency-aware selection (Machkour, Muma and Palomar, Signal Processing 234, 2025)."""
 
-from trexflow.method.arrays import NamedArrays
+from trexflow.compute.arrays import NamedArrays
+from trexflow.compute.sweeps import Sweeper
 from trexflow.method.calibration.dependence.ar1 import Autoregressive
 from trexflow.method.calibration.dependence.base import Rule
 from trexflow.method.calibration.dependence.equi import Equicorrelated
 from trexflow.method.calibration.dependence.neighbours import Neighbours
 from trexflow.method.calibration.dependence.tree import Tree
-from trexflow.method.parallel.sweeps import Sweeper
-from trexflow.method.settings import Selector
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.variables import Variables
 
 __all__ = ["RULES", "Rule", "make_rule"]

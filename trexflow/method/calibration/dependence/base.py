@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Ids, NamedArrays
-from trexflow.method.parallel.sweeps import Sweeper, Task
+from trexflow.compute.arrays import Array, Ids, NamedArrays
+from trexflow.compute.sweeps import Sweeper, Task
 from trexflow.method.variables.variables import Variables
 
 

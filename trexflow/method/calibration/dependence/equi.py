@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import Floats, Ids
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Floats, Ids
+from trexflow.compute.sweeps import Task
 from trexflow.method.calibration.dependence.base import Rule, one_hot, others_from_counts, penalty
-from trexflow.method.parallel.sweeps import Task
+from trexflow.method.spec import constants
 from trexflow.method.variables.variables import Variables
 
 

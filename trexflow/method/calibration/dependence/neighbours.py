@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import NO_IDS, Floats, Ids, batches
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
+from trexflow.compute.sweeps import Task
 from trexflow.method.calibration.dependence.base import Rule, penalty
-from trexflow.method.parallel.sweeps import Task
-from trexflow.method.variables.correlations import correlations
-from trexflow.method.variables.variables import Variables
+from trexflow.method.spec import constants
+from trexflow.method.variables.variables import Variables, correlations
 
 _NOBODY = -1  # in place of a neighbour: none has been found
 

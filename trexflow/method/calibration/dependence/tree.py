@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, ids_of, split
+from trexflow.compute.sweeps import Task
 from trexflow.errors import InputError
-from trexflow.method import constants, tuning
-from trexflow.method.arrays import NO_IDS, Floats, Ids, ids_of, split
 from trexflow.method.calibration.dependence.base import Rule, one_hot, others_from_counts, penalty
-from trexflow.method.parallel.sweeps import Task
+from trexflow.method.spec import constants
 from trexflow.method.variables.variables import Variables
 
 MOST_VARIABLES = 50_000  # with more, the p² correlations take too long

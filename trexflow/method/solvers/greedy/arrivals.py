@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from trexflow.method import streams, tuning
-from trexflow.method.arrays import Floats, batches, split
+from trexflow.compute import streams, tuning
+from trexflow.compute.arrays import Floats, batches, split
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.dummies.lazy import Lazy, most_revealed, poisson_arrivals
-from trexflow.method.settings import Selector
 from trexflow.method.solvers.greedy.real_path import RealPath
 from trexflow.method.solvers.paths import FIRST_DUMMY, OVEREXPLORED, Event
 from trexflow.method.solvers.scan import ProvingTask
 from trexflow.method.solvers.state import Arrivals
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec.settings import Selector
 
 
 class Arrival(NamedTuple):

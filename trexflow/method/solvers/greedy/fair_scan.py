@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import NO_IDS, Floats, Ids, batches
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
 from trexflow.method.problem import Problem
 from trexflow.method.solvers.scan import CROSSES, TOUCHES, ProvingTask
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution

@@ -14,14 +14,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, split
 from trexflow.errors import DamageError
-from trexflow.method import constants
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, split
+from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.greedy.fair_scan import FairScan
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import END, Event, PathKey
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution
 
 REAL_PATH = PathKey("none", 0, 0)  # it has no dummies, and belongs to no experiment

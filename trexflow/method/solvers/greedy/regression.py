@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from trexflow.method import constants
-from trexflow.method.arrays import Floats, Ids, Rows
+from trexflow.compute.arrays import Floats, GrowingMatrix, Ids
 from trexflow.method.solvers.factorisation import Factorisation
+from trexflow.method.spec import constants
 from trexflow.method.variables.mixtures import Mixtures
 from trexflow.method.variables.panels import Panel
 
@@ -59,7 +59,7 @@ class PackedRegression(Regression):
 
     def use(self, panel: Panel) -> None:
         self.panel, self._with_y = panel, panel.times(self._y[None])[0]
-        self._products, self._last = Rows(len(panel.ids)), self._with_y
+        self._products, self._last = GrowingMatrix(len(panel.ids)), self._with_y
 
     @property
     def _rows(self) -> Ids:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import Floats
+from trexflow.compute.arrays import Floats
 from trexflow.method.dummies.base import Dummies, MatrixDummies
 from trexflow.method.dummies.lazy import Lazy
-from trexflow.method.solvers.base import Calibrate, Need, Solver
+from trexflow.method.solvers.base import Calibrate, Monitor, Need, Solver
 from trexflow.method.solvers.greedy.arrivals import (
     Arrival,
     FewLazyArrivals,
@@ -14,9 +13,9 @@ from trexflow.method.solvers.greedy.arrivals import (
     ScannedArrivals,
 )
 from trexflow.method.solvers.greedy.real_path import RealPath
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import Path, PathKey
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
 
 
 class Greedy(Solver):

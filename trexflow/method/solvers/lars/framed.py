@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from trexflow.method import constants, streams, tuning
-from trexflow.method.arrays import NO_IDS, Array, Floats, Ids, NamedArrays, batches, widened
+from trexflow.compute import streams, tuning
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, NamedArrays, batches, widened
 from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies, Segment
 from trexflow.method.dummies.lazy import Lazy, Revealer
 from trexflow.method.solvers.lars.frames import Frame, FramedKnot
 from trexflow.method.solvers.lars.tlars import TLars
 from trexflow.method.solvers.paths import FIRST_DUMMY, Event
+from trexflow.method.spec import constants
 
 _LEARNT_AT_ONCE = 24  # likely entrants, whose products one reading of the panel gives
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Floats, Ids, batches, widened
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Floats, Ids, batches, widened
 from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.lars.frames import Basis, FramedKnot
 from trexflow.method.solvers.scan import Knots, Source, cover

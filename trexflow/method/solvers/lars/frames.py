@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import Array, Floats, Ids, Rows, batches, widened
+from trexflow.compute import tuning
+from trexflow.compute.arrays import Array, Floats, GrowingMatrix, Ids, batches, widened
 from trexflow.method.variables.mixtures import Mixtures
 from trexflow.method.variables.panels import Panel
 from trexflow.method.variables.space import Space
@@ -30,7 +30,7 @@ class WorkingSetProducts:
     def __init__(self, panel: Panel, y: Floats) -> None:
         self.panel, self.ids, self.y = panel, panel.ids, y
         self.with_y = panel.times(y[None])[0]
-        self.products = Rows(len(panel.ids))
+        self.products = GrowingMatrix(len(panel.ids))
         self._slots: dict[int, int] = {}
 
     def slot(self, row: int) -> int:
@@ -107,7 +107,7 @@ class Frame:
         self.basis = Basis(working_set.panel.variables.space)
         self.rows: list[int] = []  # of its variables in the panel
         self._slots: list[int] = []
-        self._normal_products = Rows(len(working_set.ids))
+        self._normal_products = GrowingMatrix(len(working_set.ids))
         self._coordinates: dict[int, Floats] = {}
 
     @property

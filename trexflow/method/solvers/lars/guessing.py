@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from trexflow.method import tuning
-from trexflow.method.arrays import NO_IDS
+from trexflow.compute import tuning
+from trexflow.compute.arrays import NO_IDS
 from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies
+from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.lars.framed import FramedLars, dummies_in
 from trexflow.method.solvers.lars.framed_knots import FramedKnots
 from trexflow.method.solvers.lars.frames import Frame, WorkingSetProducts
 from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
 from trexflow.method.solvers.lars.tlars import TLars
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import Knot, Path, PathKey, Theta
 from trexflow.method.solvers.scan import Knots, PlainKnots
 from trexflow.method.solvers.state import REAL

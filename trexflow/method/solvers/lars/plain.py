@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trexflow.method.arrays import Floats, Ids, Rows
+from trexflow.compute.arrays import Floats, GrowingMatrix, Ids
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.solvers.lars.tlars import TLars
 from trexflow.method.solvers.paths import FIRST_DUMMY, Event
@@ -31,7 +31,7 @@ class PlainLars(TLars):
     ) -> None:
         super().__init__(y, dimension, dummies, lasso)
         self._variables = variables
-        self._gram = Rows(len(variables.ids))  # the active columns times the working set
+        self._gram = GrowingMatrix(len(variables.ids))  # the active columns times the working set
         self._dummy_products: dict[int, Floats] = {}
         self._lambdas = np.abs(variables.with_y)
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from trexflow.method import constants
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.lars.scouting import restock, room_for
@@ -12,6 +11,7 @@ from trexflow.method.solvers.paths import FIRST_DUMMY, Knot, Path
 from trexflow.method.solvers.scan import Answer, Question, Scan, Source
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
 
 Lengths = dict[Path, int]  # a number of events for each path
 

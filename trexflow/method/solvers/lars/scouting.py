@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from trexflow.method.arrays import NO_IDS, Floats, Ids, widened
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, widened
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.paths import Theta

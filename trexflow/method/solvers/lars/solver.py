@@ -3,12 +3,11 @@
 from contextlib import suppress
 
 from trexflow.method.dummies.base import Dummies, MatrixDummies
-from trexflow.method.solvers.base import Calibrate, Need, Solver
+from trexflow.method.solvers.base import Calibrate, Monitor, Need, Solver
 from trexflow.method.solvers.lars.frames import Imprecise
 from trexflow.method.solvers.lars.guessing import Guesser, TooManyKnots
 from trexflow.method.solvers.lars.proving import check_dummies, check_variables
 from trexflow.method.solvers.lars.scouting import scout_dummies, scout_variables
-from trexflow.method.solvers.monitor import Monitor
 from trexflow.method.solvers.paths import Path
 from trexflow.method.solvers.working_set import Workspace
 

@@ -8,12 +8,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import DamageError
-from trexflow.method import constants
-from trexflow.method.arrays import Floats, Ids
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.solvers.factorisation import Factorisation
 from trexflow.method.solvers.paths import END, FIRST_DUMMY, OVEREXPLORED, Event, Theta
+from trexflow.method.spec import constants
 
 
 class TLars(ABC):

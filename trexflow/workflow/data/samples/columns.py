@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import InputError, a_few, did_you_mean
-from trexflow.method.arrays import Array, Floats
 from trexflow.readers.base import TEXT, Labels
 from trexflow.readers.names import find_column, is_among, same_name
 from trexflow.readers.options import Options

@@ -5,29 +5,30 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Floats, Ids
 from trexflow.method.problem import Response
-from trexflow.method.responses.overlap import overlap_warnings
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.space import Space
-from trexflow.method.versions import Version
+from trexflow.problem import coding
+from trexflow.problem import value_checks as checks
+from trexflow.problem.blocks import with_blocks
+from trexflow.problem.coding import days_of
+from trexflow.problem.log import ImportLog
+from trexflow.problem.overlap import overlap_warnings
+from trexflow.problem.responses import ResponseCoder
 from trexflow.readers.base import Fact
 from trexflow.readers.names import same_name
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import CovariateSource, Data, ResponseSource, Source
-from trexflow.workflow.data.samples import checks, coding
-from trexflow.workflow.data.samples.blocks import with_blocks
 from trexflow.workflow.data.samples.columns import Column, ColumnsOfX
-from trexflow.workflow.data.samples.dates import days_of
 from trexflow.workflow.data.samples.kinship import listed_pairs
 from trexflow.workflow.data.samples.matching import require_unique, sample_keys
-from trexflow.workflow.data.samples.responses import ResponseCoder
 from trexflow.workflow.data.samples.row_numbers import RowNumbers
 from trexflow.workflow.data.samples.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.samples.tracker import SampleTracker
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.digests import EXCLUDED_SAMPLES
 
 
@@ -49,7 +50,7 @@ class SampleJoin:
     def samples(self, needs_y: bool) -> Samples:
         data = self._data
         self._exclude()
-        self._tracker.apply_lists(self._cache, self._row_numbers.rivals)
+        self._tracker.apply_lists(self._cache, self._row_numbers.possible_ids)
         responses = self._response_columns(needs_y)
         covariates = [
             (column, source)

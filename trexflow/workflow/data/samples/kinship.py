@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from trexflow.errors import InputError, a_few
-from trexflow.method import constants
-from trexflow.method.covariances.relatives import Pairs
+from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.method.spec import constants
+from trexflow.notes import Note
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import Fact, Labels
 from trexflow.readers.kinship import ListedPairs, read_kinship
-from trexflow.readers.notes import Note
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.samples.matching import ABSENT, comparable_keys, likely_cause
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
 
 

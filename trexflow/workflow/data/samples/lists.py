@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Array
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array
 from trexflow.readers.base import Fact, Labels
 from trexflow.readers.names import find_id_columns
 from trexflow.readers.options import Options

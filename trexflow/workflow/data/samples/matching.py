@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Ids
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Ids
 from trexflow.readers.base import INDEX, Labels
 from trexflow.workflow.config.keys import Data
 

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from trexflow.errors import InputError
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import TEXT
 from trexflow.readers.names import (
     are_distinct_whole_numbers,
@@ -18,13 +19,12 @@ from trexflow.workflow.config.keys import Data, Source
 from trexflow.workflow.data.samples.columns import ColumnsOfX
 from trexflow.workflow.data.samples.matching import are_equal, as_number, holds_ids
 from trexflow.workflow.data.samples.sample_files import SampleFile
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.sources.outline import LEADING_VARIABLES
 
 _FEWEST_SAMPLES = 8  # with fewer, a variable may count up by chance
 
 
-class Rival(NamedTuple):
+class PossibleIds(NamedTuple):
     """A column of x that could be its ids, as it has a different value for each sample."""
 
     name: str  # empty if x has no header
@@ -56,18 +56,18 @@ class RowNumbers:
         return not self._data.id and are_row_numbers(self._x.facts["id_column"], self._ids)
 
     @cached_property
-    def _at_the_ends(self) -> list[Rival]:
+    def _at_the_ends(self) -> list[PossibleIds]:
         """Among the first variables, and the last."""
         if not self._is_a_table or self._x.n < _FEWEST_SAMPLES:
             return []
         records = range(self._x.count())
         return self._among({*records[:LEADING_VARIABLES], *records[-1:]})
 
-    def _among(self, records: set[int]) -> list[Rival]:
+    def _among(self, records: set[int]) -> list[PossibleIds]:
         found = self._columns.found
         records -= {record for name in self._data.analysed_in_x for record in found.get(name, [])}
         return [
-            Rival(
+            PossibleIds(
                 self._x.name_of(record) if self._data.variables == "columns" else "",
                 [cell.removesuffix(".0") for cell in cells],
                 record,
@@ -76,13 +76,13 @@ class RowNumbers:
             if (cells := self._x.cells(record)) and are_distinct_whole_numbers(cells)
         ]
 
-    def rivals(self, *names: str) -> list[Rival]:
+    def possible_ids(self, *names: str) -> list[PossibleIds]:
         """What else could be the ids, if x's own are weak. Variables of these names count too."""
         if not self._ids_are_weak:
             return []
         named = self._among({record for found in self._x.find(names).values() for record in found})
         texts = [
-            Rival(label.removeprefix(TEXT), cells)
+            PossibleIds(label.removeprefix(TEXT), cells)
             for label, cells in self._columns.labels.items()
             if label.startswith(TEXT) and len(set(cells)) == len(cells)
         ]
@@ -101,23 +101,23 @@ class RowNumbers:
         keys = file.cells.that_could_be_ids()
         if may_name_ids(file.id_column or "") and same_name(file.id_column or "", self._id_column):
             keys = [key for key in keys if file.cells[key] != theirs]  # both call those the ids
-        for rival in self.rivals(*(file.cells.names.get(key, "") for key in keys)):
+        for other in self.possible_ids(*(file.cells.names.get(key, "") for key in keys)):
             for key in keys:
                 cells, name = file.cells[key], file.cells.names.get(key, "")
-                are_both_running = count_the_rows(rival.cells) and count_the_rows(cells)
-                if are_both_running or not holds_ids(cells, rival.cells):
+                are_both_running = count_the_rows(other.cells) and count_the_rows(cells)
+                if are_both_running or not holds_ids(cells, other.cells):
                     continue
-                if _rows_of(rival.cells, cells) != rows:
-                    raise self._two_readings(file, rival, name)
-                self._leave_out(rival, f"it identifies the samples, as in {file.path.name}")
+                if _rows_of(other.cells, cells) != rows:
+                    raise self._two_readings(file, other, name)
+                self._leave_out(other, f"it identifies the samples, as in {file.path.name}")
 
-    def _two_readings(self, file: SampleFile, rival: Rival, theirs: str) -> InputError:
-        fix = rival.fix
-        if file.reader.has_header and theirs not in ("", rival.name):
+    def _two_readings(self, file: SampleFile, other: PossibleIds, theirs: str) -> InputError:
+        fix = other.fix
+        if file.reader.has_header and theirs not in ("", other.name):
             fix += f", and id: {theirs} beside that file's key"
         return InputError(
             f"{self._data.x[0]} and {file.path} can be paired in two ways: by their row numbers, "
-            f"or by x's {rival.in_words}, whose values that file has too. If those are the sample "
+            f"or by x's {other.in_words}, whose values that file has too. If those are the sample "
             f"ids, set {fix}. If the rows are in the same order, add by_position: true beside "
             "that file's key."
         )
@@ -141,8 +141,8 @@ class RowNumbers:
 
     def leave_out_of_the_variables(self) -> None:
         """Those that only count the rows; and say which others look like ids."""
-        for rival in self._at_the_ends:
-            name, cells, record = rival
+        for other in self._at_the_ends:
+            name, cells, record = other
             if record in self._columns.taken:
                 continue
             is_counter = is_counter_name(name) if name else record == 0
@@ -150,19 +150,19 @@ class RowNumbers:
                 "is analysed as a variable, though it has a different whole number for each sample"
             )
             if is_counter and are_row_numbers(name or None, cells):
-                self._leave_out(rival, "it numbers the rows")
+                self._leave_out(other, "it numbers the rows")
             elif count_the_rows(cells) or may_name_ids(name):
                 self._log.warn(
-                    f"x's {rival.in_words} {what}. If it numbers or identifies them, set "
-                    f"{rival.fix}, or name it in data.exclude."
+                    f"x's {other.in_words} {what}. If it numbers or identifies them, set "
+                    f"{other.fix}, or name it in data.exclude."
                 )
             elif name and record == 0 and not self._ids:
-                self._log.note(f"{name} {what}. If those are ids, set {rival.fix}.")
+                self._log.note(f"{name} {what}. If those are ids, set {other.fix}.")
 
-    def _leave_out(self, rival: Rival, why: str) -> None:
-        if rival.record is not None and rival.record not in self._columns.taken:
-            self._columns.taken.add(rival.record)
-            self._log.note(f"x's {rival.in_words} is left out of the variables: {why}.")
+    def _leave_out(self, other: PossibleIds, why: str) -> None:
+        if other.record is not None and other.record not in self._columns.taken:
+            self._columns.taken.add(other.record)
+            self._log.note(f"x's {other.in_words} is left out of the variables: {why}.")
 
 
 def _rows_of(ids: list[str], among: list[str]) -> list[int | None]:

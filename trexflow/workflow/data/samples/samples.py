@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from trexflow.method.arrays import Array, Floats, Ids
-from trexflow.method.covariances.relatives import Pairs
-from trexflow.method.relatedness.model import Ties
+from trexflow.compute.arrays import Array, Floats, Ids
+from trexflow.method.mixed_model.model import Relations
+from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.store.files.folders import Draft, Folder
 
 _SERIES, _GROUPS, _GROUP_NAMES = "samples", "groups", "names"
@@ -46,8 +46,8 @@ class Samples:
     replicates: Replicates | None = None
 
     @property
-    def ties(self) -> Ties:
-        return Ties(self.blocks, self.kinship)
+    def ties(self) -> Relations:
+        return Relations(self.blocks, self.kinship)
 
     def seal(self, draft: Draft) -> str:
         columns: dict[str, Array] = {"row": self.rows, "y": self.y}

@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Ids
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Array, Ids
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import ABSENT_FROM, Fact, Labels
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.samples.columns import Column
 from trexflow.workflow.data.samples.lists import listed_samples
 from trexflow.workflow.data.samples.matching import ABSENT, Match, Side, match_rows
-from trexflow.workflow.data.samples.row_numbers import Rival
+from trexflow.workflow.data.samples.row_numbers import PossibleIds
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.lists import read_lines
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
 
-Rivals = Callable[[], list[Rival]]
+FindPossibleIds = Callable[[], list[PossibleIds]]
 
 
 class SampleTracker:
@@ -33,16 +33,18 @@ class SampleTracker:
         self.analysed = np.ones(x.n, bool)
         self.samples = np.arange(x.n)  # each entry's, in x
 
-    def apply_lists(self, cache: FileCache, rivals: Rivals) -> None:
-        """`rivals` gives any columns that could be x's ids in place of its row numbers."""
+    def apply_lists(self, cache: FileCache, possible_ids: FindPossibleIds) -> None:
+        """`possible_ids` gives any columns that could be x's ids in place of its row numbers."""
         lists = self._data.filter.lists if self._data.filter else {}
         for key, reason in (("keep", "not in filter.keep"), ("remove", "in filter.remove")):
             if key in lists:
-                masks = [self._listed(Path(file), key, cache, rivals) for file in lists[key]]
+                masks = [self._listed(Path(file), key, cache, possible_ids) for file in lists[key]]
                 listed = np.logical_or.reduce(masks)
                 self.leave_out(~listed if key == "keep" else listed, reason)
 
-    def _listed(self, path: Path, key: str, cache: FileCache, rivals: Rivals) -> Array:
+    def _listed(
+        self, path: Path, key: str, cache: FileCache, possible_ids: FindPossibleIds
+    ) -> Array:
         if "id" not in self._labels:
             raise InputError(
                 f"{self._path} has no sample ids, which data.filter.{key} needs. Add them, or "
@@ -50,12 +52,12 @@ class SampleTracker:
             )
         lines = cache.once(path, "lines", lambda: read_lines(path))
         listed = listed_samples(lines, path, self._labels, self._data.id)
-        for rival in rivals():
-            other = listed_samples(lines, path, {"id": rival.cells}, rival.name).mask
+        for column in possible_ids():
+            other = listed_samples(lines, path, {"id": column.cells}, column.name).mask
             if other.sum() >= listed.mask.sum() and (other != listed.mask).any():
                 raise InputError(
-                    f"{path} may list the row numbers of {self._path}, or its {rival.in_words}. If "
-                    f"that has the sample ids, set {rival.fix}. If not, name the column of row "
+                    f"{path} may list the row numbers of {self._path}, or its {column.in_words}. If "
+                    f"that has the sample ids, set {column.fix}. If not, name the column of row "
                     "numbers in the file, and in data.id."
                 )
         self._log.describe(path, [Fact("format", "list of samples", f"filter.{key}"), listed.fact])

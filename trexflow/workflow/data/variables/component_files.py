@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.covariances.low_rank import Components
-from trexflow.method.covariances.relatives import Pairs, Relatives, Stack
+from trexflow.method.mixed_model.low_rank import Components
+from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
 from trexflow.store.files.folders import Draft, Folder
 from trexflow.workflow.data.samples.samples import read_table
 

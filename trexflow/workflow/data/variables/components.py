@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.budget import Budget
+from trexflow.compute.sweeps import Progress
 from trexflow.errors import InputError
-from trexflow.method.budget import Budget
-from trexflow.method.covariances.low_rank import Components
-from trexflow.method.covariances.relatives import Pairs, Relatives
-from trexflow.method.parallel.sweeps import Progress
-from trexflow.method.relatedness.components import Decomposition, count_for
-from trexflow.method.versions import Version
-from trexflow.readers.notes import Note
+from trexflow.method.mixed_model.components import Decomposition, count_for
+from trexflow.method.mixed_model.low_rank import Components
+from trexflow.method.mixed_model.relatives import Pairs, Relatives
+from trexflow.method.spec.versions import Version
+from trexflow.notes import Note
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import COMPONENTS, recipe_key
 from trexflow.store.files.folders import Draft, digest_of

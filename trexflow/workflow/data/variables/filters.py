@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, Ids
+from trexflow.compute.records import runs_of
 from trexflow.errors import InputError, a_few
-from trexflow.method.arrays import Array, Ids
-from trexflow.method.variables.records import runs_of
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import Fact
 from trexflow.readers.chromosomes import Karyotype, chromosome_key
 from trexflow.readers.regions import parse_region
@@ -15,7 +16,6 @@ from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Filter
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.lists import names_in, read_lines, without_row_numbers
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
 
 REASONS = {

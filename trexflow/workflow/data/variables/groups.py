@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from trexflow.errors import InputError, a_few
+from trexflow.notes import Note
+from trexflow.problem.log import ImportLog
 from trexflow.readers.base import Fact
 from trexflow.readers.names import find_column, name_key
-from trexflow.readers.notes import Note
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import is_missing
-from trexflow.readers.tables.separators import Row, commonest, find_separator, split_lines
+from trexflow.readers.tables.separators import Line, commonest, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.samples.samples import RecordGroups
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.messages import counted
 
 _LINES_TO_JUDGE_BY = 200
@@ -54,7 +54,7 @@ def groups_of(
     return found
 
 
-def _read_rows(path: Path) -> tuple[list[Row], list[Note]]:
+def _read_rows(path: Path) -> tuple[list[Line], list[Note]]:
     if not is_text_file(path):
         raise InputError(
             f"{path} is not text, as a file of groups must be. Save it as CSV or TSV, with a "
@@ -79,7 +79,7 @@ def _read_rows(path: Path) -> tuple[list[Row], list[Note]]:
     return [(number, cells[:width]) for number, cells in rows], notes
 
 
-def _without_row_numbers(rows: list[Row]) -> list[Row]:
+def _without_row_numbers(rows: list[Line]) -> list[Line]:
     """R and pandas write row names first, under no heading. They may be the variables' names."""
     (number, header), *body = rows
     if body and len(header) == commonest([len(cells) for _, cells in body]) - 1:
@@ -94,7 +94,7 @@ class _Lines:
     """The file's rows, beside the names of x's records."""
 
     path: Path
-    rows: list[Row]
+    rows: list[Line]
     x_path: str
     variables: list[str]
 

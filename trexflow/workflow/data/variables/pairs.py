@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method.arrays import Array, Ids
-from trexflow.method.budget import Budget
-from trexflow.method.covariances.relatives import Pairs
-from trexflow.method.parallel.sweeps import Progress
-from trexflow.method.relatedness.pairs import PairSearch
+from trexflow.compute.arrays import Array, Ids
+from trexflow.compute.budget import Budget
+from trexflow.compute.sweeps import Progress
+from trexflow.method.mixed_model.pairs import PairSearch
+from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.notes import Note
 from trexflow.readers.chromosomes import Karyotype
-from trexflow.readers.notes import Note
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import PAIRS, recipe_key
 from trexflow.store.files.folders import Draft, Folder

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compute.arrays import Array, ids_of, split
+from trexflow.compute.budget import Budget
+from trexflow.compute.pools import Threads, blas_threads
+from trexflow.compute.sweeps import Progress
 from trexflow.errors import InputError
-from trexflow.method.arrays import Array, ids_of, split
-from trexflow.method.budget import Budget
-from trexflow.method.parallel.pools import Threads, blas_threads
-from trexflow.method.parallel.sweeps import Progress
 from trexflow.method.variables.pruning import Pruner
 from trexflow.method.variables.summaries import (
     CONSTANT,
@@ -24,14 +24,14 @@ from trexflow.method.variables.summaries import (
     BadValue,
     Cleaning,
 )
+from trexflow.problem.log import ImportLog
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import PREPARED, recipe_key
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft, Folder
 from trexflow.workflow.config.keys import Data, Filter
-from trexflow.workflow.data.sources.log import ImportLog
 from trexflow.workflow.data.variables.prepared import SUMMARIES, Analysed
-from trexflow.workflow.data.variables.quality import mach_r2, read_scores
+from trexflow.workflow.data.variables.scores import mach_r2, read_scores
 from trexflow.workflow.messages import counted
 
 MOST_NAMES_LISTED = 100_000  # in the ledger, for each reason; the summaries have every status

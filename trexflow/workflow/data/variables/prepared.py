@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.method import constants
-from trexflow.method.arrays import NO_IDS, Floats, Ids
-from trexflow.method.covariances.base import Covariance
+from trexflow.compute.arrays import NO_IDS, Floats, Ids
+from trexflow.compute.records import Submatrix, runs_without
+from trexflow.method.covariance import Covariance
 from trexflow.method.groupings import Grouping, Loci, NamedGroups
 from trexflow.method.problem import Problem, Response
-from trexflow.method.settings import Structure
+from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Structure
 from trexflow.method.variables.averaged import with_averaged_replicates
-from trexflow.method.variables.records import Submatrix, runs_without
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.method.variables.variables import Variables

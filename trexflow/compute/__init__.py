@@ -1,0 +1,1 @@
+"""Bytes, kernels, threads and random streams. Nothing here knows of the statistics."""

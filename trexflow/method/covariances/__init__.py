@@ -1,1 +1,0 @@
-"""Covariances of the samples, for the mixed model."""

@@ -1,1 +1,0 @@
-"""Relatives and ancestry: the components of x, and the mixed model that is built on them."""

@@ -1,0 +1,1 @@
+"""A result, its tables and its warnings."""

@@ -1,0 +1,203 @@
+"""When a result can't be taken at face value, and what to set. It needs only stored numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from trexflow.method.spec import constants
+from trexflow.method.spec.solver_kinds import SOLVER_KINDS
+from trexflow.method.spec.versions import NEWEST, VERSIONS
+
+# What may inflate y's tests, by whether what the leads leave of y still follows the variables.
+_INFLATION_OF_GENOTYPES = {
+    False: "Echoes of the leads can explain that; but if samples are related or of mixed ancestry, "
+    "set data.relatedness: true, or for ancestry alone data.pcs: 10.",
+    True: "The leads don't explain that. Relatives or ancestry would, and then many signals are "
+    "false; so would very many small effects. To allow for them, set data.relatedness: true, or "
+    "for ancestry alone data.pcs: 10.",
+}
+_INFLATION_OF_TABLES = {
+    False: "Echoes of the leads can explain that, as variables move together. But if samples come "
+    "in batches, add the batch to data.covariates.",
+    True: "The leads don't explain that. A batch or another factor that moves both y and many "
+    "variables would, and then many signals are false; so would very many small effects. Add it to "
+    "data.covariates, or if it is unknown, set data.pcs: 5.",
+}
+
+
+def cautions(
+    selector: Mapping[str, Any],
+    confirmed: Sequence[bool | None],
+    signals: int,
+    diagnostics: Mapping[str, Any] | None,
+) -> list[str]:
+    """Return a result's warnings. `confirmed` has a flag for each selected variable.
+
+    `diagnostics` is None for a result of release 1.0.0.
+    """
+    many = max(constants.MANY_LOST, constants.MANY_TARGETS * selector["fdr"]) * len(confirmed)
+    found, is_robust = [], SOLVER_KINDS[selector["solver"]].is_robust
+    if diagnostics and not is_robust:
+        found += _without_a_signal(len(confirmed), signals, many, diagnostics)
+    found = found or _unconfirmed(confirmed, many)
+    if unanimous := (diagnostics or {}).get("unanimous"):
+        found.append(_out_of_reach(selector, unanimous))
+    if diagnostics and diagnostics.get("dependence", 0) > constants.CLEAR_DEPENDENCE:
+        found.append(_still_dependent(selector, diagnostics))
+    inflated = inflation_remark(diagnostics)
+    # LARS selects so many that its leads can soak up the ancestry, and hide it.
+    if inflated and (not is_robust or _has_background(diagnostics or {})):
+        found.append(inflated)
+    return found
+
+
+def tips_for_no_selection(
+    selector: Mapping[str, Any], p: int, num_dummies: int, t_stop: int, how: str
+) -> list[str]:
+    """What an empty selection means, and what to try. `how` sets the target `{fdr}`."""
+    higher = min(2 * selector["fdr"], (1 + selector["fdr"]) / 2)
+    tips = [
+        "An empty selection means that no set of variables stood out from random ones clearly "
+        "enough. It doesn't show that no variable matters. To find more, try a higher target "
+        f"({how.format(fdr=higher)}), more samples, or covariates that explain noise in y."
+    ]
+    if not SOLVER_KINDS[selector["solver"]].is_robust:
+        tips[0] += " selector.solver: greedy often finds more."
+    at_limit = num_dummies == selector["max_dummy_factor"] * p
+    is_warned = VERSIONS[selector.get("version", 1)].looks_for_few_causes
+    if at_limit and t_stop == 1 and selector["dummy_factor"] == "auto" and not is_warned:
+        tips.append(
+            "L reached its limit before the estimate met the target. That happens when only a "
+            "few variables matter, so first try a higher selector.max_dummy_factor, such as "
+            f"{min(10 * selector['max_dummy_factor'], 1000)}."
+        )
+    return tips
+
+
+def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
+    """Return what to say of inflated tests, as a warning or a note; None if they aren't.
+
+    With a model of the samples, small effects are the likely reason, unless `dependence` is clear.
+    """
+    if not diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
+        return None
+    factor = diagnostics.get("inflation", 1)
+    by_variance = diagnostics.get("inflation_by_variance", 1)
+    start = f"y's single-variable tests are inflated {factor:.3g} times."
+    chance = 1 + 1.5 * (diagnostics.get("inflation_by_chance", 1) - 1)
+    is_beyond_chance = factor > max(constants.INFLATED, chance)
+    if by_variance > constants.INFLATED_BY_VARIANCE and factor > constants.INFLATED:
+        cause = "y varies most in the samples where the variables do, as it may between batches."
+        if diagnostics["missing"] >= constants.MANY_GAPS:
+            cause = (
+                f"{diagnostics['missing']:.0%} of x is missing, and y varies most in the samples "
+                "that have values."
+            )
+        start += (
+            f" {cause} That alone gives {by_variance:.3g}. The signals allow for it, but those "
+            "tests don't."
+        )
+        if not (is_beyond_chance and _has_background(diagnostics)):
+            return start
+    if not is_beyond_chance:
+        return None
+    wording = (
+        _INFLATION_OF_GENOTYPES if diagnostics.get("genotypes", True) else _INFLATION_OF_TABLES
+    )
+    return f"{start} {wording[_has_background(diagnostics)]}"
+
+
+def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int) -> str | None:
+    """Return why there are so few signals, if many more variables are significant on their own."""
+    if not diagnostics or diagnostics.get("significant_alone", 0) < constants.FEWEST_COUNTED:
+        return None
+    count = diagnostics["significant_alone"] * p / diagnostics["tested_alone"]
+    if count < constants.MANY_PER_SIGNAL * signals:
+        return None
+    amount = f"{count:,.0f}"
+    if diagnostics["tested_alone"] < p:
+        amount = f"About {float(f'{count:.2g}'):,.0f}"
+    why = "they move together, and a signal must add to what the other signals explain"
+    if not signals:
+        why = "a signal must also be robust to outliers and to uneven noise"
+    return (
+        f"{amount} variables pass Benjamini-Hochberg on their own, far more than there are "
+        f"signals. That is usually because {why}."
+    )
+
+
+def _still_dependent(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> str:
+    has_relatedness = diagnostics.get("heritability_beside_leads") is not None
+    if not diagnostics.get("genotypes", True):
+        fix = "Name their batches or subjects in data.blocks, or add to data.covariates or data.pcs"
+    elif not has_relatedness:
+        fix = "Set data.relatedness: true"
+    elif not VERSIONS[selector.get("version", 1)].finds_families:
+        fix = f"Set selector.version: {NEWEST}, which finds the families"
+    else:
+        fix = (
+            "Set a higher data.relatedness_rank, check that any data.kinship is complete, or name "
+            "litters and batches in data.blocks"
+        )
+    return (
+        f"The samples still depend on one another in a way that the model leaves: y's tests are "
+        f"inflated {diagnostics['inflation']:.3g} times, and samples that are alike in x are alike "
+        f"in y. So the target FDR may not hold. {fix}."
+    )
+
+
+def _out_of_reach(selector: Mapping[str, Any], unanimous: int) -> str:
+    factor = math.ceil(1 / (selector["fdr"] * unanimous))
+    is_free = selector["dummy_factor"] == "auto" and factor <= 1000
+    fix = f"selector.{'max_' if is_free else ''}dummy_factor: {factor}, with dummies: lazy"
+    if not SOLVER_KINDS[selector["solver"]].shares_one_path:
+        fix = f"selector.solver: greedy, which looks for few causes, or {fix}"
+    some = "1 variable" if unanimous == 1 else f"{unanimous} variables"
+    return (
+        f"{some} had every vote, but there are too few dummies to reach a target of "
+        f"{100 * selector['fdr']:g}% with so few variables, however strong they are. So this empty "
+        f"result doesn't show that nothing matters. Set {fix}."
+    )
+
+
+def _has_background(diagnostics: Mapping[str, Any]) -> bool:
+    return diagnostics["background"] > constants.CLEAR_BACKGROUND
+
+
+def _without_a_signal(
+    selected: int, signals: int, many: float, diagnostics: Mapping[str, Any]
+) -> list[str]:
+    lost, heavy, echoes = selected - signals, diagnostics["heavy_tails"], diagnostics["echoes"]
+    uneven = diagnostics.get("unequal_variance", 0)
+    if lost <= many or (lost < 3 and heavy + uneven <= many):
+        return []
+    causes = []
+    if uneven and 3 * uneven >= max(heavy, echoes):
+        gaps = diagnostics["missing"] >= constants.MANY_GAPS
+        where = "that have a value for them" if gaps else "where they do"
+        causes.append(f"unequal variance: y varies most in the samples {where}")
+    if echoes and 3 * echoes >= heavy:
+        causes.append("echoes: they are correlated with the leads, and add nothing beside them")
+    if heavy and 3 * heavy >= echoes:
+        causes.append(
+            "heavy tails: a few samples decide their correlation, as with rare variants, few "
+            "cases or outliers"
+        )
+    cause = f" They look like {'; and like '.join(causes)}." if causes else ""
+    return [
+        f"{lost} of the {selected} selected variables yield no signal, so the target FDR does "
+        f"not hold for the selection on such data.{cause} Set selector.solver: greedy."
+    ]
+
+
+def _unconfirmed(confirmed: Sequence[bool | None], many: float) -> list[str]:
+    if confirmed and confirmed[0] is None:
+        return ["The selection is too large to refit, so no variable could be confirmed."]
+    failed = sum(not flag for flag in confirmed)
+    if failed >= 3 and failed > many:
+        return [
+            f"{failed} of the {len(confirmed)} selected variables failed confirmation, so the "
+            "target FDR may not hold on this data. Correlated variables do that. "
+            "`trexflow check CONFIG` measures the FDR on your own variables."
+        ]
+    return []

@@ -1,0 +1,117 @@
+"""Signs that x holds codes for missing, or annotations, which would silently spoil a result."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from trexflow.compute.arrays import Array, Ids
+from trexflow.errors import InputError, a_few
+from trexflow.method.spec.versions import Version
+from trexflow.problem.copies import find_copies
+from trexflow.problem.log import ImportLog
+from trexflow.problem.replicates import are_replicates, for_subjects
+from trexflow.problem.value_checks import NINES, codes_in, codes_warning, outlying
+from trexflow.workflow.config.keys import Data
+from trexflow.workflow.data.samples.samples import Replicates, Samples
+from trexflow.workflow.data.variables.prepared import Analysed
+
+_LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
+
+
+def check_x(analysed: Analysed, path: str, log: ImportLog) -> None:
+    """At all of a small x, and at some stretches of a large one. Calls can't hold a code."""
+    raw, p = analysed.raw, len(analysed.raw.matrix)
+    if not raw.encoding.holds_any_number or not p:
+        return
+    length = min(max(_LOOKED_AT // (_PLACES * raw.stored_samples), 5), p)
+    starts = np.linspace(0, p - length, _PLACES).astype(np.int64)
+    indices = np.unique(starts[:, None] + np.arange(length))
+    values = raw.values(raw.matrix.take(indices))
+    with np.errstate(all="ignore"):
+        _warn_of_codes_in_x(values, analysed, indices, log)
+        if analysed.dataset.is_in_rows and (ids := analysed.dataset.samples().get("id")):
+            _check_annotations(values[:200], [ids[row] for row in analysed.samples.rows], path, log)
+
+
+def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, log: ImportLog) -> None:
+    """Among thousands of variables, one of counts may end in a lone 9 or 99 by chance."""
+    strange = values[(values != 0) & (values != 1) & (values != 2) & ~np.isnan(values)]
+    if (
+        len(strange)
+        and strange.min() == strange.max()
+        and not 2 < strange[0] < 5
+        and (values == 2).any()
+        and len(strange) < 0.15 * values.size
+    ):
+        log.warn(codes_warning([float(strange[0])], "Beside 0, 1 and 2, x"))
+        return
+    lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    rows = np.flatnonzero(np.isin(lowest, -NINES) | np.isin(highest, NINES[2:]))[:200]
+    found = {
+        row: [c for c in codes_in(values[row], 6) if c <= -9 or c > 99] for row in rows.tolist()
+    }
+    if doubted := [row for row, codes in found.items() if codes]:
+        codes = sorted({code for codes in found.values() for code in codes})
+        log.warn(codes_warning(codes, f"In {a_few(analysed.names(indices[doubted]), 3)}, x"))
+
+
+def _check_annotations(values: Array, ids: list[str], path: str, log: ImportLog) -> None:
+    """Columns at either end of a table whose names, unlike the samples', have no digits."""
+    numbered = [i for i, name in enumerate(ids) if re.search(r"\d", name)]
+    if len(numbered) < max(0.75 * len(ids), 8):
+        return
+    odd = [*range(numbered[0]), *range(numbered[-1] + 1, len(ids))]
+    shares = outlying(np.nan_to_num(values)).mean(axis=0)
+    if certain := [ids[i] for i in odd if shares[i] > 0.5]:
+        raise InputError(
+            f"{path}: {a_few(certain)} would be analysed as a sample, but by its name and its "
+            "values it describes the variables. Name it in data.exclude; if it is a sample, put a "
+            "digit in its name."
+        )
+    if odd:
+        log.warn(
+            "A column is analysed as a sample, though it isn't named like the others. If it "
+            "describes the variables, name it in data.exclude.",
+            examples=a_few(ids[i] for i in odd),
+        )
+
+
+def with_replicates_averaged(analysed: Analysed, path: str, log: ImportLog) -> Samples:
+    samples, blocks = analysed.samples, analysed.samples.blocks
+    if blocks is None or not are_replicates(analysed.raw, samples.y, blocks):
+        return samples
+    try:
+        y, covariates = for_subjects(samples.y, samples.covariates, blocks)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    log.note(
+        f"The rows of each block are replicates, so their means are analysed: {len(y):,} samples "
+        f"from {len(blocks):,} rows."
+    )
+    return replace(
+        samples,
+        rows=samples.rows[np.unique(blocks, return_index=True)[1]],
+        y=y,
+        covariates=covariates,
+        blocks=None,
+        kinship=samples.kinship and samples.kinship.renumbered(blocks),
+        replicates=Replicates(samples.rows, blocks),
+    )
+
+
+def check_copies(analysed: Analysed, data: Data, version: Version, log: ImportLog) -> None:
+    """Warn of copied samples, or refuse them. A region can't tell them from relatives."""
+    raw, samples = analysed.without_regions().raw, analysed.samples
+    copies = find_copies(raw, samples.y, samples.blocks, data.relatedness or bool(data.kinship))
+    if copies is None:
+        return
+    ids = analysed.dataset.samples().get("id")
+    pairs = samples.rows[copies.pairs].tolist()
+    examples = "; ".join(
+        f"{ids[a]!r} and {ids[b]!r}" if ids else f"rows {a + 1} and {b + 1}" for a, b in pairs
+    )
+    text = copies.words("data.blocks", ", and list the others in data.filter.remove" if ids else "")
+    if copies.is_meaningless and version.refuses_copies:
+        raise InputError(f"{data.x[0]}: {text[0].lower()}{text[1:]} ({examples})")
+    log.warn(text, examples)
