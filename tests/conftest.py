@@ -8,14 +8,12 @@ import secrets
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from contextlib import suppress
 
 import pytest
 import sqlalchemy as sa
 
 POSTGRES = os.environ.get("TREXFLOW_TEST_POSTGRES")
-QUICK_CASES = 2  # of a parametrised test; its further cases are left to `pytest -m long`
 # The tests run side by side, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Or each of the many child processes, and each new ledger's migration, would compile its source.
@@ -34,14 +32,7 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "postgres: needs TREXFLOW_TEST_POSTGRES")
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
-    seen = Counter()
-    for item in items:
-        if not item.get_closest_marker("long"):
-            seen[item.path, item.originalname] += 1
-            if seen[item.path, item.originalname] > QUICK_CASES:
-                item.add_marker(pytest.mark.long)
     # The longest tests go first, or one worker would end up running them alone.
     items.sort(key=lambda item: "every_durable_write" not in item.name)
 

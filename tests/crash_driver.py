@@ -17,10 +17,10 @@ from commands import STORE, as_json, sql
 
 import trexflow.audit.verify  # noqa: F401
 from trexflow.method.signals import averaging
+from trexflow.problem import preparation
 from trexflow.store.files import dataset_writer, durable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
-from trexflow.workflow.data.variables import preparation
 from trexflow.workflow.runs import recorder
 
 dataset_writer.FILE_BYTES = 4000

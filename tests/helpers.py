@@ -1,19 +1,21 @@
 """Small data, and the engine's inner results."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import DENSE
 from trexflow.compute.records import ArrayMatrix
 from trexflow.method.dummies import STRATEGIES
-from trexflow.method.mixed_model.model import Relations
-from trexflow.method.problem import Problem, Response
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.spec.settings import Selector, Structure
+from trexflow.method.spec.settings import Selector
 from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables.space import Space
-from trexflow.method.variables.summaries import Cleaning, RawVariables
-from trexflow.problem.posing import pose, prepare
+from trexflow.problem.builder import InMemory, prepare
+from trexflow.problem.samples import Samples
+from trexflow.problem.settings import Analysis
+from trexflow.problem.source import UnstoredVariables
 
 TINY = Budget(memory=100_000, threads=1)  # a working set of about four columns
 ROOMY = Budget(threads=2)
@@ -26,13 +28,6 @@ def regression(seed=0, n=60, p=150, active=4, snr=6, rho=0.0):
         X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
     signal = X[:, np.arange(active) * (p // active)].sum(axis=1)
     return X, signal + rng.standard_normal(n) * signal.std() / np.sqrt(snr)
-
-
-def problem_of(X, y, covariates=None):
-    space = Space(len(X), None if covariates is None else covariates.T)
-    return Problem(
-        prepare(RawVariables(ArrayMatrix(X.T), len(X), space), ROOMY), Response.of(y, space)
-    )
 
 
 def experiments_of(problem, budget=ROOMY, **selector):
@@ -90,12 +85,19 @@ def linked(seed=0, n=1500, blocks=30, size=12):
     return alleles.sum(axis=0).astype(float), hidden.sum(axis=0).astype(float)
 
 
-def posed(X, y, covariates=None, budget=ROOMY, encoding=DENSE, version=2, ties=None, **structure):
-    """The problem that `select` would solve, with X in the given encoding."""
-    space = Space(len(y), None if covariates is None else covariates.T)
-    raw = RawVariables(ArrayMatrix(encoding.encode(X.T)), len(y), space, None, encoding)
-    wanted = Structure(**structure), VERSIONS[version], budget, Cleaning(impute=True)
-    return pose(raw, y, *wanted, ties or Relations())
+def posed(X, y, covariates=None, budget=ROOMY, encoding=DENSE, version=2, blocks=None, **structure):
+    """The problem that `select` would solve, with X in the given encoding and no check of it."""
+    x = UnstoredVariables(ArrayMatrix(encoding.encode(X.T)), len(y), encoding)
+    covariates = None if covariates is None else covariates.T
+    samples = Samples(np.arange(len(y)), y.astype(float), covariates, blocks=blocks)
+    wanted = Analysis(missing="mean", **structure), VERSIONS[version]
+    return prepare(x, samples, *wanted, InMemory(budget)).problem(*wanted)
+
+
+def change_version(monkeypatch, **numbers):
+    """Give every version of the method other numbers, for one test."""
+    for number, version in VERSIONS.items():
+        monkeypatch.setitem(VERSIONS, number, replace(version, **numbers))
 
 
 def siblings(seed=0, sizes=(4,) * 40 + (2,) * 30 + (1,) * 40, p=2000, home=1.0, fst=0.0):

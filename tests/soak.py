@@ -21,11 +21,11 @@ import numpy as np
 from commands import STORE, as_json, bed_data, config, sql
 from helpers import families, regression
 
+from trexflow.problem import preparation
 from trexflow.readers.base import Bookmarks
 from trexflow.store.files import dataset_writer
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
-from trexflow.workflow.data.variables import preparation
 from trexflow.workflow.runs import recorder
 
 # Small data is then saved as often as large data is.

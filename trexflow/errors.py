@@ -49,6 +49,10 @@ def a_few(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(shown)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
 def without_nul(text: str) -> str:
     return text.replace("\0", "\\x00")
 

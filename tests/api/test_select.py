@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOMY, problem_of, regression
+from helpers import ROOMY, posed, regression
 from oracles import fdp_estimates, standardise
 from scipy import stats
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -45,7 +45,7 @@ def test_the_seed_decides_the_dummies():
 
 def test_patience_counts_from_the_last_growth():
     settings = Selector(dummy_factor=40, patience=4, fdr=0.2, experiments=6)
-    calibration, _ = Engine(problem_of(X, Y), settings, ROOMY).run()
+    calibration, _ = Engine(posed(X, Y), settings, ROOMY).run()
     largest = [np.where(at.fdp <= 0.2, at.sizes, 0).max() for at in calibration.estimates]
     assert calibration.stop_reason == "patience"
     assert len(largest) == np.argmax(largest) + 1 + 4
@@ -53,7 +53,7 @@ def test_patience_counts_from_the_last_growth():
 
 def test_screening_takes_the_majority_at_one_dummy():
     result = trexflow.select(X, Y, screen=True)
-    _, rows = Engine(problem_of(X, Y), Selector(dummy_factor=1, max_t=1), ROOMY).run()
+    _, rows = Engine(posed(X, Y), Selector(dummy_factor=1, max_t=1), ROOMY).run()
     votes = np.bincount([j for row in rows for j in row.candidates])
     assert result.selected.tolist() == np.flatnonzero(votes > 10).tolist() != []
     assert (result.num_dummies, result.t_stop) == (200, 1)
@@ -91,7 +91,7 @@ def test_confirmation_equals_backward_elimination(seed):
         if p_values.max() <= 0.1 * 10 / 100:
             break
         del kept[p_values.argmax()]
-    refits = confirmed(problem_of(X, y, covariates), selected)
+    refits = confirmed(posed(X, y, covariates), selected)
     assert 0 < len(kept) < 10
     assert selected[[refit.confirmed for refit in refits]].tolist() == kept
     assert [r.effect for r in refits if r.confirmed] == pytest.approx(beta[: len(kept)])
@@ -99,9 +99,9 @@ def test_confirmation_equals_backward_elimination(seed):
 
 def test_confirmation_of_dependent_or_too_many_variables():
     dependent = np.column_stack([X[:, [0, 40]], X[:, 0] + X[:, 40]])
-    refits = confirmed(problem_of(dependent, Y), np.arange(3))
+    refits = confirmed(posed(dependent, Y), np.arange(3))
     assert [refit.confirmed for refit in refits] == [True, True, False]
-    assert set(confirmed(problem_of(X, Y), np.arange(120))) == {(None, None)}
+    assert set(confirmed(posed(X, Y), np.arange(120))) == {(None, None)}
 
 
 def dense_groups(X, dependence):
@@ -121,7 +121,7 @@ def test_grid_rules_equal_dense_versions(dependence, seed):
     X, y = regression(seed, n=90, p=320, active=5, rho=0.7)
     X[:, 7] = -X[:, 300]
     settings = Selector(dependence=dependence, fdr=0.2, experiments=10, dummy_factor=2, max_t=6)
-    calibration, rows = Engine(problem_of(X, y), settings, ROOMY).run()
+    calibration, rows = Engine(posed(X, y), settings, ROOMY).run()
     phi = np.zeros((len(calibration.estimates), 320))
     for row in rows:
         phi[row.t - 1, row.candidates] += 0.1

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from commands import as_json, npy_data, run, trexflow
-from helpers import ROOMY, TINY, posed, problem_of, regression
-from method.relatedness.test_mixed_model import reml, whitening
+from helpers import ROOMY, TINY, posed, regression
+from method.mixed_model.test_mixed_model import reml, whitening
 
 import trexflow as package
 from trexflow.compute import tuning
@@ -116,7 +116,7 @@ class Counts(Trait):
 def test_a_kind_of_response_brings_its_working_values_and_its_estimates(monkeypatch):
     X, y = regression()
     counts = np.round((y - y.min()) ** 2)
-    engine = Engine(problem_of(X, np.sqrt(counts)), Selector(solver="greedy"), ROOMY)
+    engine = Engine(posed(X, np.sqrt(counts)), Selector(solver="greedy"), ROOMY)
     expected = conclude(engine.work, *engine.run())
     monkeypatch.setattr(responses, "TRAITS", (Counts, *responses.TRAITS))
     np.save("x.npy", X)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hard_designs import DESIGNS
-from helpers import ROOMY, experiments_of, problem_of, regression
+from helpers import ROOMY, experiments_of, posed, regression
 from oracles import standardise
 
 from trexflow.compute import tuning
@@ -22,6 +22,7 @@ from trexflow.method.solvers.lars.frames import Frame
 from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.state import State
 from trexflow.method.spec.settings import Selector, Structure
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables.mixtures import Mixtures, products_with
 from trexflow.method.variables.panels import PackedPanel
 from trexflow.method.variables.space import Space
@@ -150,7 +151,9 @@ def test_the_mixed_model_gives_the_same_result(tall, solver):
     settings = Selector(solver=solver, dummies="lazy", dummy_factor=25, experiments=4, max_t=8)
     plain, _ = genotype_problem(counts, y, 2)
     structure = Structure(relatedness=True, relatedness_rank=6)
-    components = Decomposition(plain.variables.raw, Cleaning(True), True, 1).run(structure)
+    components = Decomposition(plain.variables.raw, Cleaning(True), True, VERSIONS[2], 1).run(
+        structure
+    )
     expected = solve(replace(plain, covariance=components), settings, ROOMY)
     tall()
     problem = replace(genotype_problem(counts, y, 2)[0], covariance=components)
@@ -163,7 +166,7 @@ def test_the_mixed_model_gives_the_same_result(tall, solver):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_frames_keep_the_paths_of_hard_designs(tall, design, dummies):
     X, y = regression(0, n=500, p=80, rho=0.9, snr=1)
-    problem = problem_of(design(np.random.default_rng(0), X), y)
+    problem = posed(design(np.random.default_rng(0), X), y)
     selector = {"fdr": 0.6, "experiments": 3, "max_t": 5, "dummies": dummies, "solver": "lasso"}
     selector["dummy_factor"] = 200 if dummies == "lazy" else 1
     expected = experiments_of(problem, **selector)
@@ -174,7 +177,7 @@ def test_frames_keep_the_paths_of_hard_designs(tall, design, dummies):
 @pytest.mark.parametrize(("noise", "framed"), [(0, True), (1e-6, False), (1e-2, True)])
 def test_frames_give_way_only_where_they_lack_the_digits(tall, noise, framed):
     X, _ = regression(0, n=500, p=120)
-    problem = problem_of(X, X[:, 3] - X[:, 70] + noise * np.random.default_rng(1).normal(size=500))
+    problem = posed(X, X[:, 3] - X[:, 70] + noise * np.random.default_rng(1).normal(size=500))
     selector = {"experiments": 3, "max_t": 3, "dummies": "lazy", "dummy_factor": 100}
     expected = experiments_of(problem, **selector)
     given_up = tall()

@@ -11,8 +11,9 @@ import pytest
 from cohort import SITE, N, Y, columns, frame
 from commands import STORE, as_json, config, npy_data, run, sql, trexflow
 
-from trexflow.notes import Note, stored_note
-from trexflow.problem.log import ImportLog
+from trexflow.compat.notes import stored_note
+from trexflow.notes import Note
+from trexflow.problem.log import DataLog
 
 pytestmark = pytest.mark.sqlite  # each store has a ledger of its own
 LOOKS_PRIVATE = ["A column is named {0} or {x}. (in mg)", "One is named a, with the values b."]
@@ -36,8 +37,8 @@ def test_only_the_marks_decide_what_is_withheld(monkeypatch):
         Note("Its levels:", labels="ward7"),
         *map(Note, LOOKS_PRIVATE),
     ]
-    details = ImportLog.details
-    monkeypatch.setattr(ImportLog, "details", lambda log: log.add(*notes) or details(log))
+    details = DataLog.details
+    monkeypatch.setattr(DataLog, "details", lambda log: log.add(*notes) or details(log))
     result = run(npy_data())
     assert result["warnings"][0] == "No full stop here (patient1 {0}. (x))"
     assert {"Its levels: ward7.", *LOOKS_PRIVATE} <= set(result["notes"])

@@ -1,11 +1,13 @@
 """The selector as a scikit-learn feature selector."""
 
+import inspect
+import re
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 
-from trexflow.api.arguments import is_labelled
-from trexflow.api.response_arguments import is_survival
+from trexflow.api.frames import is_labelled, is_survival
 from trexflow.api.select import ClassLabels, select
 from trexflow.errors import warn
 from trexflow.method.variables.space import MIN_DIMENSION
@@ -31,68 +33,13 @@ _OTHER_CASE = (
 class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn feature selector that keeps what `trexflow.select` selects.
 
+    Of two labels, the case is by default the later in the alphabet, as scikit-learn orders classes;
+    `fit` warns if `select` would take the other. With `genotypes`, a missing call is always filled.
+
     Parameters
     ----------
-    fdr : float, default 0.1
-        The target false discovery rate, strictly between 0 and 1.
-    solver : {"lar", "lasso", "greedy"}, default "lar"
-        "lar" is the published selector. Use "greedy" for correlated or heavy-tailed variables.
-    experiments : int, default 20
-        K, the number of random experiments that vote.
-    dummies : {"s1", "s2", "iid", "lazy"} or sequence of arrays, default "s1"
-        How dummies are made; "lazy" is the fastest for many variables. Or one matrix for each
-        experiment, of shape (n_samples, max_dummy_factor * n_variables).
-    dummy_factor : int or "auto", default "auto"
-        The number of dummies L, as a multiple of the number of variables.
-    max_dummy_factor : int, default 10
-        The largest multiple that "auto" tries.
-    max_t : int, optional
-        The most dummies, T, that may enter an experiment.
-    patience : int or None, default 20
-        Stop once the selection hasn't grown for so many values of T. None never does.
-    dependence : {"none", "ar1", "equi", "neighbours", "tree"}, default "none"
-        A rule that discounts the votes of correlated variables. Not for "greedy".
-    correlation : float, optional
-        The correlation that "ar1" and "equi" assume. By default it is estimated.
-    screen : bool, default False
-        Screen quickly, with T = 1 and L = p, and estimate the FDR instead of holding it.
-    seed : int, default 0
-        Decides the dummies. The same data, settings and seed give the same result.
-    version : {2, 1}, default 2
-        The method's. 1 is that of release 1.1.0, which misses lone effects at a strict target,
-        takes the noise to be even, and has no loci or groups.
-    groups : sequence, mapping or False, optional
-        Each variable's group, such as its gene: a label for each column, or a dict or Series from
-        names to labels. The FDR is then held over groups. With `positions`, {"window": 1_000_000}
-        sets how near signals must be to share a locus, and False makes no loci.
-    positions : pair of sequences, or table of two columns, optional
-        Each variable's chromosome and position. Signals within 500 kb are then joined into loci.
-    case : label or list of labels, optional
-        The values of y that are coded 1, or those of the events that count. It sets the direction
-        of every effect. Of two values, the default is the greater number or, as scikit-learn
-        orders classes, the later label in the alphabet. `fit` warns if `select` would take the
-        other.
-    control : label or list of labels, optional
-        The values that are coded 0; by default all others. With `case`, any other is left out.
-    y_transform : {None, "rank", "log"}, default None
-        Analyse the normal scores of y's ranks, or its natural logarithm.
-    pcs : int, default 0
-        How many principal components of X to add to the covariates.
-    relatedness : bool, default False
-        Allow for related samples, with a linear mixed model whose kinship comes from X.
-    relatedness_rank : int, optional
-        How many of the kinship's eigenvectors to keep, beside the families. By default the model is
-        exact up to 3,000 samples, and has up to 200 beyond.
-    missing : {"error", "mean"}, default "error"
-        Whether NaN in X is refused, or replaced by the variable's mean.
-    maf : float, optional
-        Leave out variants whose minor allele frequency is lower. X must be counts from 0 to 2.
-    mac : float, optional
-        The same, by the minor allele count.
-    threads : int, optional
-        By default, one for each core. It never changes the result.
-    memory : int or str, default "1GB"
-        The memory to use beside X itself, in bytes or with a unit. It never changes the result.
+    **keywords
+        Those of `trexflow.select`, but for the data that `fit` takes.
     confirmed_only : bool, default False
         Keep only the selected variables that stay significant in a least-squares refit.
 
@@ -112,7 +59,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     y_transform: str | None = None
     case: ClassLabels = None
     control: ClassLabels = None
-    version, groups, positions = 2, None, None
+    version, groups, positions, genotypes = 2, None, None, False
 
     def __init__(
         self,
@@ -144,6 +91,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         groups: Any = None,
         positions: Any = None,
         control: ClassLabels = None,
+        genotypes: bool = False,
     ) -> None:
         for name, value in dict(locals()).items():  # scikit-learn reads each back by its name
             if name != "self":
@@ -172,7 +120,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         """
         checks = {
             "ensure_min_samples": MIN_DIMENSION + 1,
-            "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
+            "ensure_all_finite": "allow-nan" if self._fills_gaps() else True,
         }
         table = X
         may_have_gaps = is_labelled(y) or self.missing == "mean"
@@ -184,6 +132,8 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             y = _in_order_of_classes(y)
         settings = self.get_params()
         confirmed_only = settings.pop("confirmed_only")
+        if self.genotypes and self.missing == "error":
+            del settings["missing"]
         self.result_ = select(
             table if is_labelled(table) else X,
             y,
@@ -196,16 +146,32 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.support_[self.result_.confirmed if confirmed_only else self.result_.selected] = True
         return self
 
+    def _fills_gaps(self) -> bool:
+        return self.missing == "mean" or bool(self.genotypes)
+
     def _get_support_mask(self) -> Any:
         check_is_fitted(self)
         return self.support_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.missing == "mean"
+        tags.input_tags.allow_nan = self._fills_gaps()
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _described_by_select(names: Iterable[str]) -> str:
+    """The entries for these parameters in the docstring of `select`, so that each stands once."""
+    entries = re.findall(r"^(\w+)( : .*(?:\n    .*)+)", inspect.getdoc(select) or "", re.MULTILINE)
+    return "\n".join(name + text for name, text in entries if name in names)
+
+
+TRexSelector.__doc__ = re.sub(
+    r"\*\*keywords\n.*",
+    lambda _: _described_by_select(inspect.signature(TRexSelector).parameters),
+    inspect.getdoc(TRexSelector) or "",
+)
 
 
 def _in_order_of_classes(y: Any) -> Any:

@@ -1,44 +1,36 @@
 """The selector on arrays: the same engine as a stored run, with nothing written."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from trexflow.api.arguments import as_matrix, as_numbers, is_labelled
-from trexflow.api.group_arguments import grouping_from
-from trexflow.api.per_sample import per_sample
-from trexflow.api.response_arguments import Wanted
-from trexflow.api.sample_arguments import blocks_from, pairs_from
-from trexflow.compute.arrays import Array, Floats, Ids
-from trexflow.compute.encodings.compacting import compact
-from trexflow.compute.records import ArrayMatrix
+from trexflow.api.arrays import for_python, samples_of, variables_of, with_groups
+from trexflow.api.frames import as_matrix, as_numbers, is_labelled
+from trexflow.api.groups import joining_of
+from trexflow.compute.arrays import Array
 from trexflow.errors import InputError, warn
 from trexflow.method.conclusion import conclude
-from trexflow.method.mixed_model.model import Relations
-from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.results.result import Result, to_warn_of
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.spec.settings import (
-    Compute,
-    MinorCount,
-    MinorFrequency,
-    Section,
-    Selector,
-    Structure,
-)
+from trexflow.method.spec.settings import Compute, Section, Selector, Structure
 from trexflow.method.spec.validation import S, validate
-from trexflow.method.spec.versions import Version
-from trexflow.method.variables.averaged import with_averaged_replicates
-from trexflow.method.variables.space import Space
-from trexflow.method.variables.summaries import Cleaning, RawVariables
-from trexflow.problem.copies import find_copies
-from trexflow.problem.posing import pose
-from trexflow.problem.replicates import are_replicates, for_subjects
+from trexflow.problem.builder import InMemory, prepare
+from trexflow.problem.checks import checked
+from trexflow.problem.log import DataLog
+from trexflow.problem.samples import Samples
+from trexflow.problem.settings import Analysis, Limits, MinorCount, MinorFrequency
 
 ClassLabels = str | float | Sequence[str | float] | None
+
+
+class _Default(str):
+    """A keyword's value that the caller didn't give."""
+
+
+_UNLESS_GENOTYPES = _Default("error")
 
 
 def select(
@@ -70,7 +62,8 @@ def select(
     relatedness_rank: int | None = None,
     blocks: ArrayLike | None = None,
     kinship: Any = None,
-    missing: str = "error",
+    genotypes: bool = False,
+    missing: str = _UNLESS_GENOTYPES,
     maf: float | None = None,
     mac: float | None = None,
     threads: int | None = None,
@@ -116,8 +109,8 @@ def select(
     seed : int, default 0
         Decides the dummies. The same data, settings and seed give the same result.
     version : {2, 1}, default 2
-        The method's. 1 is that of release 1.1.0, which misses lone effects at a strict target,
-        takes the noise to be even, and has no loci, groups, families or blocks.
+        The method's. Version 1 misses lone effects at a strict target, takes the noise to be even,
+        and has no loci, groups, families or blocks.
     groups : sequence, mapping or False, optional
         Each variable's group, such as its gene: a label for each column, or a dict or Series from
         names to labels. The FDR is then held over groups. With `positions`, {"window": 1_000_000}
@@ -125,7 +118,8 @@ def select(
     positions : pair of sequences, or table of two columns, optional
         Each variable's chromosome and position. Signals within 500 kb are then joined into loci.
     covariates : array or DataFrame of shape (n_samples, n_covariates), optional
-        Projected out of y and every variable. Text and pandas' categories are categorical.
+        Projected out of y and every variable. Text and pandas' categories are categorical, and
+        dates are counted in days.
     event : array or Series of shape (n_samples,), optional
         1 or True where an event was seen, and 0 or False where y is a censored time.
     case : label or list of labels, optional
@@ -149,8 +143,12 @@ def select(
     kinship : matrix of shape (n_samples, n_samples), or table of three columns, optional
         The relatives, so that they needn't be found in X. A matrix may be sparse, and in any scale.
         A table has two samples, by X's index or by row, and their kinship: 0.25 for siblings.
+    genotypes : bool, default False
+        X holds counts of an allele from 0 to 2, as a .bed does. Components and relatives are then
+        found as in PLINK, and NaN is a missing call, so `missing` defaults to "mean".
     missing : {"error", "mean"}, default "error"
-        Whether NaN in X is refused, or replaced by the variable's mean.
+        Whether NaN in X is refused, or replaced by the variable's mean. With "mean", a sample is
+        left out for NaN in a bare array of y or covariates, as it always is for a gap in pandas.
     maf : float, optional
         Leave out variants whose minor allele frequency is lower. X must be counts from 0 to 2.
     mac : float, optional
@@ -182,89 +180,70 @@ def select(
     >>> result = trexflow.select(X, y, fdr=0.05, solver="greedy")  # doctest: +SKIP
     >>> result.to_frame()  # doctest: +SKIP
     """
-    keywords = dict(locals())
-    budget, limits = _section(Compute, keywords).budget, _section(_Limits, keywords)
-    cleaning = Cleaning(limits.missing == "mean", limits.maf, None, limits.mac)
-    values = as_numbers(X, "X")
-    if values.ndim != 2:
-        raise InputError(
-            f"X should be a matrix of samples by variables, but has shape {values.shape}."
-        )
-    n, given = len(values), None
-    corrections = _section(Selector, {"version": version}).corrections
-    wanted = Wanted(event, case, control, y_transform, corrections.knows_controls)
-    rows, y, adjusted_for, doubts = per_sample(X, n, y, covariates, cleaning.impute, wanted)
-    warn(doubts)  # at once, as they may explain an error below
-    if not isinstance(dummies, str):
-        given = [as_matrix(as_numbers(matrix, "dummies"), "dummies", n)[rows] for matrix in dummies]
-        del keywords["dummies"]
-        if experiments == Selector().experiments:
-            keywords["experiments"] = len(given)
-    settings, structure = _section(Selector, keywords, **selector), _section(Structure, keywords)
-
-    grouping = grouping_from(X, values.shape[1], groups, positions, settings)
-    records, encoding = compact(values, budget)
-    samples = None if rows.all() else np.flatnonzero(rows)
-    raw = RawVariables(ArrayMatrix(records), n, Space(len(y), adjusted_for), samples, encoding)
-    if not corrections.finds_families and (blocks is not None or kinship is not None):
-        raise InputError(f"version={version} has no blocks or kinship. Remove it, or remove those.")
-    raw, y, ties = _with_ties(
-        raw, y, adjusted_for, blocks_from(X, blocks, rows), pairs_from(X, kinship, n)
-    )
-    warn(of_copies := _copies_in(X, raw, y, ties, structure, corrections))
-    problem = pose(raw, y, structure, corrections, budget, cleaning, ties)
-    if given is not None:
-        _check_given(given, settings, problem.space.n, problem.variables.p)
-    engine = Engine(replace(problem, grouping=grouping), settings, budget, given=given)
+    given, log = dict(locals()), DataLog("X", for_arrays=True)
+    try:
+        engine = _engine(given, log)
+    except InputError as error:
+        error.args = (*error.args[:-1], for_python(error.args[-1]))
+        raise
+    finally:  # before the work, and also where they may explain an error
+        warn(doubts := _told(log))
     result = conclude(engine.work, *engine.run())
-    warn(to_warn_of(result, settings.model_dump(), "fdr={fdr:g}"))
-    result = replace(result, warnings=(*doubts, *of_copies, *result.warnings))
+    warn(map(for_python, to_warn_of(result, engine.work.settings.model_dump(), "fdr={fdr:g}")))
+    result = replace(result, warnings=(*doubts, *map(for_python, result.warnings)))
     return result.named(X.columns) if is_labelled(X) else result  # type: ignore[union-attr]
+
+
+class _OfX(Section):
+    """The keywords of `select` that say what X holds, and how it is cleaned."""
+
+    genotypes: bool
+    missing: Literal["error", "mean"]
+    maf: MinorFrequency | None
+    mac: MinorCount | None
 
 
 def _section(kind: type[S], keywords: dict[str, Any], **unknown: Any) -> S:
     return validate(kind, {k: v for k, v in keywords.items() if k in kind.model_fields} | unknown)
 
 
-class _Limits(Section):
-    """The keywords of `select` that say how X is cleaned."""
-
-    missing: Literal["error", "mean"]
-    maf: MinorFrequency | None
-    mac: MinorCount | None
-
-
-def _with_ties(
-    raw: RawVariables, y: Floats, covariates: Floats | None, blocks: Ids | None, pairs: Pairs | None
-) -> tuple[RawVariables, Floats, Relations]:
-    """Average any replicates, and number the pairs by the samples that are then analysed."""
-    numbers, rows = np.full(raw.stored_samples, -1), ... if raw.samples is None else raw.samples
-    numbers[rows] = np.arange(raw.space.n)
-    if blocks is not None and are_replicates(raw, y, blocks):
-        y, covariates = for_subjects(y, covariates, blocks)
-        raw = with_averaged_replicates(raw, blocks, Space(len(y), covariates))
-        numbers[rows], blocks = blocks, None
-    return raw, y, Relations(blocks, pairs and pairs.renumbered(numbers))
-
-
-def _copies_in(
-    X: Any, raw: RawVariables, y: Floats, ties: Relations, structure: Structure, version: Version
-) -> list[str]:
-    """Return any warning of copied samples, or refuse them."""
-    copies = find_copies(raw, y, ties.blocks, structure.relatedness or ties.kinship is not None)
-    if copies is None:
-        return []
-    names = [[raw.row_of(sample) for sample in pair] for pair in copies.pairs]
-    if is_labelled(X):
-        names = [X.index[pair].tolist() for pair in names]
-    text = f"{copies.words('blocks')} (Rows {'; '.join(f'{a!r} and {b!r}' for a, b in names)}.)"
-    if copies.is_meaningless and version.refuses_copies:
-        raise InputError(text[0].lower() + text[1:])
-    return [text]
+def _engine(given: dict[str, Any], log: DataLog) -> Engine:
+    """Build the problem that the keywords of `select` pose."""
+    dummies = None if isinstance(given["dummies"], str) else given.pop("dummies")
+    if dummies is not None and given["experiments"] == Selector().experiments:
+        given["experiments"] = len(dummies)
+    budget, of_x = _section(Compute, given).budget, _section(_OfX, given)
+    settings = _section(Selector, given, **given["selector"])
+    version = settings.method
+    analysis = Analysis(
+        **_section(Structure, given).model_dump(),
+        missing=None if given["missing"] is _UNLESS_GENOTYPES else of_x.missing,
+        filter=Limits(maf=of_x.maf, mac=of_x.mac),
+        groups=joining_of(given["groups"], given["positions"], version),
+    )
+    x = variables_of(given["X"], given["positions"], of_x.genotypes, budget)
+    samples = samples_of(x, given, version, log)
+    if analysis.groups is None:
+        samples = with_groups(samples, x, given["groups"])
+    samples = checked(x, samples, analysis, version, log)
+    prepared = prepare(x, samples, analysis, version, InMemory(budget, log))
+    if dummies is not None:
+        dummies = [as_matrix(as_numbers(each, "dummies"), "dummies", x.n) for each in dummies]
+        dummies = [each[samples.rows] for each in dummies]
+        _check_given(dummies, settings, samples, prepared.variables.p)
+    return Engine(prepared.problem(analysis, version), settings, budget, given=dummies)
 
 
-def _check_given(matrices: list[Array], settings: Selector, n: int, p: int) -> None:
-    if matrices and len(matrices[0]) != n:
+def _told(log: DataLog) -> list[str]:
+    """Send the notes to the `trexflow` logger, as a stored run does, and return the warnings."""
+    for note in log.notes:
+        if not note.is_warning:
+            logging.getLogger("trexflow").info("%s", for_python(str(note)))
+    return [for_python(str(note)) for note in log.notes if note.is_warning]
+
+
+def _check_given(matrices: list[Array], settings: Selector, samples: Samples, p: int) -> None:
+    if samples.replicates:
         raise InputError("replicates are averaged, so dummies can't be given. Name a strategy.")
     needed = settings.dummy_factors[-1] * p
     narrowest = min(matrix.shape[1] for matrix in matrices) if matrices else 0

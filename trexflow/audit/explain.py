@@ -5,17 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trexflow.errors import InputError, did_you_mean
+from trexflow.errors import InputError, counted, did_you_mean
 from trexflow.method.groupings import Loci
 from trexflow.method.results.result import Group
 from trexflow.method.variables.summaries import KEPT, STATUS
+from trexflow.problem.preparation import REASONS
 from trexflow.readers.names import same_name
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
-from trexflow.workflow.data.variables.preparation import REASONS
-from trexflow.workflow.data.variables.prepared import Prepared
-from trexflow.workflow.messages import counted
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.evidence import data_of
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document, require_a_selection
@@ -51,7 +50,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
         known = [variable["name"] for variable in document["selected"]]
         known += prepared.names(np.arange(min(len(prepared.variables.span), 20_000)))
         hint = did_you_mean(name, known)
-        if prepared.dataset.facts.get("only_regions"):
+        if prepared.x.facts.get("only_regions"):
             hint = f" What lies outside data.filter.regions wasn't imported.{hint}"
         raise InputError(f"run {run['run_id']} has no variable {name!r}.{hint}")
     selected = {variable["index"]: variable for variable in document["selected"]}
@@ -84,7 +83,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
     }
 
 
-def _why_no_variable(prepared: Prepared, run: Row, name: str, records: list[int]) -> str | None:
+def _why_no_variable(prepared: StoredData, run: Row, name: str, records: list[int]) -> str | None:
     """Why a name in the input isn't a variable of the run; None if the input lacks it too."""
     data, listed = stored_config(run["config"]).data, prepared.samples.listed
     if any(same_name(name, other) for other in data.exclude):
@@ -99,13 +98,14 @@ def _why_no_variable(prepared: Prepared, run: Row, name: str, records: list[int]
     return "it was excluded by " + " or ".join(f"data.filter.{key}" for key in keys)
 
 
-def _group_of(index: int, document: Document, prepared: Prepared) -> Document | None:
+def _group_of(index: int, document: Document, prepared: StoredData) -> Document | None:
     """The result's locus or group that has the variable in a set, or else within its bounds."""
     groups = {group["name"]: group for group in document["groups"] or []}
     for signal in document["signals"] if groups else ():
         if any(member["index"] == index for member in signal["members"]):
             return groups[signal["group"]]
-    grouping = prepared.grouping(stored_config(document["config"]).data)
+    config = stored_config(document["config"])
+    grouping = prepared.grouping(config.data, config.selector.method)
     for group in groups.values():
         if grouping and grouping.within(Group(**group), np.array([index])):
             return group
@@ -137,7 +137,7 @@ def _tally(votes: list[float], t: int, level: float) -> str:
     return f"it had {votes[t - 1]:.0%} of the votes at T = {t}, and needed {needed}"
 
 
-def _reason(prepared: Prepared, document: Document, index: int, votes: list[float]) -> str:
+def _reason(prepared: StoredData, document: Document, index: int, votes: list[float]) -> str:
     t, level = document["t_selected"], document["voting_level"]
     status = int(prepared.variables.summaries.take(np.array([index]))[0, STATUS])
     for variable in document["selected"]:

@@ -8,8 +8,9 @@ import click
 
 from trexflow.cli.printing import say, table
 from trexflow.cli.terminal import printable, store_option
+from trexflow.errors import counted
 from trexflow.report import responses, signals, wording
-from trexflow.workflow.messages import counted, duration_text, size_text
+from trexflow.workflow.messages import duration_text, size_text
 
 Document = dict[str, Any]
 _MOST_ROWS, _MOST_WARNINGS = 20, 8

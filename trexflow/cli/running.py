@@ -10,8 +10,7 @@ import click
 
 from trexflow.cli import options
 from trexflow.cli.terminal import Terminal
-from trexflow.errors import a_few
-from trexflow.workflow.messages import counted
+from trexflow.errors import a_few, counted
 
 if TYPE_CHECKING:
     from trexflow.workflow.config.keys import Config

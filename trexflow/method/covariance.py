@@ -41,7 +41,7 @@ class Covariance(ABC):
         return None
 
     def local_whitening(self, variances: Variances) -> LocalWhitening | None:
-        """That A, or None if it is the identity."""
+        """The sparse whitening A within families and blocks, or None if there are none."""
         return None
 
     def weigh(self, rows: Floats) -> "WeightedRows":

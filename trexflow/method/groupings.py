@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -53,7 +54,8 @@ class Loci(Grouping):
 
     by: ClassVar[str] = "position"
     labels: VariableLabels
-    window: int = constants.WINDOW
+    window: int
+    spellings: Mapping[str, str] = field(default_factory=dict)  # for a chromosome's other names
 
     def join(self, sets: list[Probabilities]) -> list[Joined]:
         where = self._positions(np.unique([j for members in sets for j in members]))
@@ -86,7 +88,8 @@ class Loci(Grouping):
 
     def _positions(self, ids: Ids) -> dict[int, tuple[str, int]]:
         """Return each one's chromosome and position: "" and 0 if unknown, as on PLINK's 0."""
-        pairs = zip(*(self.labels.labels(k, ids) for k in ("chromosome", "position")), strict=True)
+        chromosomes = [self.spellings.get(c, c) for c in self.labels.labels("chromosome", ids)]
+        pairs = zip(chromosomes, self.labels.labels("position", ids), strict=True)
         return {
             j: (chromosome, max(position or 0, 0)) if chromosome not in (None, "", "0") else ("", 0)
             for j, (chromosome, position) in zip(ids.tolist(), pairs, strict=True)
@@ -106,13 +109,14 @@ class NamedGroups(Grouping):
     labels: VariableLabels
     codes: Ids  # each variable's group, as a place in `names`, or -1
     names: list[str]
+    coverage: float  # the share of a set that must lie in the groups that it is named for
 
     def join(self, sets: list[Probabilities]) -> list[Joined]:
         group_of = self._groups(np.unique([j for members in sets for j in members]))
         taken: dict[str, Joined] = {}
         groups: list[Joined] = []
         for place, members in enumerate(sets):
-            names = _likely_groups(members, group_of)
+            names = _likely_groups(members, group_of, self.coverage)
             group = next((taken[name] for name in names if name in taken), None)
             if group is None:
                 groups.append(group := Joined(constants.EITHER.join(names)))
@@ -129,12 +133,12 @@ class NamedGroups(Grouping):
         return {j: own if self.codes[j] < 0 else self.names[self.codes[j]] for j, own in own_names}
 
 
-def _likely_groups(members: Probabilities, group_of: dict[int, str]) -> list[str]:
+def _likely_groups(members: Probabilities, group_of: dict[int, str], coverage: float) -> list[str]:
     """Return the lead's group, and as many of the likeliest others as most of the set needs."""
     shares: dict[str, float] = defaultdict(float)
     for j, probability in members.items():
         shares[group_of[j]] += probability
-    names, needed = list(shares)[:1], constants.GROUP_COVERAGE * sum(shares.values())
+    names, needed = list(shares)[:1], coverage * sum(shares.values())
     for name in sorted(list(shares)[1:], key=lambda name: -round(shares[name], 9)):
         if sum(map(shares.__getitem__, names)) < needed:
             names.append(name)

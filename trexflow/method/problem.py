@@ -1,7 +1,7 @@
 """What the method is asked: the variables, and the response in their space."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from trexflow.method.covariance import Covariance
 from trexflow.method.groupings import Grouping
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
-from trexflow.method.spec.versions import Version
+from trexflow.method.spec.versions import NEWEST, VERSIONS, Version
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 from trexflow.method.variables.variance import UnequalVariance
@@ -49,17 +49,15 @@ class Problem:
     unwhitened: "Problem | None" = None  # if this is a mixed model: the problem that it came from
     grouping: Grouping | None = None  # what joins signals into loci or groups
     genotypes: bool = False  # whether x is known to be; only the wording of warnings depends on it
-    variance: UnequalVariance | None = None  # None where the noise is taken to be even
+    version: Version = VERSIONS[NEWEST]
 
-    def with_corrections(self, version: Version) -> "Problem":
-        """Return the problem as this version of the method sees it."""
+    @cached_property
+    def variance(self) -> UnequalVariance | None:
+        """What discounts the variables for unequal variance; None if noise is taken as even."""
+        if not self.version.allows_for_variance:
+            return None
         modelled = partial(self.response.trait.variances, (self.unwhitened or self).space)
-        variance = UnequalVariance(self.variables, modelled)
-        return replace(
-            self,
-            variance=variance if version.allows_for_variance else None,
-            grouping=self.grouping if version.holds_groups else None,
-        )
+        return UnequalVariance(self.variables, modelled, self.version)
 
     @property
     def space(self) -> Space:

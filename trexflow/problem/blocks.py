@@ -1,22 +1,20 @@
-"""The column of `data.blocks`, and a subject's several rows of y."""
+"""The column of blocks, and a subject's several rows of y."""
 
 import unicodedata
 
 import numpy as np
 
 from trexflow.compute.arrays import Ids
-from trexflow.errors import InputError
-from trexflow.problem.log import ImportLog
+from trexflow.errors import InputError, counted
+from trexflow.problem.columns import ABSENT, Column
+from trexflow.problem.log import DataLog
 from trexflow.problem.replicates import for_subjects, numbered
+from trexflow.problem.samples import Samples
 from trexflow.readers.names import same_name
-from trexflow.workflow.data.samples.columns import Column
-from trexflow.workflow.data.samples.matching import ABSENT
-from trexflow.workflow.data.samples.samples import Samples
-from trexflow.workflow.messages import counted
 
 
 def with_blocks(
-    samples: Samples, column: Column, matched: Ids, ids: list[str], log: ImportLog
+    samples: Samples, column: Column, matched: Ids, ids: list[str], log: DataLog
 ) -> Samples:
     """`matched` and `ids` have each entry's row of the column, and its id.
 
@@ -40,14 +38,14 @@ def with_blocks(
     blocks = numbered(labels)
     if blocks is not None and not blocks.any():
         raise InputError(
-            f"{column.path}, column {column.name!r} is the same for every sample, so it makes no "
+            f"{column.where} is the same for every sample, so it makes no "
             "blocks. Name another column in data.blocks."
         )
     if blocks is None and len(rows) == len(subjects):
         log.warn(f"No two samples share a value of {column.name}, so data.blocks has no effect.")
     elif alone := labels.count(None):
         log.note(f"{column.name} has no block for {counted(alone, 'sample')}. Each stands alone.")
-    return Samples(rows, y, covariates, samples.taken, blocks=blocks)
+    return Samples(rows, y, covariates, blocks=blocks)
 
 
 def _labels(column: Column, matched: Ids) -> list[str | None]:

@@ -15,6 +15,13 @@ from trexflow.method.responses import trait_of
 from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import RawVariables
 
+COPY_DISTANCE = 0.25  # of a sample's squared distance to the nearest twentieth of the others
+COPIES_BY_CHANCE = 0.001  # for each sample; where chance would give more, copies must be nearer
+LEAST_COPY_DISTANCE = 0.15  # for calls: if they must be nearer still, x is too simple to tell
+FEWEST_FOR_COPIES = 10  # variables that vary, and samples
+FEWEST_PROBES, MOST_PROBES = 256, 1024  # samples whose copies are sought; more where p is large
+FEW_TWINS, FEW_TWINS_SHARE = 5, 0.03  # so many surplus samples do no harm
+SAME_Y, MEANINGLESS = 0.9, 1.5  # copies' correlation in y, and the inflation that is refused
 _STEPS = 40  # of a byte, to a standard deviation; so sums of products are exact in float32
 _REFERENCES = 1000  # samples that show a probe's usual distances, and a variable's scale
 _FEW_VALUES = 10  # distinct ones, up to which a variable is taken for calls or codes
@@ -29,8 +36,8 @@ class Copies(NamedTuple):
     share_y: bool
     is_meaningless: bool
 
-    def words(self, blocks: str, how: str = "") -> str:
-        """`blocks` names that setting, and `how` may say how to leave samples out."""
+    def words(self, how: str) -> str:
+        """The warning. `how` may say how to leave samples out."""
         amount = f"About {self.samples:,}" if self.is_estimate else f"{self.samples:,}"
         what = "x and y" if self.share_y else "x"
         harm = "can make false signals"
@@ -39,7 +46,7 @@ class Copies(NamedTuple):
         return (
             f"{amount} samples are copies or near copies of another in {what}, and counting them "
             f"twice {harm}. If they are duplicates, keep one of each{how}. If they are "
-            f"replicates or twins, name each one's subject or pair in {blocks}."
+            "replicates or twins, name each one's subject or pair in data.blocks."
         )
 
 
@@ -48,12 +55,12 @@ def find_copies(
 ) -> Copies | None:
     """Look for copies outside each other's block. A model of relatives holds those with own y's."""
     n, p = raw.space.n, len(raw.matrix)
-    if min(n, p) < constants.FEWEST_FOR_COPIES:
+    if min(n, p) < FEWEST_FOR_COPIES:
         return None
     sketch, is_discrete = _sketch(raw)
-    if len(sketch) < constants.FEWEST_FOR_COPIES:
+    if len(sketch) < FEWEST_FOR_COPIES:
         return None
-    wanted = int(np.clip(p // 100, constants.FEWEST_PROBES, constants.MOST_PROBES))
+    wanted = int(np.clip(p // 100, FEWEST_PROBES, MOST_PROBES))
     probes = _drawn(n, n if n <= 2 * wanted else wanted)
     first, second, distances = _near_pairs(sketch, probes, is_discrete)
     if blocks is not None:
@@ -66,11 +73,11 @@ def find_copies(
     y = trait_of(y).unadjusted()
     (e,), _ = raw.space.residuals(y[None])
     together, spread = e[first] @ e[second], (e[first] @ e[first] + e[second] @ e[second]) / 2
-    share_y = bool(together > constants.SAME_Y * spread)
-    is_meaningless = share_y and together > (constants.MEANINGLESS - 1) * (e[probes] @ e[probes])
+    share_y = bool(together > SAME_Y * spread)
+    is_meaningless = share_y and together > (MEANINGLESS - 1) * (e[probes] @ e[probes])
     copies = np.unique(first, return_counts=True)[1]
     surplus = (copies / (copies + 1)).sum() * n / len(probes)
-    are_many = surplus > max(constants.FEW_TWINS, constants.FEW_TWINS_SHARE * n)
+    are_many = surplus > max(FEW_TWINS, FEW_TWINS_SHARE * n)
     if not are_many or (is_modelled and not share_y):
         # Even twins differ in a measured x, and in a y that has many values.
         is_duplicate = (y[first] == y[second]) & (2 * len(np.unique(y)) > n)
@@ -134,15 +141,15 @@ def _near_pairs(sketch: Array, probes: Ids, is_discrete: bool) -> tuple[Ids, Ids
     growth = float(np.median(ratios))
     if is_discrete:  # whose distances tie, at 0 too
         growth = float(np.exp(np.log(np.where(near > 0, ratios, np.inf)).clip(max=3).mean()))
-    by_chance = growth ** np.log2(constants.COPIES_BY_CHANCE * len(references) / (rank * n))
-    share = min(constants.COPY_DISTANCE, by_chance)
-    if is_discrete and share < constants.LEAST_COPY_DISTANCE:
+    by_chance = growth ** np.log2(COPIES_BY_CHANCE * len(references) / (rank * n))
+    share = min(COPY_DISTANCE, by_chance)
+    if is_discrete and share < LEAST_COPY_DISTANCE:
         return NO_IDS, NO_IDS, NO_IDS
     # A sample that is mostly missing is near the mean, and so near others like it.
     limits = share * np.minimum(near, 2 * squares)
     # One that has hardly any rare allele is like many others.
     unusual = np.count_nonzero(ours != np.median(ours[:100], axis=0), axis=1)
-    is_telling = unusual >= min(constants.FEWEST_FOR_COPIES, len(sketch) // 2)
+    is_telling = unusual >= min(FEWEST_FOR_COPIES, len(sketch) // 2)
     limits = np.where(is_telling & (limits > 0), limits, -1)
     found = []
     for span in split(range(n), tuning.CACHED_ENTRIES * 4 // len(probes)):

@@ -66,16 +66,16 @@ def contrast(cells: Array, case: Sequence[object], control: Sequence[object]) ->
 
 
 def fault_of_contrast(
-    labels: Sequence[str], case: Sequence[object], control: Sequence[object], prefix: str = ""
+    labels: Sequence[str], case: Sequence[object], control: Sequence[object]
 ) -> str | None:
-    """Return what is wrong with the labels that a user chose, whose keys begin with `prefix`."""
+    """Return what is wrong with the labels that a user chose."""
     known = set(map(spelled, labels))
     for key, chosen in (("case", case), ("control", control)):
         for label in chosen:
             if spelled(label) not in known or len(known) > MOST_CLASSES:
                 hint = "" if spelled(label) in known else did_you_mean(str(label), labels)
                 return (
-                    f"{prefix}{key} is {label!r}, but y's values are {a_few(labels, 8)}.{hint} y "
+                    f"data.y.{key} is {label!r}, but y's values are {a_few(labels, 8)}.{hint} y "
                     f"must have a few labels, and {key} must be one of them."
                 )
     if both := set(map(spelled, case)) & set(map(spelled, control)):

@@ -1,4 +1,4 @@
-"""What was understood, assumed, doubted and left out on the way from files to a problem."""
+"""What was understood, assumed, doubted and left out on the way from data to a problem."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,16 +6,30 @@ from typing import Any
 
 from trexflow.notes import Note
 from trexflow.readers.base import Fact
-from trexflow.workflow.data.sources.cache import Descriptions, merged
+
+Descriptions = dict[str, list[dict[str, str]]]  # for each path: what, value and why
 
 
-class ImportLog:
-    """Collects the notes, descriptions of files and exclusions that go on a folder's receipt."""
+def merged(*parts: Descriptions) -> Descriptions:
+    whole: Descriptions = {}
+    for path, facts in (item for part in parts for item in part.items()):
+        known = whole.setdefault(path, [])
+        known += [fact for fact in facts if fact not in known]
+    return whole
 
-    def __init__(self) -> None:
+
+class DataLog:
+    """Collects the notes, descriptions of files and exclusions that a step gives rise to."""
+
+    def __init__(self, x_name: str = "x", for_arrays: bool = False) -> None:
+        self.x_name, self._for_arrays = x_name, for_arrays
         self.notes: list[Note] = []
         self.files: Descriptions = {}
         self.exclusions: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def fix(self, files: str, arrays: str) -> str:
+        """Choose the advice that suits the source, where it differs by more than a key's name."""
+        return arrays if self._for_arrays else files
 
     def add(self, *notes: Note) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *notes]))

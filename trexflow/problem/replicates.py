@@ -13,6 +13,7 @@ from trexflow.method.mixed_model.calls import are_like_calls
 from trexflow.method.mixed_model.thinning import evenly_spaced, moments
 from trexflow.method.responses import trait_of
 from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.averaged import averaged
 from trexflow.method.variables.space import MIN_DIMENSION, Space
 from trexflow.method.variables.summaries import RawVariables
@@ -26,7 +27,7 @@ def numbered(labels: list[str | None]) -> Ids | None:
     return blocks if len(numbers) < len(labels) else None
 
 
-def are_replicates(raw: RawVariables, y: Floats, blocks: Ids) -> bool:
+def are_replicates(raw: RawVariables, y: Floats, blocks: Ids, version: Version) -> bool:
     """`raw` has the covariates in its space, and `blocks` numbers each sample's from 0."""
     y = trait_of(y).unadjusted()
     sampled = evenly_spaced(len(raw.matrix), constants.SAMPLED_VARIABLES)
@@ -35,15 +36,15 @@ def are_replicates(raw: RawVariables, y: Floats, blocks: Ids) -> bool:
     of_x, of_y = (
         each.mean() if len(each) else 1 for each in (shares, _shares_within(y[None], blocks))
     )
-    if of_y <= constants.EXACT_FIT or of_x <= constants.SAME_WITHIN:
+    if of_y <= constants.EXACT_FIT or of_x <= version.same_within:
         return True
     has_errors = not are_like_calls(raw.values(raw.matrix.take(sampled[::8])))
     has_room = blocks.max() - len(raw.space.basis) >= MIN_DIMENSION
-    if of_x < constants.UNLIKE_WITHIN and has_errors and has_room:
-        of_means, of_rows = _strongest_scores(raw, y, blocks)
+    if of_x < version.unlike_within and has_errors and has_room:
+        of_means, of_rows = _strongest_scores(raw, y, blocks, version)
         if max(of_means, of_rows) >= 1:
             return of_means > of_rows
-    return bool(has_room and of_y <= constants.SHARED_WITHIN)
+    return bool(has_room and of_y <= version.shared_within)
 
 
 def for_subjects(
@@ -78,7 +79,9 @@ def _shares_within(values: Floats, blocks: Ids) -> Floats:
     return (_within(values, blocks) ** 2).sum(axis=1) / freedom / values.var(axis=1, ddof=1)
 
 
-def _strongest_scores(raw: RawVariables, y: Floats, blocks: Ids) -> tuple[float, float]:
+def _strongest_scores(
+    raw: RawVariables, y: Floats, blocks: Ids, version: Version
+) -> tuple[float, float]:
     """Return the greatest z of any variable, over that of clear evidence, by each analysis.
 
     The first has the blocks' means alone. The second adds the differences within blocks, as the
@@ -101,5 +104,5 @@ def _strongest_scores(raw: RawVariables, y: Floats, blocks: Ids) -> tuple[float,
         scores, information = scores.cumsum(axis=0), information.cumsum(axis=0)
         z = np.abs(scores) / np.sqrt(np.where(information > 0, information, np.inf))
         greatest = np.maximum(greatest, z.max(axis=1))
-    clear = between.correlation_reached_by(constants.CLEAR_EVIDENCE / p) * between.dimension**0.5
+    clear = between.correlation_reached_by(version.clear_evidence / p) * between.dimension**0.5
     return float(greatest[0] / clear), float(greatest[1] / clear)

@@ -178,7 +178,7 @@ class Reader(ABC):
         return [block.values for block in islice(self.blocks(0, count), 1)]
 
     def store_dosages_as_floats(self) -> None:
-        """As releases 1.0.0 and 1.1.0 did, so that a dataset of theirs can be built again."""
+        """So that an old dataset in that form can be built again, with its digest."""
         if self.encoding is DOSAGES:
             self.encoding = DENSE
 

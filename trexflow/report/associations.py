@@ -17,7 +17,7 @@ from trexflow.method.signals.diagnosis import q_evidence
 from trexflow.report.exports import as_text_rows, output_file, require_finished
 from trexflow.report.gwas_ssf import SummaryStatistics
 from trexflow.store.store import Store
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.documents import selections_of
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.evidence import data_of, tests_of
@@ -63,7 +63,7 @@ def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[C
     q_values = q_evidence(np.concatenate([tests.evidence for tests in tested]))
     ends = np.cumsum([len(tests.ids) for tests in tested])
     batches = zip(tested, np.split(q_values, ends[:-1]), strict=True)
-    if not prepared.dataset.genotypes:
+    if not prepared.x.genotypes:
         yield from (_columns(prepared, *batch) for batch in batches)
         return
     statistics = SummaryStatistics(prepared, document["config"]["data"].get("species"))
@@ -73,7 +73,7 @@ def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[C
         reporter.warn(warning)
 
 
-def _columns(prepared: Prepared, tests: Tests, q: Floats) -> Columns:
+def _columns(prepared: StoredData, tests: Tests, q: Floats) -> Columns:
     return {
         "name": prepared.names(tests.ids),
         "beta": tests.betas.tolist(),

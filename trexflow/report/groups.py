@@ -2,6 +2,7 @@
 
 from trexflow.method.spec import constants
 from trexflow.report.wording import Table, columns_with_content, length_text, p_value
+from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.runs.results import Document
 
 _OF_LOCI = (
@@ -29,8 +30,8 @@ def counted_groups(run: Document) -> str:
 
 
 def window_text(run: Document) -> str:
-    window = (run["config"]["data"].get("groups") or {}).get("window")
-    return length_text(constants.WINDOW if window is None else window)
+    config = stored_config(run["config"])
+    return length_text(config.data.window(config.selector.method))
 
 
 def table(run: Document) -> Table:

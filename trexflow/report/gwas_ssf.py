@@ -5,11 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from trexflow.errors import a_few
+from trexflow.errors import a_few, counted
 from trexflow.method.associations import Tests
 from trexflow.readers.chromosomes import HUMAN, Karyotype, chromosome_key
-from trexflow.workflow.data.variables.prepared import Prepared
-from trexflow.workflow.messages import counted
+from trexflow.workflow.data.stored import StoredData
 
 _ALLELE, _RSID = re.compile("[ACGTacgt]+"), re.compile(r"rs\d+")
 _CHROMOSOMES = {str(number) for number in range(1, 26)}
@@ -18,8 +17,8 @@ _CHROMOSOMES = {str(number) for number in range(1, 26)}
 class SummaryStatistics:
     """Lays out one selection's tests, a batch at a time."""
 
-    def __init__(self, prepared: Prepared, species: str | None) -> None:
-        self._prepared, ends = prepared, prepared.dataset.chromosome_ends()
+    def __init__(self, prepared: StoredData, species: str | None) -> None:
+        self._prepared, ends = prepared, prepared.x.chromosome_ends()
         self._karyotype = Karyotype.of(species, ends)
         self._chromosomes = {name: self._karyotype.in_gwas_ssf(name) for name in ends if name}
         self._faults = Counter[str]()
@@ -28,7 +27,7 @@ class SummaryStatistics:
         """The format's own columns in its order, and then the others of a plain table."""
         prepared, ids = self._prepared, tests.ids
         positions = prepared.labels("position", ids, -1)
-        ploidy = prepared.dataset.facts.get("ploidy", 2)
+        ploidy = prepared.x.facts.get("ploidy", 2)
         columns = {
             "chromosome": list(map(self._chromosomes.get, prepared.labels("chromosome", ids))),
             "base_pair_location": [position if position > 0 else None for position in positions],

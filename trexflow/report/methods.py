@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from trexflow.errors import counted
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups
 from trexflow.report.wording import percent
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
 _TREX = (

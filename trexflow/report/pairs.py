@@ -19,11 +19,12 @@ def pairs_of(store: Store, document: Document) -> tuple[list[str], list[Row]]:
             "3,000 samples, or with a data.relatedness_rank."
         )
     prepared = data_of(store, Record.of(store, document), "--pairs")
-    covariance = prepared.covariance(stored_config(document["config"]).data)
+    config = stored_config(document["config"])
+    covariance = prepared.covariance(config.data, config.selector.method)
     assert isinstance(covariance, Clustered)
-    labels, pairs = prepared.dataset.samples(), covariance.relatives.pairs
+    labels, pairs = prepared.x.samples(), covariance.relatives.pairs
     names = {"FID": labels["fid"]} if "fid" in labels else {}
-    names["IID"] = labels.get("id") or [str(row + 1) for row in range(prepared.dataset.n)]
+    names["IID"] = labels.get("id") or [str(row + 1) for row in range(prepared.x.n)]
     columns = {
         f"{name}{side}": [values[row] for row in prepared.samples.rows[samples].tolist()]
         for side, samples in ((1, pairs.first), (2, pairs.second))

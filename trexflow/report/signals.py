@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from trexflow.errors import counted
 from trexflow.method.results.cautions import marginal_remark
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups
@@ -17,7 +18,6 @@ from trexflow.report.wording import (
     scope,
     yes_or_no,
 )
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 
 _MOST_NAMED = 3

@@ -3,8 +3,8 @@
 import shlex
 from typing import Any
 
+from trexflow.errors import counted
 from trexflow.method.results.cautions import tips_for_no_selection
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.studies.scenarios import PREFIXES, SCENARIOS
 
@@ -164,7 +164,7 @@ def check_headline(check: Document) -> str:
 
 
 def checked_sets(check: Document) -> list[str]:
-    """A check that 1.0.0 began has no signals, and only some have groups."""
+    """The kinds of discovery that this check has rates for."""
     return [name for name in PREFIXES if check[name]]
 
 

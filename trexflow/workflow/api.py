@@ -27,7 +27,7 @@ from trexflow.workflow.config.loading import config_from, load_config
 from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import Input, list_inputs
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.documents import describe
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs import scheduler
@@ -99,19 +99,7 @@ def resume(
     Returns
     -------
     Result
-        With its `run_id`, by which the command line can show, verify or export it.
-
-    Raises
-    ------
-    InputError
-        If the config or the data is at fault. The message says what to change.
-    DamageError
-        If something in the store is not what was written.
-
-    Warns
-    -----
-    TrexflowWarning
-        For each of the result's `warnings`, and with what to try if nothing is selected.
+        As `run` returns it, with the same errors and warnings.
     """
     with Store(store) as opened:
         if (kind := opened.ledger.run(run_id)["kind"]) != "run":
@@ -185,12 +173,12 @@ def import_data(config: Config, store: PathLike | None, reporter: Reporter, forc
     cache = FileCache()
     inputs = checked_inputs(config, locate(store), reporter, cache, needs_y=False, force=force)
     with Store(store, create=True) as opened:
-        budget, version = config.compute.budget, config.selector.corrections
+        budget, version = config.compute.budget, config.selector.method
         importer = Importer(
             opened.catalogue, config.data, version, inputs, budget, reporter, cache, force=force
         )
         with importer.held(needs_y=config.data.y is not None) as digests:
-            prepared = Prepared.open(opened.catalogue, digests)
+            prepared = StoredData.open(opened.catalogue, digests)
             return digests | {"n": prepared.raw.space.n, "p": prepared.variables.p}
 
 

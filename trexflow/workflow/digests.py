@@ -9,7 +9,7 @@ import json
 import re
 from typing import Any
 
-from trexflow.notes import veil_old_note
+from trexflow.compat.notes import veil_old_note
 from trexflow.store.ledger import schema, seals
 from trexflow.store.ledger.rows import Ledger, Row
 from trexflow.store.ledger.seals import Tables

@@ -66,7 +66,7 @@ def _with_log(document: Document, events: list[Row], is_edited: bool) -> Documen
 
 def _responses(tables: seals.Tables, is_edited: bool) -> list[Document]:
     trials = [row for row in tables[schema.trials] if row["trial"] == 1]
-    if not all(row["result"] for row in trials):  # another kind of study, or one that 1.0.0 began
+    if not all(row["result"] for row in trials):  # another kind of study, or an old one
         return []
     (study,), cells = tables[schema.runs], {row["cell"]: row for row in tables[schema.study_cells]}
     events = {row["number"]: row for row in tables[schema.events]}
@@ -78,7 +78,7 @@ def _response(
 ) -> Document:
     """The fields in which a run of its own would differ from the study."""
     record = Record.of_response(study, cell, trial)
-    account = cell["account"] or {"events": [], "left_out": []}  # if 1.0.0 imported it
+    account = cell["account"] or {"events": [], "left_out": []}  # old cells have none
     response = {"response": label_of(trial), "cell": trial["cell"], "left_out": account["left_out"]}
     response |= {key: record.run[key] for key in ("n", "p", "config")}
     response |= {"fdr": record.run["config"]["selector"]["fdr"]} | selection_document(record)

@@ -3,8 +3,9 @@
 import logging
 from typing import Any
 
+from trexflow.compat.notes import parse_old_note
 from trexflow.errors import without_nul
-from trexflow.notes import Note, parse_old_note
+from trexflow.notes import Note
 
 DATA_WARNING = "doubt"  # the kind of event that a run shows with its result
 _log = logging.getLogger("trexflow")
@@ -53,10 +54,6 @@ def note_of(event: dict[str, Any]) -> Note:
 def without_examples(events: list[dict[str, Any]]) -> dict[str, str]:
     """For each event as it is worded in full, its wording on a page that may be published."""
     return {str(note): str(note._replace(examples="")) for note in map(note_of, events)}
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def in_brief(exclusion: dict[str, Any]) -> dict[str, Any]:

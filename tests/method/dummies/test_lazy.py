@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOMY, TINY, experiments_of, problem_of, regression
+from helpers import ROOMY, TINY, experiments_of, posed, regression
 from oracles import standardise
 from scipy import stats
 
@@ -17,7 +17,7 @@ from trexflow.method.solvers.paths import FIRST_DUMMY
 N, P, L, PATHS = 30, 200, 3000, 2000
 X, Y = regression(0, n=N, p=P, active=3, snr=3)
 COVARIATE = np.random.default_rng(1).standard_normal((N, 1))
-PROBLEM = problem_of(X, Y, COVARIATE)
+PROBLEM = posed(X, Y, COVARIATE)
 
 
 def follow(all_dummies):
@@ -60,7 +60,7 @@ def test_the_law_is_that_of_explicit_dummies_and_needs_the_rejection_step(monkey
 
 @pytest.mark.parametrize("solver", ["lar", "lasso"])
 def test_the_working_set_and_threads_change_nothing(solver):
-    problem = problem_of(*regression(1, n=70, p=1500, rho=0.8, snr=10))
+    problem = posed(*regression(1, n=70, p=1500, rho=0.8, snr=10))
     selector = {"dummies": "lazy", "dummy_factor": 30, "experiments": 3, "max_t": 14, "fdr": 0.5}
     budgets = [ROOMY, Budget(2_000_000, 2), TINY]
     first, *others = (

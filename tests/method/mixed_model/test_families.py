@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy
-from helpers import ROOMY, TINY, pairs_within, posed, siblings
+from helpers import ROOMY, TINY, change_version, pairs_within, posed, siblings
 
 import trexflow
 from trexflow.compute import tuning
@@ -20,14 +20,13 @@ from trexflow.method.conclusion import conclude
 from trexflow.method.mixed_model import pairs as pair_search
 from trexflow.method.mixed_model.components import Decomposition
 from trexflow.method.mixed_model.families import families_of
-from trexflow.method.mixed_model.model import Relations
 from trexflow.method.mixed_model.pairs import PairSearch
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.mixed_model.whitening import MixedModel, fitted
 from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Selector, Structure
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables import mixtures
 from trexflow.method.variables.local_panels import LocalPanel
 from trexflow.method.variables.mixtures import Mixtures, products_with
@@ -44,7 +43,7 @@ LARGE = {"relatedness": True, "relatedness_rank": 6}
 
 def search(X, threads=1, **options):
     raw = RawVariables(ArrayMatrix(np.ascontiguousarray(X.T)), len(X), Space(len(X)))
-    return PairSearch(raw, genotypes=False).run(threads, **options)
+    return PairSearch(raw, False, VERSIONS[2]).run(threads, **options)
 
 
 def as_set(pairs):
@@ -93,10 +92,10 @@ def test_an_interrupted_search_goes_on_from_its_stripes(monkeypatch):
 
 
 def test_a_family_that_is_too_large_is_cut_at_its_weakest_links(monkeypatch):
-    monkeypatch.setattr(constants, "LARGEST_FAMILY", (4, 4))
+    change_version(monkeypatch, largest_family=(4, 4))
     kinship = np.array([0.25, 0.25, 0.06, 0.25, 0.12, 0.25, 0.05])
     chain = Pairs(np.array([0, 1, 2, 3, 4, 5, 8]), np.array([1, 2, 3, 4, 5, 6, 9]), kinship)
-    found = [members.tolist() for members in families_of(chain, 11)]
+    found = [members.tolist() for members in families_of(chain, 11, VERSIONS[2])]
     assert found == [[[8, 9]], [[0, 1, 2]], [[3, 4, 5, 6]]]
 
 
@@ -122,7 +121,7 @@ def deviance(V, y, fixed):
 
 
 def test_the_whitening_and_the_determinant_are_those_of_the_dense_matrix():
-    covariance = posed(X, Y, ties=Relations(PLATES), **LARGE).covariance
+    covariance = posed(X, Y, blocks=PLATES, **LARGE).covariance
     for variances in [(0.5, 2.0, 0.3), (0.0, 1.0, 0.0), (3.0, 0.0, 1.0), (0.0, 0.0, 2.0)]:
         V, W = dense(covariance, variances, PLATES), covariance.whitening(variances)(np.eye(N)).T
         np.testing.assert_allclose(W @ V @ W.T, np.eye(N), atol=1e-9)
@@ -134,7 +133,7 @@ def test_the_whitening_and_the_determinant_are_those_of_the_dense_matrix():
 
 @pytest.mark.long
 def test_the_variances_are_those_of_reml_and_effects_are_generalised_least_squares():
-    problem = posed(X, Y, ties=Relations(PLATES), **LARGE)
+    problem = posed(X, Y, blocks=PLATES, **LARGE)
     engine = Engine(problem, Selector(**GREEDY), ROOMY)
     result, fit = conclude(engine.work, *engine.run()), engine.work.state.mixed_model.estimates
     ones = np.ones((N, 1))
@@ -168,12 +167,12 @@ def test_ancestry_goes_to_the_components_and_families_to_the_blocks():
 
 @pytest.mark.parametrize(("size", "rank"), [(20, 29), (200, 2)])
 def test_the_components_are_those_that_stand_out_however_many(size, rank, monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_SAMPLES", 0)
+    change_version(monkeypatch, exact_samples=0)
     rng = np.random.default_rng(0)
     wide = rng.binomial(2, rng.uniform(0.1, 0.9, (600 // size, 2000)).repeat(size, axis=0))
     y = rng.standard_normal(600)
     raw = posed(wide, y).variables.raw
-    decomposition = Decomposition(raw, Cleaning(), False, 1)
+    decomposition = Decomposition(raw, Cleaning(), False, VERSIONS[2], 1)
     wanted, saved = Structure(relatedness=True), []
     found = decomposition.run(wanted, save=lambda *state: saved.append(state), with_families=True)
     assert len(found.values) == rank
@@ -199,7 +198,7 @@ AGE = np.random.default_rng(1).normal(size=(N, 1)) + X[:, [7]]
 @pytest.mark.long
 def test_a_packed_panel_is_its_whitened_columns(packed, blocks):
     def whitened():
-        problem = posed(GAPPY, Y, AGE, encoding=GENOTYPES, ties=Relations(blocks), **LARGE)
+        problem = posed(GAPPY, Y, AGE, encoding=GENOTYPES, blocks=blocks, **LARGE)
         return fitted(problem, Sweeper(Threads(1), lambda *_: None, {}), MixedModel(), 10**9)
 
     ids, rows = np.arange(1000), np.arange(0, 1000, 37)
@@ -283,7 +282,7 @@ def test_kinship_may_be_a_matrix_in_any_scale_or_a_table():
         ({"blocks": PLATES, "version": 1}, "has no blocks"),
     ],
 )
-def test_faulty_ties_are_refused(options, words):
+def test_faulty_blocks_and_kinships_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         trexflow.select(X[:, :50], Y, **options)
 
@@ -291,9 +290,9 @@ def test_faulty_ties_are_refused(options, words):
 @pytest.mark.parametrize(
     ("model", "fix"),
     [
-        ({"pcs": 2}, "Set data.relatedness: true"),
-        (LARGE | {"version": 1}, "Set selector.version: 2"),
-        (LARGE | {"kinship": [(0, 1, 0.25)]}, "data.kinship is complete"),
+        ({"pcs": 2}, "Set relatedness=True"),
+        (LARGE | {"version": 1}, "Set version=2"),
+        (LARGE | {"kinship": [(0, 1, 0.25)]}, "any kinship is complete"),
         (LARGE, None),
     ],
 )

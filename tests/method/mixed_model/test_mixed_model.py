@@ -3,13 +3,12 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import ROOMY, TINY, dummies_of, families, posed, regression, steps_of
+from helpers import ROOMY, TINY, change_version, dummies_of, families, posed, regression, steps_of
 from scipy.linalg import subspace_angles
 from scipy.optimize import minimize_scalar
 
 import trexflow
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Selector
 
 X, Y = families(n=120, p=200, background=3, effect=1.5)
@@ -45,7 +44,7 @@ def whitening(G, h):
 
 @pytest.mark.parametrize("rank", [None, 12])
 def test_h_is_that_of_reml_and_effects_are_generalised_least_squares(rank, monkeypatch):
-    monkeypatch.setattr(constants, "FIXED_LEAD_BAR", 1e-3)  # so that just the causes are fixed
+    change_version(monkeypatch, fixed_lead_bar=1e-3)  # so that just the causes are fixed
     model = {"relatedness": True, "relatedness_rank": rank, "version": 1 if rank else 2}
     result = trexflow.select(X, Y, covariates=COVARIATES, solver="greedy", **model)
     G, leads = relationships(X, rank), [signal.index for signal in result.signals]
@@ -105,7 +104,7 @@ def test_lazy_dummies_and_signals_do_not_depend_on_the_budget(solver):
 
 
 def test_iteration_finds_the_top_eigenvectors_bit_for_bit_with_any_threads(monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_SAMPLES", 0)
+    change_version(monkeypatch, exact_samples=0)
     wide, y = families(n=120, p=3000, size=20)
     model = {"pcs": 5, "relatedness": True, "relatedness_rank": 30, "version": 1}
     found, again = (posed(wide, y, budget=b, **model).covariance for b in (ROOMY, TINY))
@@ -119,7 +118,7 @@ def test_iteration_finds_the_top_eigenvectors_bit_for_bit_with_any_threads(monke
 
 @pytest.mark.parametrize("exact", [0, 3000])
 def test_fewer_variables_than_components(exact, monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_SAMPLES", exact)
+    change_version(monkeypatch, exact_samples=exact)
     X, y = regression(n=100, p=8)
     X = np.c_[X, X]
     assert {s.index for s in trexflow.select(X, y, relatedness=True).signals} == {0, 2, 4, 6}
@@ -146,7 +145,7 @@ def test_a_polygenic_trait_in_families_is_warned_of_and_the_model_mends_it():
         trexflow.select(X, y, solver="greedy", dummies="lazy", relatedness=r) for r in (False, True)
     )
     assert len({signal.index for signal in naive.signals} - {0, 50, 100}) >= 3
-    assert all(key in naive.warnings[-1] for key in ("inflated", "data.relatedness", "data.pcs"))
+    assert all(key in naive.warnings[-1] for key in ("inflated", "relatedness=True", "pcs=10"))
     assert {signal.index for signal in mixed.signals} == {0, 50, 100}
     assert not any("inflated" in warning for warning in mixed.warnings)
 

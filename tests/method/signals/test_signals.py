@@ -9,7 +9,7 @@ import pytest
 from commands import config
 from commands import trexflow as command
 from hard_designs import duplicated, genotypes, plain, single_precision_with_offsets
-from helpers import ROOMY, TINY, batches, problem_of, rare_cases, regression
+from helpers import ROOMY, TINY, batches, change_version, posed, rare_cases, regression
 from scipy.special import perm, softmax
 
 import trexflow
@@ -18,12 +18,12 @@ from trexflow.method.signals import averaging, sets
 from trexflow.method.signals.finding import find_signals
 from trexflow.method.signals.holding import doubtful_leads
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Selector
+from trexflow.method.spec.versions import VERSIONS
 
 
 def signals_of(X, y, selected, covariates=None, budget=ROOMY, version=2):
-    work = Engine(problem_of(X, y, covariates), Selector(version=version), budget).work
+    work = Engine(posed(X, y, covariates), Selector(version=version), budget).work
     return find_signals(work, np.array(selected))[0]
 
 
@@ -53,7 +53,7 @@ def assert_dense_signals(X, y, selected, covariates=None, sweeps=16, version=2):
 
 @pytest.fixture
 def few_sweeps(monkeypatch):
-    monkeypatch.setattr(constants, "SWEEPS", 16)  # the oracle refits for every option
+    change_version(monkeypatch, sweeps=16)  # the oracle refits for every option
 
 
 @pytest.mark.parametrize(("seed", "version"), [(0, 2), (1, 1), (2, 2)])
@@ -109,7 +109,7 @@ def test_effects_are_those_of_least_squares_in_the_users_units():
 
 
 def test_the_sampler_agrees_with_a_sum_over_every_fit(monkeypatch):
-    monkeypatch.setattr(constants, "SWEEPS", 3000)
+    change_version(monkeypatch, sweeps=3000)
     X, y = regression(4, n=40, p=7, active=1, rho=0.95, snr=1)
     Z, y = oracles.standardise(X), oracles.standardise(y[:, None])[:, 0]
     closeness, ridge = np.abs(Z.T @ Z[:, 0]), oracles.ridge_for(Z, y, [0], 39)
@@ -123,7 +123,9 @@ def test_the_sampler_agrees_with_a_sum_over_every_fit(monkeypatch):
         holding[max(fit, key=closeness.__getitem__)] += chance
         fitted.update(dict.fromkeys(fit, chance))
     model = averaging.Model(Z.T @ Z, Z.T @ y, 1.0, 39, ridge, np.full(7, -np.log(7)))
-    found = averaging.place_weights(model, np.array([0]), np.zeros(7, int), closeness, 1)
+    found = averaging.place_weights(
+        model, np.array([0]), np.zeros(7, int), closeness, 1, VERSIONS[2]
+    )
     assert max(holding.values()) < 0.9
     np.testing.assert_allclose(
         found, [[c[j] for j in range(7)] for c in (holding, fitted)], atol=0.02
@@ -167,8 +169,8 @@ def test_with_few_samples_and_dense_correlation_a_wrong_lead_is_unresolved():
 
 def test_a_signal_that_is_likelier_false_than_true_is_dropped_unless_the_others_make_up_for_it():
     supports = {1: 1.0, 2: 0.2, 3: 0.55}
-    assert doubtful_leads(supports, 0.1) == [2]
-    assert doubtful_leads(supports | dict.fromkeys(range(10, 20), 1.0), 0.1) == []
+    assert doubtful_leads(supports, 0.1, VERSIONS[2]) == [2]
+    assert doubtful_leads(supports | dict.fromkeys(range(10, 20), 1.0), 0.1, VERSIONS[2]) == []
     rng = np.random.default_rng(4)
     X = rng.standard_normal((50, 6)) @ rng.standard_normal((6, 300))
     X += rng.standard_normal((50, 300))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from commands import QUICK, STORE, as_json, config, flip_a_byte, refusal, trexflow
 from hard_designs import DESIGNS
-from helpers import problem_of, regression
+from helpers import posed, regression
 
 from trexflow.compute import tuning
 from trexflow.compute.records import ArrayMatrix
@@ -19,7 +19,7 @@ from trexflow.store.files import dataset_writer, feather
 def test_products_are_within_their_stated_error(design, covariates):
     X, y = regression(n=70)
     X, rng = design(np.random.default_rng(0), X), np.random.default_rng(1)
-    variables = problem_of(X, y, rng.normal(size=(70, covariates))).variables
+    variables = posed(X, y, rng.normal(size=(70, covariates))).variables
     copy = rounded.round_off(variables.raw, variables.summaries, variables.span)
     variables.rounded = rounded.Rounded("copy", *map(ArrayMatrix, copy))
     kept = variables.kept(variables.span)

@@ -184,7 +184,7 @@ def test_samples_without_a_phenotype_and_case_control_coding():
 
 def test_filters_and_pruning_equal_a_plain_loop(monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1800)
-    monkeypatch.setattr("trexflow.workflow.data.variables.preparation._ENTRIES_PER_FILE", 1)
+    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_FILE", 1)
     write_bed(y=np.where(np.arange(N) < 10, np.nan, Y))
     calls, kept, leaders = CALLS[10:], [], {}
     values = filled(calls)

@@ -10,13 +10,17 @@ import pandas as pd
 import pytest
 from cohort import refused, write
 from commands import as_json, bed_data, config, npy_data, refusal, sql, trexflow
-from helpers import ROOMY, linked, problem_of, regression
+from helpers import ROOMY, linked, posed, regression
 
 import trexflow as package
-from trexflow.api.group_arguments import grouping_from
+from trexflow.api.groups import places_of
+from trexflow.method.groupings import Loci
 from trexflow.method.signals.finding import find_signals
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.spec.settings import Selector
+from trexflow.problem.analysed import Analysed
+from trexflow.problem.samples import Samples
+from trexflow.problem.source import UnstoredVariables
 
 SELECTOR = {"solver": "greedy", "dummies": "lazy", "experiments": 6}
 CAUSES, BLOCK = [2, 11, 23], 12
@@ -112,7 +116,7 @@ def test_the_window_decides_what_is_one_locus():
 
 def test_surplus_signals_do_not_loosen_the_bar_for_other_loci():
     """The weak variant passes at α·m/p with m in signals, and misses it with m in loci."""
-    problem = problem_of(X, Y + 0.115 * X[:, 70])
+    problem = posed(X, Y + 0.115 * X[:, 70])
     selected = np.array([j for j in range(360) if j // BLOCK in CAUSES or j == 70])
 
     def signals_with(grouping):
@@ -121,7 +125,8 @@ def test_surplus_signals_do_not_loosen_the_bar_for_other_loci():
 
     alone = signals_with(None)
     assert 0.1 * 6 / 360 < alone[70].p_value < 0.1 * len(alone) / 360
-    held = signals_with(grouping_from(X, 360, None, PLACES, Selector()))
+    x = UnstoredVariables(problem.variables.raw.matrix, len(X), labels=places_of(PLACES, 360))
+    held = signals_with(Loci(Analysed(x, Samples(np.arange(len(X)), Y)), 500_000))
     assert set(CAUSES) <= {lead // BLOCK for lead in held}
     assert 70 not in held
 

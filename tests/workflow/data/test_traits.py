@@ -20,13 +20,12 @@ from commands import (
     sql,
     trexflow,
 )
-from helpers import families, rare_cases
+from helpers import change_version, families, rare_cases
 from scipy import optimize, stats
 from scipy.linalg import subspace_angles
 
 import trexflow as package
 from trexflow.method.mixed_model import components, whitening
-from trexflow.method.spec import constants
 from trexflow.workflow.runs import recorder
 
 X, Y = families(background=2)
@@ -79,7 +78,7 @@ def test_components_are_stored_once_for_all_traits_and_audited():
     ids=["components", "weights"],
 )
 def test_an_interrupted_mixed_model_goes_on_where_it_was(owner, method, after, monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_SAMPLES", 0)
+    change_version(monkeypatch, exact_samples=0)
     monkeypatch.setattr("trexflow.method.variables.variables.Variables.stride", 100)
     monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
     monkeypatch.setattr(recorder, "LONGEST_PAUSE", 0)
@@ -106,7 +105,7 @@ def test_an_interrupted_mixed_model_goes_on_where_it_was(owner, method, after, m
 
 @pytest.mark.parametrize("exact", [0, 3000], ids=["iterated", "exact"])
 def test_the_components_span_the_same_space_as_plinks(exact, monkeypatch):
-    monkeypatch.setattr(constants, "EXACT_SAMPLES", exact)
+    change_version(monkeypatch, exact_samples=exact)
     run(bed_data(*families(p=1500, size=40)) | {"pcs": 4, "filter": {"maf": 0.3}})
     plink("--maf", 0.3, "--pca", 4)
     theirs = pd.read_csv("plink2.eigenvec", sep="\t").iloc[:, 2:]

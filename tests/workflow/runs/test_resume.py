@@ -220,7 +220,7 @@ def test_an_input_that_changed_before_its_import_finished_is_refused(file, monke
 
 def test_interrupted_pruning_goes_on_where_it_was(monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 4800)
-    monkeypatch.setattr("trexflow.workflow.data.variables.preparation._ENTRIES_PER_FILE", 1200)
+    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_FILE", 1200)
     data = npy_data(rho=0.9) | {"prune": {"r": 0.7, "window": 7}}
     expected = run(data, "--store", "clean")
     calls = dying(monkeypatch, RawVariables, "summarise", after=9)
@@ -288,14 +288,14 @@ def test_runs_imports_readers_and_gc_share_a_new_store():
 def test_gc_spares_a_live_import():
     prelude = """
 import os, time
-from trexflow.workflow.data.variables.preparation import Preparation
-prepare = Preparation.build
+from trexflow.problem.preparation import Preparation
+prepare = Preparation.run
 def paused(*arguments):
     open("paused", "w").close()
     while not os.path.exists("go"):
         time.sleep(0.01)
     return prepare(*arguments)
-Preparation.build = paused
+Preparation.run = paused
 """
     process = spawn("import", config(data=npy_data()), prelude=prelude)
     wait_until(Path("paused").exists, process)

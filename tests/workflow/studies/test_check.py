@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands import QUICK, as_json, bed_data, config, kill, npy_data, refusal, trexflow, under_way
-from helpers import batches, families, problem_of, rare_cases, regression
+from helpers import batches, families, posed, rare_cases, regression
 
 from trexflow.compute.encodings.base import Dense
 from trexflow.method.responses import trait_of
@@ -152,7 +152,7 @@ def test_a_made_up_y_has_the_users_values_and_follows_their_covariates(scenario)
     X, _ = regression(n=400)
     risk = np.random.default_rng(1).standard_normal(400)
     own = 1.0 * (risk + np.random.default_rng(2).standard_normal(400) > 1)
-    planter = planting.Planter(problem_of(X, own, risk[:, None]).variables, Check(), trait_of(own))
+    planter = planting.Planter(posed(X, own, risk[:, None]).variables, Check(), trait_of(own))
     y, _ = planter.response(scenario, 0)
     assert sorted(y) == sorted(own)
     assert (y != own).any()
@@ -162,6 +162,6 @@ def test_a_made_up_y_has_the_users_values_and_follows_their_covariates(scenario)
 def test_a_made_up_y_is_never_just_a_covariate():
     site = np.arange(40.0) % 2
     own = np.append(1 - site[:2], site[2:])
-    variables = problem_of(regression(n=40, p=20)[0], own, site[:, None]).variables
+    variables = posed(regression(n=40, p=20)[0], own, site[:, None]).variables
     planter = planting.Planter(variables, Check(active=2), trait_of(own))
     assert all((planter.response("null", seed)[0] != site).any() for seed in range(60))

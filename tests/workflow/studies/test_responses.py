@@ -21,10 +21,12 @@ from trexflow.errors import DamageError
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.greedy.fair_scan import FairScan
 from trexflow.method.solvers.shared_scans import sharing_scans
-from trexflow.method.variables import summaries
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables.products import JointProducts
-from trexflow.method.variables.space import Space
-from trexflow.problem.posing import prepare
+from trexflow.problem.builder import InMemory, prepare
+from trexflow.problem.samples import Samples
+from trexflow.problem.settings import Analysis
+from trexflow.problem.source import UnstoredVariables
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
@@ -265,9 +267,9 @@ def test_joint_products_allow_for_gaps_that_are_filled_differently():
     counts[rng.random(counts.shape) < 0.3] = -1
     matrix, members, exact = ArrayMatrix(Genotypes.encode(counts)), [], []
     for samples in (np.arange(50), np.arange(50, 100)):
-        raw = summaries.RawVariables(matrix, 100, Space(50), samples, GENOTYPES)
-        variables = prepare(raw, Budget(), summaries.Cleaning(impute=True))
-        vectors = raw.space.standardise(rng.standard_normal((2, 50)))
+        x, rows = UnstoredVariables(matrix, 100, GENOTYPES, True), Samples(samples, np.zeros(50))
+        variables = prepare(x, rows, Analysis(), VERSIONS[2], InMemory(Budget())).variables
+        vectors = variables.space.standardise(rng.standard_normal((2, 50)))
         members.append(variables.times(vectors))
         exact.append(variables.columns(np.arange(30)) @ vectors.T)
     JointProducts(members).precompute(range(30))

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from trexflow.audit.verify.subject import Audit
+from trexflow.errors import counted
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.paths import PathKey
 from trexflow.method.solvers.rounds import Round, follow
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.recorder import recorded_experiments
 from trexflow.workflow.runs.scheduler import require_same_stream
 
@@ -38,7 +38,7 @@ def check_rows(audit: Audit) -> Iterator[str]:
 
 def replay(audit: Audit) -> Iterator[str]:
     require_same_stream(audit.run)
-    problem = audit.prepared.problem(audit.config.data)
+    problem = audit.prepared.problem(audit.config.data, audit.config.selector.method)
     _, fresh = Engine(problem, audit.config.selector, audit.budget, monitor=audit).run()
     replayed = {row[:4]: row for row in fresh}
     for row in recorded_experiments(audit.store, audit.run["run_id"]):

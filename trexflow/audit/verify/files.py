@@ -1,6 +1,5 @@
 """Checks of the stored files."""
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,22 +7,21 @@ import numpy as np
 
 from trexflow.audit.verify.subject import Audit
 from trexflow.compute import streams
-from trexflow.compute.arrays import Floats, split
+from trexflow.compute.arrays import Floats
 from trexflow.compute.pools import Threads
 from trexflow.compute.records import read
-from trexflow.errors import DamageError
+from trexflow.errors import DamageError, counted
 from trexflow.method.mixed_model.relatives import Relatives
+from trexflow.problem.ancestry import ComponentSearch, Pieces
+from trexflow.problem.builder import InMemory
+from trexflow.problem.log import DataLog
+from trexflow.problem.preparation import Preparation
 from trexflow.store.files import feather
-from trexflow.store.files.catalogue import SHELVES
-from trexflow.store.files.folders import Draft, Folder
+from trexflow.store.files.catalogue import SCORES, SHELVES
+from trexflow.store.files.folders import Folder
 from trexflow.store.ledger import schema
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
-from trexflow.workflow.data.variables.component_files import read_components, read_relatives
-from trexflow.workflow.data.variables.components import ComponentSearch
-from trexflow.workflow.data.variables.pairs import StoredPairSearch
-from trexflow.workflow.data.variables.preparation import Preparation
-from trexflow.workflow.data.variables.prepared import Prepared
-from trexflow.workflow.messages import counted
+from trexflow.workflow.data.variables.scores import read_scores
 from trexflow.workflow.runs.recorder import open_checkpoint
 
 
@@ -67,42 +65,39 @@ def check_states(audit: Audit) -> Iterator[str]:
 
 
 def replay_preparation(audit: Audit) -> Iterator[str]:
-    stored = audit.prepared
-    with tempfile.TemporaryDirectory() as scratch:
-        draft = Draft(Path(scratch) / "draft")
-        preparation = Preparation(stored, audit.config.data)
-        digest, _ = preparation.build(draft, audit.budget, audit.progress)
-        path = Path(scratch) / digest
-        draft.publish(path)
-        fresh = Prepared(stored.dataset, stored.samples, stored.components, Folder(path))
-        for span in split(stored.variables.span, 1 << 17):
-            old, new = (read(each.variables.summaries, span) for each in (stored, fresh))
-            agree = np.isclose(old, new, rtol=1e-7, atol=1e-9).all(axis=1)
-            for row in np.flatnonzero(~agree).tolist():
-                yield f"the preparation of variable {span.start + row} differs from its replay"
+    stored, start = audit.prepared, 0
+    held = [row["path"] for row in audit.rows(schema.holdings) if row["path"].startswith(SCORES)]
+    scores = read_scores(Folder(audit.store.root / held[0])) if held else None
+    preparation = Preparation(stored, audit.config.data, scores)
+    for new in preparation.run(audit.budget, audit.progress, DataLog(), Pieces()):
+        old = read(stored.variables.summaries, range(start, start + len(new)))
+        agree = np.isclose(old, new, rtol=1e-7, atol=1e-9).all(axis=1)
+        for row in np.flatnonzero(~agree).tolist():
+            yield f"the preparation of variable {start + row} differs from its replay"
+        start += len(new)
     audit.checked.append("the scales, filters and pruning, recomputed from the data")
 
 
 def replay_components(audit: Audit) -> Iterator[str]:
     """Eigenvectors of close eigenvalues turn with rounding, so compare what they add up to."""
     prepared = audit.prepared
-    if prepared.components is None:
+    if prepared.ancestry is None:
         return
-    search = ComponentSearch(prepared, audit.config.data, audit.config.selector.corrections)
-    if search.needs_pairs:
-        pairs = StoredPairSearch(prepared, audit.config.data.species)
-        search.pairs = pairs.find(audit.budget, audit.progress)
-    fresh, relatives = search.find(audit.budget, audit.progress)
-    probe = streams.uniforms(streams.stream_key("replay"), n := prepared.raw.space.n)
+    steps, config = InMemory(audit.budget, progress=audit.progress), audit.config
+    ancestry = steps.ancestry(
+        ComponentSearch(prepared, config.data, config.selector.method, steps.pairs)
+    )
+    fresh, relatives = ancestry.components(), ancestry.relatives(n := prepared.raw.space.n)
+    probe = streams.uniforms(streams.stream_key("replay"), n)
     old, new = (
         (each.vectors @ probe * each.values) @ each.vectors + each.rest
-        for each in (read_components(prepared.components), fresh)
+        for each in (prepared.ancestry.components(), fresh)
     )
     if not np.linalg.norm(old - new) <= 1e-6 * np.linalg.norm(new):
         yield "the components of x differ from their replay"
     audit.checked.append(f"{counted(len(fresh.values), 'component')}, recomputed from the data")
     if relatives:
-        stored = read_relatives(prepared.components, n)
+        stored = prepared.ancestry.relatives(n)
         if not (stored and _are_the_same(stored, relatives, probe)):
             yield "the families differ from their replay"
         audit.checked.append(

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 
 from trexflow.audit.verify.subject import Audit
-from trexflow.errors import InputError
+from trexflow.errors import InputError, counted
 from trexflow.store.ledger import schema, seals
 from trexflow.workflow.digests import run_digest, salt_of
 from trexflow.workflow.documents import describe
-from trexflow.workflow.messages import counted
 
 _UNDERIVED = "its config, inputs, exclusions, attempts and log"
 

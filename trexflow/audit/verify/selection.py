@@ -6,6 +6,7 @@ from typing import Any
 
 from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
 from trexflow.audit.verify.subject import Audit
+from trexflow.compat.stored import finished_without_signals
 from trexflow.compute.pools import blas_threads
 from trexflow.errors import DamageError
 from trexflow.method.calibration.dependence import make_rule
@@ -44,7 +45,8 @@ def derive(audit: Audit) -> Iterator[str]:
         used.extend(rows)
         return [row.candidates for row in rows]
 
-    work = Engine(prepared.problem(audit.config.data), settings, audit.budget, monitor=audit).work
+    problem = prepared.problem(audit.config.data, settings.method)
+    work = Engine(problem, settings, audit.budget, monitor=audit).work
     with blas_threads(1):
         rule = make_rule(settings, work.problem.variables, work.sweeper, audit.state.correlations)
         rule.anticipate([j for rows in rounds.values() for row in rows for j in row.candidates])
@@ -55,8 +57,8 @@ def derive(audit: Audit) -> Iterator[str]:
     derived = rows_of(conclude(work, calibration, used), calibration, prepared)
     tolerance = Tolerance.of({table.name: rows for table, rows in derived.items()}, n)
     if not any("dependence" in (row["diagnostics"] or {}) for row in audit.rows(schema.results)):
-        derived[schema.results][0]["diagnostics"].pop("dependence", None)  # 1.1.0 didn't measure it
-    if _finished_before_signals(audit):
+        derived[schema.results][0]["diagnostics"].pop("dependence", None)  # old runs lack it
+    if finished_without_signals(audit.rows(schema.attempts)):
         derived |= {schema.signals: [], schema.members: []}
         derived[schema.results][0]["diagnostics"] = None
     found = [
@@ -72,11 +74,6 @@ def derive(audit: Audit) -> Iterator[str]:
     yield from found
     what = "the selection with its signals" if derived[schema.signals] else "the selection"
     audit.checked.append(f"the calibration and {what}, derived again from those rows")
-
-
-def _finished_before_signals(audit: Audit) -> bool:
-    finishing = [row for row in audit.rows(schema.attempts) if row["outcome"] == "finished"]
-    return bool(finishing) and finishing[0]["software"].get("trexflow") == "1.0.0"
 
 
 def _rounds(audit: Audit) -> dict[tuple[int, int], list[Experiment]]:

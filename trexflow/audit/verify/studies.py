@@ -8,11 +8,11 @@ from itertools import zip_longest
 
 from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
 from trexflow.audit.verify.subject import Audit
+from trexflow.errors import counted
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.digests import until_finished
 from trexflow.workflow.documents import describe
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import software
 from trexflow.workflow.runs.records import spelled_out
 from trexflow.workflow.runs.results import Document

@@ -10,7 +10,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 
 
@@ -37,8 +37,8 @@ class Audit(Monitor):
         return Budget(self.config.compute.memory)  # with this machine's cores
 
     @cached_property
-    def prepared(self) -> Prepared:
-        return Prepared.open(self.store.catalogue, self.run)
+    def prepared(self) -> StoredData:
+        return StoredData.open(self.store.catalogue, self.run)
 
     def rows(self, table: Any) -> list[Row]:
         return self.store.ledger.rows(table, self.run["run_id"])

@@ -12,7 +12,7 @@ _TILE = 256  # samples: a multiple of four, and few enough for a transpose to st
 _TILE_ENTRIES = 1 << 17  # converted at a time, which stay in the cache
 
 
-def compact(X: Array, budget: Budget) -> tuple[Array, Encoding]:
+def compact(X: Array, budget: Budget, may_have_gaps: bool = False) -> tuple[Array, Encoding]:
     """X's records and their encoding: two bits for allele counts, and variables in one piece."""
     (n, p), room, threads = X.shape, budget.usable // 4, Threads(budget.scan_threads)
     height = n if X.flags.f_contiguous else min(n, _TILE)
@@ -25,7 +25,10 @@ def compact(X: Array, budget: Budget) -> tuple[Array, Encoding]:
             with np.errstate(invalid="ignore"):
                 counts = values.astype(np.int8)
             if counts.view(np.uint8).max() > 2 or not (counts == values).all():
-                return False
+                gaps = np.isnan(values) & may_have_gaps
+                if not (gaps | np.isin(values, (0, 1, 2))).all():
+                    return False
+                counts[gaps] = -1
             codes = GENOTYPES.encode(np.ascontiguousarray(counts.T))
             records[span.start : span.stop, band.start // 4 :][:, : codes.shape[1]] = codes
         return True

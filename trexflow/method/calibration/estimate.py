@@ -10,7 +10,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.method.calibration.dependence import Rule
-from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Selector
 
 
 def voting_levels(experiments: int) -> Floats:
@@ -70,9 +70,9 @@ def estimate_by_count(candidates: list[list[int]], p: int, num_dummies: int, t: 
 class Tally:
     """The votes at one L, for T = 1, 2, ..."""
 
-    def __init__(self, p: int, num_dummies: int, rule: Rule, shared_path: bool) -> None:
+    def __init__(self, p: int, num_dummies: int, rule: Rule, settings: Selector) -> None:
         self._p, self._num_dummies, self._rule = p, num_dummies, rule
-        self._shared_path = shared_path
+        self._settings = settings
         self._table: Floats = np.empty((0, 0))  # a row for each t
         self._ever_voted: Ids = np.empty(0, np.int64)
 
@@ -89,8 +89,10 @@ class Tally:
         table[-1] = votes if latest_for_all else votes / divisors[0]
         self._table, self._ever_voted = table, voted
 
-        sizes, estimates = [], []
-        every_step = self._shared_path and len(table) > constants.DENSE_STEPS
+        sizes, estimates, settings = [], [], self._settings
+        every_step = (
+            settings.solver_kind.shares_one_path and len(table) > settings.method.dense_steps
+        )
         for divisor in divisors:
             members = above_levels(votes, divisor, experiments)
             phi = table / divisor if latest_for_all else table

@@ -60,7 +60,7 @@ class Calibration:
     def lacked_dummies(self) -> bool:
         """Whether variables with every vote missed the target at T = 1, for want of a greater L."""
         settings, at_once = self.settings, len(self.estimates) == 1
-        is_told = settings.corrections.looks_for_few_causes and not settings.factor_for_few_causes
+        is_told = settings.method.looks_for_few_causes and not settings.factor_for_few_causes
         return is_told and at_once and self.stop_reason == "target_exceeded"
 
     @property
@@ -97,7 +97,7 @@ def calibrate(
 ) -> Calibration:
     """Make the usual search; and if that selects few, one with many more dummies too."""
     usual, factor = _usual_search(candidates, settings, n, p, rule), settings.factor_for_few_causes
-    if factor is None or settings.fdr * usual.size >= constants.FEW_CAUSES:
+    if factor is None or settings.fdr * usual.size >= settings.method.few_causes:
         return usual
     few = _search_for_few_causes(candidates, settings, p, factor * p, rule)
     chosen, other = (few, usual) if few.size > usual.size else (usual, few)
@@ -112,7 +112,7 @@ def _usual_search(
     three_quarters = settings.experiments // 4  # the highest voting level not above 0.75
     for factor in settings.dummy_factors:
         num_dummies = factor * p
-        tally = Tally(p, num_dummies, rule, shared_path=settings.solver_kind.shares_one_path)
+        tally = Tally(p, num_dummies, rule, settings)
         rejected.append(tally.add(candidates(num_dummies, 1)))
         if rejected[-1].fdp[rule.watched, three_quarters] <= settings.fdr:
             break
@@ -137,7 +137,7 @@ def _search_for_few_causes(
     estimates = []
     for t in range(1, most + 1):
         estimates.append(estimate_by_count(candidates(num_dummies, t), p, num_dummies, t))
-        within_reach = estimates[-1].sizes.max() + constants.CAUSES_AHEAD
+        within_reach = estimates[-1].sizes.max() + settings.method.causes_ahead
         if t * p / num_dummies >= settings.fdr * within_reach:
             break
         if t == settings.max_t:

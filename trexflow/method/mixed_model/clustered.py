@@ -112,7 +112,9 @@ class Clustered(Covariance):
 
     def is_refitted_at(self, leads: int) -> bool:
         """With many samples a fit is dear, and one lead changes little."""
-        return self.relatives.ancestry.shape[1] <= constants.EXACT_SAMPLES or leads.bit_count() == 1
+        return (
+            self.relatives.ancestry.shape[1] <= constants.ALWAYS_REFITTED or leads.bit_count() == 1
+        )
 
     def _shares(self, variances: Variances) -> dict[str, float]:
         """Return the share of y's variance that each part has."""

@@ -13,17 +13,17 @@ from trexflow.errors import InputError
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Stack
 from trexflow.method.mixed_model.thinning import Thinning, evenly_spaced, moments, tile_size
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Structure
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.summaries import Cleaning, RawVariables
 
 _ACTIVITY = "Finding components"
 
 
-def count_for(wanted: Structure, n: int, with_families: bool = False) -> int:
+def count_for(wanted: Structure, n: int, version: Version, with_families: bool = False) -> int:
     """Return how many eigenvectors of the kinship the settings need at most, with n samples."""
-    is_exact = n <= constants.EXACT_SAMPLES and not with_families
-    rank = wanted.relatedness_rank or (n if is_exact else constants.RANK)
+    is_exact = n <= version.exact_samples and not with_families
+    rank = wanted.relatedness_rank or (n if is_exact else version.rank)
     return min(max(wanted.pcs, rank if wanted.relatedness else 0), n - 1)
 
 
@@ -35,10 +35,12 @@ class Decomposition:
         raw: RawVariables,
         cleaning: Cleaning,
         genotypes: bool,
+        version: Version,
         threads: int,
         progress: Progress = lambda *_: None,
     ) -> None:
         self._raw, self._cleaning, self._genotypes = raw, cleaning, genotypes
+        self._version = version
         self._pool, self._progress, self._n = Threads(threads), progress, raw.space.n
 
     def run(
@@ -50,9 +52,9 @@ class Decomposition:
         with_families: bool = False,
     ) -> Components:
         """Return the components. `save` is given the passes made and a basis, to resume from."""
-        count, ids = count_for(wanted, self._n, with_families), self._thinned
+        count, ids = count_for(wanted, self._n, self._version, with_families), self._thinned
         with blas_threads(1):
-            if self._n <= constants.EXACT_SAMPLES:
+            if self._n <= self._version.exact_samples:
                 gram, trace = self._sum(lambda tile: tile.T @ tile, 0, 1)
                 values, vectors = np.linalg.eigh(gram)
                 values, vectors = values[::-1], vectors.T[::-1]
@@ -60,9 +62,13 @@ class Decomposition:
                 # Beside families a few components are enough, unless all of those stand out.
                 first = count
                 if with_families and not wanted.relatedness_rank:
-                    first = constants.FIRST_RANK
+                    first = self._version.first_rank
                 widths = [
-                    min(max(each, wanted.pcs + constants.SPARE_DIRECTIONS), self._n - 1, len(ids))
+                    min(
+                        max(each, wanted.pcs + self._version.spare_directions),
+                        self._n - 1,
+                        len(ids),
+                    )
                     for each in (first, count)
                 ]
                 values, vectors, trace = self._iterate(widths, wanted.pcs, passes, basis, save)
@@ -107,23 +113,23 @@ class Decomposition:
 
         It has the first of two widths, and goes on with the second if all that it finds is clear.
         """
-        narrow, wide = widths
+        (narrow, wide), version = widths, self._version
         if basis is None:
             basis = _orthonormal(self._random(range(narrow)))[1]
         while True:
-            before = constants.FEWEST_PASSES if len(basis) > narrow else 0  # it was widened
-            of = max(passes + 1, before + constants.FEWEST_PASSES)
+            before = version.fewest_passes if len(basis) > narrow else 0  # it was widened
+            of = max(passes + 1, before + version.fewest_passes)
             image, trace = self._sum(partial(_times_g, basis), passes, of)
             passes += 1
             values, turn = np.linalg.eigh(basis @ image.T)
             values, turn = values[::-1], turn.T[::-1]
             misses = turn[:pcs] @ image - values[:pcs, None] * (turn[:pcs] @ basis)
-            settled = (np.linalg.norm(misses, axis=1) <= constants.SETTLED * values[:pcs]).all()
-            may_widen = passes == constants.FEWEST_PASSES and narrow < wide
+            settled = (np.linalg.norm(misses, axis=1) <= version.settled * values[:pcs]).all()
+            may_widen = passes == version.fewest_passes and narrow < wide
             weakest = values[-1] * self._n / trace
-            if may_widen and weakest > constants.CLEAR_COMPONENT * self._greatest_by_chance:
+            if may_widen and weakest > version.clear_component * self._greatest_by_chance:
                 image = np.vstack([_orthonormal(image)[1], self._random(range(narrow, wide))])
-            elif passes - before >= (constants.FEWEST_PASSES if settled else constants.MOST_PASSES):
+            elif passes - before >= (version.fewest_passes if settled else version.most_passes):
                 real = values > 1e-10 * values[0]
                 return (*_orthonormal(turn[real] / np.sqrt(values[real, None]) @ image), trace)
             basis = _orthonormal(image)[1]
@@ -136,10 +142,10 @@ class Decomposition:
     @cached_property
     def _greatest_by_chance(self) -> float:
         """The edge of Marchenko and Pastur's law, with variables in linkage as one."""
-        starts = evenly_spaced(len(self._thinned), constants.LINKAGE_STRETCHES)
+        starts = evenly_spaced(len(self._thinned), self._version.linkage_stretches)
         scores = []
         for start in starts.tolist():
-            tile = self._standardised(self._thinned[start : start + constants.LINKAGE_REACH])
+            tile = self._standardised(self._thinned[start : start + self._version.linkage_reach])
             products = tile @ tile.T
             squares = products**2 / np.outer(np.diag(products), np.diag(products))
             scores.append(squares.sum(axis=1).mean())
@@ -174,12 +180,13 @@ class Decomposition:
     @cached_property
     def _thinned(self) -> Ids:
         """All the variables that pass the filters; or of many, one from each stretch of x."""
-        count = min(max(constants.KINSHIP_ENTRIES // self._n, 10_000), 100_000)
-        common = constants.COMMON_VARIANT if self._genotypes else 0
-        ids = Thinning(self._raw, self._cleaning, common).choose(count, self._pool, self._progress)
+        count = min(max(self._version.kinship_entries // self._n, 10_000), 100_000)
+        common = self._version.common_variant if self._genotypes else 0
+        thinning = Thinning(self._raw, self._cleaning, common, self._version)
+        ids = thinning.choose(count, self._pool, self._progress)
         if not len(ids):
             raise InputError(
-                "no variable of x is left to find components from. Check the file, and data.filter."
+                "no variable of x is left to find components from. Check x, and any filters."
             )
         return ids
 

@@ -6,16 +6,16 @@ import scipy
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
-from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 
 
-def families_of(pairs: Pairs, n: int) -> list[Ids]:
+def families_of(pairs: Pairs, n: int, version: Version) -> list[Ids]:
     """Return the members, (families, size), for each size of family above one."""
     if not len(pairs.first):
         return []
     graph = scipy.sparse.coo_array((np.ones(len(pairs.first)), pairs[:2]), (n, n))
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    largest = int(np.clip(constants.FAMILY_ENTRIES // n, *constants.LARGEST_FAMILY))
+    largest = int(np.clip(version.family_entries // n, *version.largest_family))
     if (too_large := np.bincount(labels)[labels] > largest).any():
         within = Pairs(*(each[too_large[pairs.first]] for each in pairs))
         labels = np.where(too_large, n + _joined_from_the_closest(within, n, largest), labels)
@@ -37,11 +37,13 @@ def _joined_from_the_closest(pairs: Pairs, n: int, largest: int) -> Ids:
     return np.array(labels)
 
 
-def listed_relatives(pairs: Pairs, n: int, components: Components | None = None) -> Relatives:
+def listed_relatives(
+    pairs: Pairs, n: int, version: Version, components: Components | None = None
+) -> Relatives:
     """Take K from the pairs' own kinships, with 0 for two members that aren't listed."""
     graph = scipy.sparse.csr_array((2 * pairs.kinship, pairs[:2]), (n, n))
     stacks = []
-    for members in families_of(pairs, n):
+    for members in families_of(pairs, n, version):
         count, size = members.shape
         upper = np.zeros((count, size, size))
         first, second = np.triu_indices(size, 1)
@@ -52,7 +54,9 @@ def listed_relatives(pairs: Pairs, n: int, components: Components | None = None)
     return Relatives(pairs, stacks, 1.0, ancestry)
 
 
-def measured_relatives(pairs: Pairs, blocks: list[Stack], components: Components) -> Relatives:
+def measured_relatives(
+    pairs: Pairs, blocks: list[Stack], components: Components, version: Version
+) -> Relatives:
     """Fit K + L to G, given G's own blocks. Each in turn takes what the other leaves.
 
     So a herd's sires go to the families, and a population to the components, and neither to both.
@@ -63,7 +67,7 @@ def measured_relatives(pairs: Pairs, blocks: list[Stack], components: Components
         is_alone[block.members] = False
     excess = np.maximum(components.values - components.rest, 0)
     ancestry = components.vectors * np.sqrt(excess)[:, None]
-    for _ in range(constants.SHARING_ROUNDS):
+    for _ in range(version.sharing_rounds):
         stacks = []
         for members, relationships in blocks:
             rows = ancestry.T[members]

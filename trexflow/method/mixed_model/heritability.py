@@ -32,20 +32,20 @@ def estimate(problem: Problem, covariance: Covariance, sweeper: Sweeper) -> Reml
     Leads are added one at a time, and h is estimated after each. The last set counts in which all
     are significant: while h holds the other causes, none may be.
     """
-    pilot = _Pilot(problem, covariance, NO_IDS)
+    pilot, version = _Pilot(problem, covariance, NO_IDS), problem.version
     whole = h = pilot.reml([], None)
     pilot = _Pilot(problem, covariance, _candidates(problem, pilot.weighted_y(h), sweeper))
     leads: list[int] = []
     accepted = RemlFit(whole, h, 0)
-    most = min(constants.MOST_FIXED_LEADS, problem.space.dimension // 4)
-    while len(leads) < min(most, accepted.fixed_leads + constants.FIXED_LEAD_PATIENCE):
-        sweeper.progress("Estimating heritability", len(leads), constants.MOST_FIXED_LEADS)
+    most = min(version.most_fixed_leads, problem.space.dimension // 4)
+    while len(leads) < min(most, accepted.fixed_leads + version.fixed_lead_patience):
+        sweeper.progress("Estimating heritability", len(leads), version.most_fixed_leads)
         if (lead := pilot.best_addition(leads, h)) is None:
             break
         leads.append(lead)
         if covariance.is_refitted_at(len(leads)):
             h = pilot.reml(leads, h)
-        bar = constants.FIXED_LEAD_BAR * len(leads) / problem.variables.p
+        bar = version.fixed_lead_bar * len(leads) / problem.variables.p
         if pilot.largest_p_value(leads, h) <= bar:
             accepted = RemlFit(whole, h, len(leads))
     if (count := accepted.fixed_leads) and not covariance.is_refitted_at(count):
@@ -108,7 +108,7 @@ class _Pilot:
 def _candidates(problem: Problem, weighted_y: Floats, sweeper: Sweeper) -> Ids:
     """Return the variables with the strongest mixed-model tests, which may become fixed leads."""
     variables = problem.variables
-    count = min(max(constants.PILOT_ENTRIES // problem.space.n, 100), 1000)
+    count = min(max(problem.version.pilot_entries // problem.space.n, 100), 1000)
     task = _Strongest(variables, weighted_y / np.linalg.norm(weighted_y), 2 * count)
     found = variables.sweep(sweeper, "Looking for large effects", "pilot", task)
     # The scan only narrows the field: its rounding must not decide who is in.

@@ -1,6 +1,7 @@
 """Which covariance the settings and the data call for. It is chosen only here."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from trexflow.compute.arrays import Ids
 from trexflow.method.covariance import Covariance
@@ -9,9 +10,18 @@ from trexflow.method.mixed_model.components import Decomposition
 from trexflow.method.mixed_model.families import families_of, listed_relatives, measured_relatives
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Pairs, Relatives
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Structure
 from trexflow.method.spec.versions import Version
+
+
+class Ancestry(Protocol):
+    """What x shows of the samples' descent. It may be large, so it is fetched only when needed."""
+
+    def components(self, most: int | None = None) -> Components:
+        """The kinship's top eigenvectors: all, or at least so many."""
+
+    def relatives(self, n: int) -> Relatives | None:
+        """The families, if the model has any beside the components."""
 
 
 @dataclass(frozen=True)
@@ -24,29 +34,28 @@ class Relations:
     def has_families(self, wanted: Structure, n: int, version: Version) -> bool:
         """Whether `relatedness` means families beside some components, and not the whole of G."""
         is_given = self.blocks is not None or self.kinship is not None
-        is_exact = n <= constants.EXACT_SAMPLES and not (wanted.relatedness_rank or is_given)
+        is_exact = n <= version.exact_samples and not (wanted.relatedness_rank or is_given)
         return wanted.relatedness and version.finds_families and not is_exact
 
     def relatives(
-        self, found: Pairs | None, components: Components, decomposition: Decomposition
+        self, pairs: Pairs, components: Components, decomposition: Decomposition, version: Version
     ) -> Relatives:
-        """Take the families from the user's pairs, or else from those that were `found` in x."""
+        """Make families of the pairs: by the user's kinships, or else by measuring them in x."""
         n = components.vectors.shape[1]
         if self.kinship is not None:
-            return listed_relatives(self.kinship, n, components)
-        pairs = found or Pairs()
-        return measured_relatives(pairs, decomposition.blocks(families_of(pairs, n)), components)
+            return listed_relatives(pairs, n, version, components)
+        blocks = decomposition.blocks(families_of(pairs, n, version))
+        return measured_relatives(pairs, blocks, components, version)
 
     def covariance(
-        self, wanted: Structure, n: int, components: Components | None, relatives: Relatives | None
+        self, wanted: Structure, n: int, ancestry: Ancestry | None, version: Version
     ) -> Covariance | None:
         """Return the covariance, or None for independent samples."""
-        if relatives:
+        if ancestry and (relatives := ancestry.relatives(n)):
             return Clustered(relatives, self.blocks, is_genetic=True)
-        if wanted.relatedness:
-            return components
-        if self.kinship is not None:
-            return Clustered(listed_relatives(self.kinship, n), self.blocks, is_genetic=True)
-        if self.blocks is not None:
-            return Clustered(listed_relatives(Pairs(), n), self.blocks, is_genetic=False)
-        return None
+        if ancestry and wanted.relatedness:
+            return ancestry.components()
+        if self.kinship is None and self.blocks is None:
+            return None
+        relatives = listed_relatives(self.kinship or Pairs(), n, version)
+        return Clustered(relatives, self.blocks, is_genetic=self.kinship is not None)

@@ -15,6 +15,7 @@ from trexflow.method.mixed_model import calls
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.mixed_model.thinning import Thinning, evenly_spaced
 from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import Cleaning, RawVariables
 
@@ -31,6 +32,7 @@ class PairSearch:
         self,
         raw: RawVariables,
         genotypes: bool,
+        version: Version,
         is_autosomal: Callable[[Ids], Array] = lambda ids: np.ones(len(ids), bool),
     ) -> None:
         """`genotypes` says that x is known to be allele counts."""
@@ -41,6 +43,7 @@ class PairSearch:
             self._numbers[raw.samples] = np.arange(raw.space.n)
         self._raw = replace(raw, samples=self.part, space=Space(len(self._numbers)))
         self._n, self._genotypes, self._is_autosomal = len(self._numbers), genotypes, is_autosomal
+        self._version = version
 
     def among_the_analysed(self, pairs: Pairs) -> Pairs:
         return pairs.renumbered(self._numbers)
@@ -63,12 +66,13 @@ class PairSearch:
             return None
         is_rescaled = calls.as_counts(some) is not some
         planes_of = partial(calls.planes_of, raw, may_rescale=is_rescaled)
-        thinning = Thinning(raw, _WELL_CALLED, 0 if is_rescaled else constants.SCREENED_FREQUENCY)
-        ids = thinning.choose(constants.SCREENED_VARIANTS, pool, progress)
-        if len(ids := ids[self._is_autosomal(ids)]) < constants.FEWEST_FOR_PAIRS:
+        common = 0 if is_rescaled else self._version.screened_frequency
+        thinning = Thinning(raw, _WELL_CALLED, common, self._version)
+        ids = thinning.choose(self._version.screened_variants, pool, progress)
+        if len(ids := ids[self._is_autosomal(ids)]) < self._version.fewest_for_pairs:
             return None
         planes = np.concatenate(list(pool.map(planes_of, batches(ids, 512))), axis=2)
-        screen = _Screen(planes, len(ids), self._null_pairs())
+        screen = _Screen(planes, len(ids), self._null_pairs(), self._version)
         found = list(screened)
         stripes = list(split(range(self._n), _ROWS * -(-_PAIRS_PER_STRIPE // (_ROWS * self._n))))
         for stripe in stripes[len(found) :]:
@@ -82,7 +86,7 @@ class PairSearch:
         return self._measure(np.concatenate(found), screen.is_inbred, planes_of, pool, progress)
 
     def _null_pairs(self) -> Ids:
-        uniforms = streams.uniforms(streams.stream_key("null pairs"), 2 * constants.NULL_PAIRS)
+        uniforms = streams.uniforms(streams.stream_key("null pairs"), 2 * self._version.null_pairs)
         return (uniforms * self._n).astype(np.int64).reshape(-1, 2) % self._n
 
     def _measure(
@@ -95,7 +99,7 @@ class PairSearch:
     ) -> Pairs:
         """Keep third-degree relatives and closer; or second degree, if chance reaches so far."""
         first, second = np.vstack([self._null_pairs(), candidates]).T
-        ids = evenly_spaced(len(self._raw.matrix), constants.MEASURED_VARIANTS)
+        ids = evenly_spaced(len(self._raw.matrix), self._version.measured_variants)
         ids = ids[self._is_autosomal(ids)]
         pieces = list(batches(ids, _MEASURED_AT_ONCE))
         tallied = np.zeros((4, len(first)), np.int64)
@@ -103,9 +107,9 @@ class PairSearch:
         for done, part in enumerate(parts, 1):
             tallied += part
             progress("Measuring kinship", done, len(pieces))
-        null = slice(constants.NULL_PAIRS)
+        null = slice(self._version.null_pairs)
         kinship = calls.kinships(tallied, _variance(tallied[:, null]) if is_inbred else None)
-        least = _beyond_chance(kinship[null], constants.PAIR_BY_CHANCE, constants.SECOND_DEGREE)
+        least = _beyond_chance(kinship[null], self._version.pair_by_chance, constants.SECOND_DEGREE)
         kept = np.flatnonzero(kinship >= least)
         kept = kept[kept >= null.stop]
         return Pairs(first[kept], second[kept], kinship[kept])
@@ -114,18 +118,18 @@ class PairSearch:
 class _Screen:
     """Gives the pairs, (pairs, 2), that some samples may form with those after them."""
 
-    def __init__(self, planes: Array, variants: int, null_pairs: Ids) -> None:
+    def __init__(self, planes: Array, variants: int, null_pairs: Ids, version: Version) -> None:
         self._planes, ones = planes, calls.count(planes[:, 1])
         null = calls.tallies(planes, *null_pairs.T)
         variance = _variance(null)
         # In an outbred sample, the share of 1s is about the variants' variance.
         self.is_inbred = not 0.5 * variance < ones.mean() / variants < 1.5 * variance
         kinship = calls.kinships(null, variance if self.is_inbred else None)
-        least = _beyond_chance(kinship, constants.SCREEN_BY_CHANCE, constants.MOST_SCREENED_KINSHIP)
+        least = _beyond_chance(kinship, version.screen_by_chance, version.most_screened_kinship)
         # A pair reaches that kinship only if its sharing reaches the sum of these.
         scales = variance * calls.count(planes).sum(axis=1) if self.is_inbred else ones
         self._bars = np.ceil((ones - (1 - 2 * least) * scales) / 2).astype(np.int32)
-        self._most = max(constants.MOST_PAIRS // len(planes), constants.FEWEST_RELATIVES)
+        self._most = max(version.most_pairs // len(planes), version.fewest_relatives)
 
     def __call__(self, span: range) -> Ids:
         rows, n = slice(span.start, span.stop), len(self._planes)

@@ -9,7 +9,7 @@ import numpy as np
 from trexflow.compute.arrays import Floats, Ids, batches
 from trexflow.compute.pools import Threads
 from trexflow.compute.sweeps import Progress
-from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.space import norms
 from trexflow.method.variables.summaries import KEPT, Cleaning, RawVariables, fill_with_means
 
@@ -62,12 +62,13 @@ class Thinning:
     raw: RawVariables
     cleaning: Cleaning
     common: float  # the frequency that it prefers, or 0 if x isn't allele counts
+    version: Version
 
     def choose(self, count: int, pool: Threads, progress: Progress) -> Ids:
         p = len(self.raw.matrix)
         edges = np.linspace(0, p, min(p, count) + 1).astype(np.int64)
         chosen, unfilled = np.full(len(edges) - 1, -1), np.arange(len(edges) - 1)
-        for look in range(constants.THINNING_LOOKS):
+        for look in range(self.version.thinning_looks):
             if len(unfilled := unfilled[edges[unfilled] + look < edges[unfilled + 1]]):
                 tiles = list(batches(edges[unfilled] + look, tile_size(self.raw)))
                 grades = []

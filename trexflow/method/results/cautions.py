@@ -4,9 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from trexflow.compat.stored import version_of
 from trexflow.method.spec import constants
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.method.spec.versions import NEWEST, VERSIONS
+
+MANY_LOST, MANY_TARGETS = 0.25, 1.5  # a share, and a multiple of α, that chance seldom loses
+INFLATED_BY_VARIANCE = 1.2  # the same from unequal variance alone, whose measure is rougher
+CLEAR_BACKGROUND = 3  # standard deviations, which chance seldom reaches
+FEWEST_COUNTED, MANY_PER_SIGNAL = 10, 5  # such variables, from which the difference is explained
+CLEAR_DEPENDENCE = 4  # standard deviations, of a measure that is skewed
+
 
 # What may inflate y's tests, by whether what the leads leave of y still follows the variables.
 _INFLATION_OF_GENOTYPES = {
@@ -33,16 +41,16 @@ def cautions(
 ) -> list[str]:
     """Return a result's warnings. `confirmed` has a flag for each selected variable.
 
-    `diagnostics` is None for a result of release 1.0.0.
+    `diagnostics` is None for an old result.
     """
-    many = max(constants.MANY_LOST, constants.MANY_TARGETS * selector["fdr"]) * len(confirmed)
+    many = max(MANY_LOST, MANY_TARGETS * selector["fdr"]) * len(confirmed)
     found, is_robust = [], SOLVER_KINDS[selector["solver"]].is_robust
     if diagnostics and not is_robust:
         found += _without_a_signal(len(confirmed), signals, many, diagnostics)
     found = found or _unconfirmed(confirmed, many)
     if unanimous := (diagnostics or {}).get("unanimous"):
         found.append(_out_of_reach(selector, unanimous))
-    if diagnostics and diagnostics.get("dependence", 0) > constants.CLEAR_DEPENDENCE:
+    if diagnostics and diagnostics.get("dependence", 0) > CLEAR_DEPENDENCE:
         found.append(_still_dependent(selector, diagnostics))
     inflated = inflation_remark(diagnostics)
     # LARS selects so many that its leads can soak up the ancestry, and hide it.
@@ -64,7 +72,7 @@ def tips_for_no_selection(
     if not SOLVER_KINDS[selector["solver"]].is_robust:
         tips[0] += " selector.solver: greedy often finds more."
     at_limit = num_dummies == selector["max_dummy_factor"] * p
-    is_warned = VERSIONS[selector.get("version", 1)].looks_for_few_causes
+    is_warned = VERSIONS[version_of(selector)].looks_for_few_causes
     if at_limit and t_stop == 1 and selector["dummy_factor"] == "auto" and not is_warned:
         tips.append(
             "L reached its limit before the estimate met the target. That happens when only a "
@@ -86,7 +94,7 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
     start = f"y's single-variable tests are inflated {factor:.3g} times."
     chance = 1 + 1.5 * (diagnostics.get("inflation_by_chance", 1) - 1)
     is_beyond_chance = factor > max(constants.INFLATED, chance)
-    if by_variance > constants.INFLATED_BY_VARIANCE and factor > constants.INFLATED:
+    if by_variance > INFLATED_BY_VARIANCE and factor > constants.INFLATED:
         cause = "y varies most in the samples where the variables do, as it may between batches."
         if diagnostics["missing"] >= constants.MANY_GAPS:
             cause = (
@@ -109,10 +117,10 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
 
 def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int) -> str | None:
     """Return why there are so few signals, if many more variables are significant on their own."""
-    if not diagnostics or diagnostics.get("significant_alone", 0) < constants.FEWEST_COUNTED:
+    if not diagnostics or diagnostics.get("significant_alone", 0) < FEWEST_COUNTED:
         return None
     count = diagnostics["significant_alone"] * p / diagnostics["tested_alone"]
-    if count < constants.MANY_PER_SIGNAL * signals:
+    if count < MANY_PER_SIGNAL * signals:
         return None
     amount = f"{count:,.0f}"
     if diagnostics["tested_alone"] < p:
@@ -132,7 +140,7 @@ def _still_dependent(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]
         fix = "Name their batches or subjects in data.blocks, or add to data.covariates or data.pcs"
     elif not has_relatedness:
         fix = "Set data.relatedness: true"
-    elif not VERSIONS[selector.get("version", 1)].finds_families:
+    elif not VERSIONS[version_of(selector)].finds_families:
         fix = f"Set selector.version: {NEWEST}, which finds the families"
     else:
         fix = (
@@ -161,7 +169,7 @@ def _out_of_reach(selector: Mapping[str, Any], unanimous: int) -> str:
 
 
 def _has_background(diagnostics: Mapping[str, Any]) -> bool:
-    return diagnostics["background"] > constants.CLEAR_BACKGROUND
+    return diagnostics["background"] > CLEAR_BACKGROUND
 
 
 def _without_a_signal(

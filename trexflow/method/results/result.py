@@ -120,7 +120,7 @@ class Result:
         The loci or named groups, the strongest first. None if variables have neither positions nor
         groups.
     signals : list of Signal or None
-        The independent effects, the strongest first. None if release 1.0.0 made the result.
+        The independent effects, the strongest first. None for an old result that has none.
     warnings : tuple of str
         Reasons not to take the result at face value.
     selected, confirmed : ndarray of int

@@ -12,7 +12,7 @@ import numpy as np
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats, Ids
-from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 
 _EMPTY = -1  # in place of a variable: the slot holds none
 
@@ -33,7 +33,9 @@ def empty_slots(leads: int) -> int:
     return leads + 2
 
 
-def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: int) -> Floats:
+def place_weights(
+    model: Model, leads: Ids, homes: Ids, closeness: Floats, key: int, version: Version
+) -> Floats:
     """Return, as (2, m), each variable's probability of holding a place, and of being in the fit.
 
     Its *home* is one of the leads, whose place is held by the closest of its variables that are in
@@ -44,9 +46,9 @@ def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: 
     ranks = np.lexsort((-np.arange(len(homes)), closeness)).argsort()
     closeness = np.where(closeness > 0, ranks + 1.0, 0)
     weights = np.zeros((2, len(homes)))
-    uniforms = streams.uniforms(key, constants.SWEEPS * len(chain.slots))
+    uniforms = streams.uniforms(key, version.sweeps * len(chain.slots))
     outlooks: dict[int, tuple[Floats, Floats]] = {}  # for each occupant, until the fit changes
-    for sweep, draws in enumerate(uniforms.reshape(constants.SWEEPS, -1).tolist()):
+    for sweep, draws in enumerate(uniforms.reshape(version.sweeps, -1).tolist()):
         for slot, draw in enumerate(draws):
             occupant = int(chain.slots[slot])
             if occupant not in outlooks:
@@ -57,13 +59,13 @@ def place_weights(model: Model, leads: Ids, homes: Ids, closeness: Floats, key: 
                 holding = np.where(closeness > closest.take(homes), chances, 0)
                 outlooks[occupant] = chances.cumsum(), np.array([holding, chances])
             cumulative, shares = outlooks[occupant]
-            if sweep >= constants.WARM_UP:
+            if sweep >= version.warm_up:
                 weights += shares
             chosen = int(cumulative.searchsorted(draw))
             if (chosen := chosen if chosen < len(homes) else _EMPTY) != occupant:
                 chain.refill(slot, chosen)
                 outlooks.clear()
-    return weights / (constants.SWEEPS - constants.WARM_UP)
+    return weights / (version.sweeps - version.warm_up)
 
 
 class _Chain:

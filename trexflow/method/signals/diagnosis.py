@@ -8,7 +8,6 @@ from trexflow.method.problem import Problem
 from trexflow.method.signals.fits import Fit
 from trexflow.method.signals.inflation import inflation
 from trexflow.method.solvers.working_set import Workspace
-from trexflow.method.spec import constants
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution
 from trexflow.method.variables.summaries import MISSING
 
@@ -26,23 +25,25 @@ def diagnose(work: Workspace, selected: Ids, fit: Fit | None) -> dict[str, float
         columns = problem.variables.columns(ids)
         left = columns @ residual
         with_y = columns @ problem.response.unit
-        rows = np.flatnonzero(np.abs(left) >= constants.ECHO * np.abs(with_y))
+        rows = np.flatnonzero(np.abs(left) >= problem.version.echo * np.abs(with_y))
         plain = left[rows] / length
         fair = distribution.fair(ColumnDistributions(columns), rows, plain)
         counts["echoes"] += len(ids) - len(rows)
-        counts["heavy_tails"] += int((fair < constants.HEAVY_TAILS * np.abs(plain)).sum())
+        counts["heavy_tails"] += int((fair < problem.version.heavy_tails * np.abs(plain)).sum())
         if problem.variance and len(rows):
             discounted = problem.variance.discounted(columns[rows], ids[rows], residual / length)
-            uneven += int((discounted < constants.HEAVY_TAILS * fair).sum())
-    if problem.variance:
-        counts |= {"unequal_variance": uneven} | _kind_of_data(problem) | significant_alone(work)
+            uneven += int((discounted < problem.version.heavy_tails * fair).sum())
+    if problem.version.allows_for_variance:
+        counts["unequal_variance"] = uneven
+    if problem.version.describes_x:
+        counts |= _kind_of_data(problem) | significant_alone(work)
     return counts | inflation(problem, work.panel, fit.left_of if fit else lambda vectors: vectors)
 
 
 def _kind_of_data(problem: Problem) -> dict[str, float]:
     """Whether x is genotypes, and its share of missing values: a warning is worded by them."""
     variables = problem.variables
-    values = variables.values(variables.evenly_spaced(constants.FEWEST_PATTERN_VARIABLES))
+    values = variables.values(variables.evenly_spaced(problem.version.fewest_pattern_variables))
     known = values[~np.isnan(values)].astype(np.float64)
     like_calls = np.ptp(known) <= 2 and np.mean(np.abs(known - known.round()) < 0.05) > 0.6
     gaps = variables.summaries.take(variables.evenly_spaced(1000))[:, MISSING]
@@ -62,7 +63,7 @@ def q_evidence(evidence: Floats) -> Floats:
 def significant_alone(work: Workspace) -> dict[str, int]:
     """Count those that pass Benjamini-Hochberg at the target, among so many evenly spaced ones."""
     problem, fdr = work.problem, work.settings.fdr
-    count = min(problem.variables.p, max(constants.COUNTED_ENTRIES // problem.space.n, 1000))
+    count = min(problem.variables.p, max(problem.version.counted_entries // problem.space.n, 1000))
     (correlations,) = work.panel(problem.variables.evenly_spaced(count), 0).times(
         problem.response.unit[None]
     )

@@ -62,7 +62,7 @@ def confirm(problem: Problem, panel: Panel, fdr: float) -> list[Refit]:
     That removes variables that only echo a true one. It is a heuristic, with no theorem behind it.
     """
     selected, variables, dimension = panel.ids, problem.variables, problem.space.dimension
-    if not 0 < len(selected) <= min(dimension - 1, constants.MOST_REFITTED):
+    if not 0 < len(selected) <= min(dimension - 1, problem.version.most_refitted):
         return [Refit(None, None)] * len(selected)
     with_y = panel.times(problem.response.unit[None])[0]
     units = problem.response.length / variables.scales(selected)

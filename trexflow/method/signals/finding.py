@@ -22,7 +22,6 @@ from trexflow.method.signals.sets import CredibleSet, sets_of
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
-from trexflow.method.spec import constants
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -51,8 +50,9 @@ def find_signals(work: Workspace, selected: Ids) -> Findings:
     members = {lead: _members(each, pruned) for lead, each in sets.items()}
     shares = {j: {j: 0.0} | {m.index: m.probability for m in members[j]} for j in fit.leads}
     doubtful = []
-    if work.settings.corrections.drops_doubtful_signals:
-        doubtful = doubtful_leads({j: each.support for j, each in sets.items()}, work.settings.fdr)
+    if problem.version.drops_doubtful_signals:
+        supports = {lead: each.support for lead, each in sets.items()}
+        doubtful = doubtful_leads(supports, work.settings.fdr, problem.version)
     if doubtful or grouping:
         fit = held_to_the_bar(fit, doubtful, shares, grouping, _bar(work))
     if fit is None:
@@ -89,7 +89,7 @@ def _signals(
             se=float(errors[i] * units[i]),
             p_value=float(fit.p_values[i]),
             support=sets[lead].support,
-            resolved=sets[lead].support >= constants.LEAST_SUPPORT,
+            resolved=sets[lead].support >= problem.version.least_support,
             members=members[lead],
         ).with_estimates(estimates[i])
         for i, lead in enumerate(fit.leads)

@@ -56,7 +56,7 @@ class Fit:
     """
 
     def __init__(self, candidates: Candidates, leads: Leads) -> None:
-        self.candidates, self.leads = candidates, leads
+        self.candidates, self.leads, self.version = candidates, leads, candidates.problem.version
         self.products = candidates.products(leads)
         self.rows = rows = candidates.panel.rows(leads)
         self.inverse = np.linalg.inv(self.products[:, rows])
@@ -144,7 +144,7 @@ class Fit:
         unit = self.residual / np.linalg.norm(self.residual)
         ratios = [
             variance.ratios(
-                candidates.panel[some], candidates.ids[some], unit, constants.SURELY_UNEQUAL
+                candidates.panel[some], candidates.ids[some], unit, self.version.surely_unequal
             )
             for some in batches(rows, tuning.EXACT_ENTRIES // len(unit))
         ]
@@ -158,7 +158,7 @@ class Fit:
         """
         distinct, inverse = np.unique(places, return_inverse=True)
         ratios = self.variance_ratios(rows) / self.variance_ratios(self.rows[distinct])[inverse]
-        return np.where(ratios >= constants.NOISIER, ratios, 1)
+        return np.where(ratios >= self.version.noisier, ratios, 1)
 
     def least_fair_correlations(self) -> Floats:
         """Bound each lead's own fair correlation from below, cheaply, by Bennett's inequality."""

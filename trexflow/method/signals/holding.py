@@ -11,15 +11,15 @@ import numpy as np
 from trexflow.method.groupings import Grouping, Joined, Probabilities
 from trexflow.method.signals.fits import Fit
 from trexflow.method.signals.leads import Bar
-from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 
 
-def doubtful_leads(supports: dict[int, float], fdr: float) -> list[int]:
+def doubtful_leads(supports: dict[int, float], fdr: float, version: Version) -> list[int]:
     """Return those that are likelier false than true, if the others can't make up for them."""
     doubts = np.array([1 - support for support in supports.values()])
     order = np.argsort(doubts.round(9), kind="stable")
     expected_fdp = np.cumsum(doubts[order]) / np.arange(1, len(order) + 1)
-    is_dropped = (expected_fdp > fdr) & (doubts[order] > 1 - constants.DOUBTFUL_SUPPORT)
+    is_dropped = (expected_fdp > fdr) & (doubts[order] > 1 - version.doubtful_support)
     return np.array(list(supports))[order[is_dropped]].tolist()  # type: ignore[no-any-return]
 
 

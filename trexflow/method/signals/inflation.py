@@ -23,14 +23,14 @@ def inflation(
     how many standard deviations what the leads leave of y still follows the variables as a whole.
     Where a model should have removed it, `dependence` says whether some is left.
     """
-    variables, space = problem.variables, problem.space
-    if variables.p < constants.FEWEST_FOR_INFLATION:
+    variables, space, version = problem.variables, problem.space, problem.version
+    if variables.p < version.fewest_for_inflation:
         return {}
-    count = min(variables.p, max(constants.INFLATION_ENTRIES // space.n, 1000), 4000)
+    count = min(variables.p, max(version.inflation_entries // space.n, 1000), 4000)
     ids = variables.evenly_spaced(count)
     key = streams.stream_key("inflation")
-    random = streams.normals(key, np.arange(constants.RANDOM_RESPONSES), space.n)
-    if problem.variance:  # each sample keeps its own variance
+    random = streams.normals(key, np.arange(version.random_responses), space.n)
+    if version.allows_for_variance:  # each sample keeps its own variance
         random = np.sign(random) * beside_leads(problem.response.unit[None])
     responses = space.standardise(np.vstack([problem.response.unit, random]))
     left = beside_leads(responses)
@@ -40,7 +40,7 @@ def inflation(
     factors = np.median(alone**2, axis=1) / space.correlation_reached_by(0.5) ** 2
 
     # The plain sum sees one strong direction, such as ancestry; the ridge sees many, as families.
-    size = min(count, constants.KERNEL_VARIABLES, 12_000_000 // space.n + 50)
+    size = min(count, version.kernel_variables, 12_000_000 // space.n + 50)
     few = np.arange(size) * count // size
     panel = panel_of(ids[few], np.inf)
     gram = panel.gram(np.arange(size))
@@ -52,7 +52,7 @@ def inflation(
         "inflation_by_chance": float(factors[1:].max()),
         "background": float(scores.max()),
     }
-    if problem.variance:
+    if version.allows_for_variance:
         found["inflation_by_variance"] = float(np.median(factors[1:]))
     is_modelled = problem.pcs or (problem.unwhitened or problem).covariance
     if is_modelled and factors[0] > constants.INFLATED:

@@ -46,8 +46,9 @@ class Visit(NamedTuple):
 def first_leads(candidates: Candidates, bar: Bar) -> Leads:
     """Return the candidates that are left once the plainly redundant ones are eliminated."""
     gram = candidates.products(tuple(candidates.ids.tolist()))
+    share = candidates.problem.version.plainly_redundant
     for step in eliminate(gram, candidates.with_y, bar.dimension):
-        if step.weakest_t**2 >= constants.PLAINLY_REDUNDANT * bar.t_value(len(step.fitted)) ** 2:
+        if step.weakest_t**2 >= share * bar.t_value(len(step.fitted)) ** 2:
             return tuple(candidates.ids[step.fitted].tolist())
     return ()
 
@@ -117,7 +118,7 @@ def _that_reach_the_bar(fit: Fit, better: np.ndarray, needed: float) -> Iterator
 def _weakest_below(fit: Fit, needed: float) -> int | None:
     """The place of the weakest lead whose fair correlation is below the bar, if any is."""
     plain = fit.own_correlations
-    if fit.candidates.problem.variance:  # no bound spares the work, so go by the plain ones
+    if fit.version.drops_by_plain_correlation:  # as no bound holds under unequal variance
         order, size = np.argsort(plain.round(10), kind="stable"), _FIRST_JUDGED
         for places in (order[:1], order[1:size], order[size:]):
             if len(below := places[fit.own_fair_correlations(places) < needed]):

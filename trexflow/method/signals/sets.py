@@ -23,7 +23,7 @@ class CredibleSet(NamedTuple):
 
 def bystander_level(problem: Problem) -> float:
     """The partial correlation with y, beside the leads, from which a variable may be a cause."""
-    share = min(constants.BYSTANDERS / problem.variables.p, constants.BYSTANDER_SHARE)
+    share = min(problem.version.bystanders / problem.variables.p, problem.version.bystander_share)
     return float(problem.space.correlation_reached_by(share))
 
 
@@ -42,13 +42,13 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[C
         at_home = np.flatnonzero((copies > 0) & (homes == place))
         at_home = at_home[np.argsort(misfit[at_home], kind="stable")]
         near = closeness[at_home] > 0
-        neighbours = at_home[near][: constants.MOST_NEIGHBOURS]
-        return np.append(neighbours, at_home[~near][: constants.MOST_BYSTANDERS])
+        neighbours = at_home[near][: fit.version.most_neighbours]
+        return np.append(neighbours, at_home[~near][: fit.version.most_bystanders])
 
     weights = np.zeros((2, len(ids)))
     log_shares = np.log(np.maximum(copies, 1)) - _overstated(fit, copies > 0, homes, closeness)
     groups = list(map(group, range(len(fit.leads))))
-    for places in _batches(groups, problem.space.n):
+    for places in _batches(groups, problem.version.averaged_entries // problem.space.n):
         progress(places.start, len(groups))
         rows = np.sort(np.concatenate(groups[places.start : places.stop]))
         weights[:, rows] = place_weights(
@@ -57,16 +57,17 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[C
             homes[rows] - places.start,
             closeness[rows],
             streams.stream_key(seed, "averaging", places.start),
+            fit.version,
         )
     holding, in_the_fit = weights
-    often_enough = np.maximum(constants.SECOND_CAUSE, copies * _prior_odds(fit))
+    often_enough = np.maximum(fit.version.second_cause, copies * _prior_odds(fit))
     weights[1] = np.where(in_the_fit - holding >= often_enough, in_the_fit, holding)
     holding, weights = (weights / np.maximum(copies, 1))[:, first_copy]
     sets = []
     for place, lead in enumerate(fit.leads):
         rows = np.flatnonzero((homes == place) & (closeness > 0))
         twins = ids[rows[first_copy[rows] == lead_rows[place]]]
-        members = _smallest_set(ids[rows], weights[rows], twins, lead)
+        members = _smallest_set(ids[rows], weights[rows], twins, lead, fit.version.coverage)
         sets.append(CredibleSet(members, min(float(holding[rows].sum()), 1.0)))
     return sets
 
@@ -76,7 +77,9 @@ def _homes(fit: Fit) -> tuple[Ids, Floats]:
     sizes = np.abs(fit.products)
     closeness = sizes.max(axis=0)
     homes = (sizes >= closeness - 1e-13).argmax(axis=0)
-    return homes, np.where(closeness >= constants.LEAST_CORRELATION - 1e-10, closeness.round(9), 0)
+    return homes, np.where(
+        closeness >= fit.version.least_correlation - 1e-10, closeness.round(9), 0
+    )
 
 
 def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
@@ -92,9 +95,9 @@ def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
     return first_copy, np.bincount(first_copy[rows], minlength=len(first_copy))
 
 
-def _batches(groups: list[Ids], n: int) -> Iterator[range]:
+def _batches(groups: list[Ids], affordable: int) -> Iterator[range]:
     """Consecutive leads that are averaged together. Many samples make a Gram matrix dear."""
-    most, start, size = min(max(constants.AVERAGED_ENTRIES // n, 128), 2000), 0, 0
+    most, start, size = min(max(affordable, 128), 2000), 0, 0
     for place, rows in enumerate(groups):
         if size and size + len(rows) > most:
             yield range(start, place)
@@ -119,11 +122,11 @@ def _overstated(fit: Fit, is_averaged: Array, homes: Ids, closeness: Floats) -> 
     evidence = -fit.freedom / 2 * np.log(np.maximum(left, constants.EXACT_FIT))
     of_leads = -fit.freedom / 2 * np.log(fit.rss / fit.rss_without)
     log_odds = evidence - np.where(is_near, of_leads[homes], -np.log(_prior_odds(fit)))
-    matters = is_averaged & (log_odds > constants.NEGLIGIBLE_ODDS)
+    matters = is_averaged & (log_odds > fit.version.negligible_odds)
     matters[fit.rows] = False
     near, far = np.flatnonzero(matters & is_near), np.flatnonzero(matters & ~is_near)
     ratios = fit.variance_ratios(far)
-    overstated[far] = evidence[far] * np.where(ratios >= constants.NOISIER, 1 - 1 / ratios, 0)
+    overstated[far] = evidence[far] * np.where(ratios >= fit.version.noisier, 1 - 1 / ratios, 0)
     overstated[near] = evidence[near] * (1 - 1 / fit.discounts(near, homes[near]))
     return overstated
 
@@ -148,10 +151,12 @@ def _model(fit: Fit, places: range, rows: Ids, log_shares: Floats) -> Model:
     )
 
 
-def _smallest_set(ids: Ids, weights: Floats, identical_to_lead: Ids, lead: int) -> dict[int, float]:
+def _smallest_set(
+    ids: Ids, weights: Floats, identical_to_lead: Ids, lead: int, coverage: float
+) -> dict[int, float]:
     """Return the credible set with its probabilities. Ties and the lead's copies are in it."""
     weights = weights / weights.sum() if weights.any() else np.where(ids == lead, 1.0, 0.0)
     order = np.lexsort((ids, ids != lead, -weights))
-    least = weights[order[np.searchsorted(np.cumsum(weights[order]), constants.COVERAGE - 1e-12)]]
+    least = weights[order[np.searchsorted(np.cumsum(weights[order]), coverage - 1e-12)]]
     order = order[(weights[order] >= least) | np.isin(ids[order], identical_to_lead)]
     return dict(zip(ids[order].tolist(), weights[order].tolist(), strict=True))

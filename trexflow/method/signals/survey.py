@@ -51,7 +51,7 @@ class Survey(Task[Found]):
         if final:
             of_final = of_leads[np.searchsorted(everyone, final.leads)]
             level = bystander_level(candidates.problem) * final.rss**0.5
-            probes.append(of_final / constants.LEAST_CORRELATION)
+            probes.append(of_final / final.version.least_correlation)
             probes.append([(of_y - final.coefficients @ of_final) / level])
         for leads, coefficients, gains in visits:
             residuals = of_y - coefficients @ of_leads[np.searchsorted(everyone, leads)]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from trexflow.compute import tuning
-from trexflow.method.solvers.greedy.regression import PackedRegression, Regression
+from trexflow.method.solvers.regression import PackedRegression, Regression
 from trexflow.method.variables.local_panels import LocalPanel
 from trexflow.method.variables.panels import PackedPanel, Panel
 from trexflow.method.variables.variables import Variables

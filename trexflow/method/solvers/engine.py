@@ -6,6 +6,7 @@ So nothing depends on the working set, the threads, the memory budget or interru
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from trexflow.compute.arrays import Array
 from trexflow.compute.budget import Budget
@@ -26,7 +27,6 @@ from trexflow.method.solvers.paths import OVEREXPLORED, Path, PathKey
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
-from trexflow.method.spec import constants
 from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.remembered import ProductMemory
 
@@ -66,14 +66,16 @@ class Engine:
         room = 0 if pool else budget.panel_bytes  # a worker elsewhere could not fill or share it
         pool = pool or Threads(budget.scan_threads)
         sweeper = Sweeper(pool, self._monitor.progress, self._state.sweeps)
+        problem = replace(problem, version=settings.method)
         with blas_threads(1):
-            problem = fitted(problem, sweeper, self._state.mixed_model, room)
-        self._problem = problem = problem.with_corrections(settings.corrections)
+            self._problem = problem = fitted(problem, sweeper, self._state.mixed_model, room)
         self.work = Workspace(problem, settings, budget, self._state, sweeper)
         variables, p, space = problem.variables, problem.variables.p, problem.space
         variables.memory = ProductMemory(room // 2, len(variables.span), p) if room else None
         kind = STRATEGIES[settings.dummies]
-        matrix_is_dear = settings.solver_kind.shares_one_path and space.n >= constants.DEAR_DUMMIES
+        matrix_is_dear = (
+            settings.solver_kind.shares_one_path and space.n >= settings.method.dear_dummies
+        )
         if kind is Lazy and matrix_is_dear:
             kind = LazyHoweverFew
         self._dummies = Given(given, p, space) if given else kind(settings.seed, p, space)

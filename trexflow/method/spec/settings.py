@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from trexflow.compute.budget import MB, Budget, available_cores
-from trexflow.method.dummies import STRATEGIES
 from trexflow.method.spec import constants
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS, SolverKind
 from trexflow.method.spec.versions import NEWEST, VERSIONS, Version
@@ -37,8 +36,6 @@ def _as_number(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_as_number)]
 Count = Annotated[Whole, Field(ge=1, le=10**12)]
 Number = Annotated[float, BeforeValidator(_as_number), Field(allow_inf_nan=False)]
-MinorFrequency = Annotated[Number, Field(ge=0, le=0.5)]
-MinorCount = Annotated[Number, Field(ge=0)]
 
 
 def _as_base_pairs(value: Any) -> Any:
@@ -88,7 +85,7 @@ class Selector(Section):
 
     fdr: Annotated[Number, AfterValidator(_check_fdr)] = 0.1
     experiments: Annotated[Whole, Field(ge=2, le=MAX_EXPERIMENTS)] = 20
-    dummies: Annotated[str, _one_of(STRATEGIES)] = "s1"
+    dummies: Annotated[str, _one_of(("s1", "s2", "iid", "lazy"))] = "s1"
     dummy_factor: Annotated[int | Literal["auto"], BeforeValidator(_as_dummy_factor)] = "auto"
     max_dummy_factor: Annotated[Whole, Field(ge=1, le=1000)] = 10
     max_t: Count | None = None
@@ -116,18 +113,18 @@ class Selector(Section):
         return SOLVER_KINDS[self.solver]
 
     @property
-    def corrections(self) -> Version:
+    def method(self) -> Version:
         return VERSIONS[self.version]
 
     @property
     def factor_for_few_causes(self) -> int | None:
         """L/p in the search for few causes, or None if these settings make no such search."""
         is_free = self.dummy_factor == "auto" and not self.screen
-        if not (is_free and self.corrections.looks_for_few_causes):
+        if not (is_free and self.method.looks_for_few_causes):
             return None
         if not self.solver_kind.shares_one_path:  # the published selector stays as it is
             return None
-        factor = math.ceil(constants.DUMMIES_PER_CAUSE / self.fdr - 1e-9)
+        factor = math.ceil(self.method.dummies_per_cause / self.fdr - 1e-9)
         return min(max(factor, self.max_dummy_factor + 1), constants.MOST_FACTOR_FOR_FEW)
 
     @property

@@ -1,33 +1,133 @@
-"""How the versions of the method differ. All other code asks this, and never for a number.
+"""The versions of the method: the rules and numbers of each. Code asks these, never the version.
 
-A stored run resumes and replays by the version that made it, so a released one never changes.
+A stored run resumes and replays by the version that made it, so a released one never changes. The
+defaults here are version 1. A correction is a new field, or a new value in a new version.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 
-class Version(NamedTuple):
-    """The corrections that one version makes."""
+@dataclass(frozen=True)
+class Version:
+    """All that decides a result besides the data, the settings and `constants.py`."""
 
+    # Rules.
     looks_for_few_causes: bool = False  # with many more dummies, where few are selected
-    allows_for_variance: bool = False  # that differs between samples
+    allows_for_variance: bool = False  # discounts a variable that varies most where y does
+    drops_by_plain_correlation: bool = False  # of leads below the bar, rather than by the fair one
     drops_doubtful_signals: bool = False  # which are likelier false than true, unless they are few
     holds_groups: bool = False  # the FDR is held over loci or named groups, where there are any
     finds_families: bool = False  # beside the components, where the mixed model isn't exact
     refuses_copies: bool = False  # of samples, if they are so many that no result would be right
     knows_controls: bool = False  # by their label, which is then coded 0
+    describes_x: bool = False  # in the diagnostics: its kind, gaps and single-variable tests
+
+    # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
+    # estimate that left them out would be too low.
+    dense_steps: int = 10
+    few_causes: float = 0.5  # they are looked for if α times the usual selection's size is less
+    dummies_per_cause: int = 10  # L is then so many p/α, so that a lone variable's votes are steady
+    causes_ahead: int = 2  # T stops once even so many more variables would miss the target
+    dear_dummies: int = 4096  # samples, from which a shared path follows dummies without a matrix
+
+    # Unequal variance. A ratio ρ is that of a product's variance to what even noise would give.
+    variance_by_chance: float = 2.0  # standard errors, up to which an estimate of ρ is taken for 1
+    surely_unequal: float = 4.0  # the same where near copies are compared, as little decides that
+    variance_ramp: float = 4.0  # beyond that, ρ catches up with its estimate so many times as fast
+    even_samples: int = 10  # imagined ones with ρ = 1, which steady the estimate for a rare variant
+    pattern_variables: int = 256  # that patterns of spread are learnt from
+    fewest_pattern_variables: int = 32
+    pattern_entries: int = 4_000_000  # of those columns, which keeps that a small part of a run
+    most_patterns: int = 8
+    clear_pattern: float = 2.0  # times the greatest eigenvalue that chance gives
+    noisier: float = 1.5  # times a lead's ρ, from which another's fit in its place is discounted
+    negligible_odds: float = -6.0  # log odds of a place in the fit, below which none is discounted
+
+    # Signals, their sets and their loci.
+    plainly_redundant: float = 1 / 3  # of the t² that a lead needs: no swap would save a weaker one
+    least_correlation: float = 0.5  # of a member with its lead: SuSiE's bound on a set's purity
+    coverage: float = 0.95  # of a credible set, by custom
+    least_support: float = 0.8  # of a resolved signal; in simulation, most false ones have less
+    doubtful_support: float = 0.5  # a signal with less is more likely false than true
+    second_cause: float = 0.01  # a neighbour this often in the fit beside a closer one counts too
+    bystanders: int = 500  # null variables that get into the averaging, at most
+    bystander_share: float = 0.05  # the same, as a share of all
+    most_neighbours: int = 1500  # of one lead, so that their Gram matrix stays small
+    most_bystanders: int = 500  # likewise
+    averaged_entries: int = 5_000_000  # of the columns averaged together, which bounds the cost
+    sweeps: int = 100  # of the Gibbs sampler, which starts at a good fit and so needs few
+    warm_up: int = 10
+    most_refitted: int = 2000  # for confirmation, whose time grows with the cube
+    window: int = 500_000  # base pairs: the customary reach of linkage in people
+    group_coverage: float = 0.9  # of a set, which must lie in the groups that it is named for
+
+    # Components, and the mixed model.
+    exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
+    rank: int = 200  # beyond that: the least that held the target in the mice
+    kinship_entries: int = 200_000_000  # of x that G is made from; more would hardly lower noise
+    common_variant: float = 0.01  # thinning prefers this frequency: rare ones single out carriers
+    thinning_looks: int = 8  # at most, in each stretch of the file, for such a variant
+    fewest_passes: int = 3  # of subspace iteration, each of which reads x
+    most_passes: int = 12
+    settled: float = 1e-4  # a component's relative residual, at which passes may stop
+    spare_directions: int = 20  # beyond the principal components, which speed up their convergence
+    pilot_entries: int = 10_000_000  # of the strongest columns, from which fixed leads are chosen
+    fixed_lead_bar: float = 0.1  # m fixed leads each need a p-value of this times m/p
+    most_fixed_leads: int = 60  # each takes a REML fit, so the search gives up
+    fixed_lead_patience: int = 5
+
+    # Families.
+    first_rank: int = 20  # components beside families; `rank` of them only if all these are clear
+    clear_component: float = 2.0  # times the greatest eigenvalue that chance gives
+    linkage_stretches: int = 8  # of x, which show how many variables count as one for that
+    linkage_reach: int = 64  # variables in each
+    screened_variants: int = 4096  # that all pairs are compared on: they show second degree
+    screened_frequency: float = 0.1  # which those variants should reach, as rarer ones say little
+    most_screened_kinship: float = 0.06  # that the screen asks for; second degree passes easily
+    measured_variants: int = 100_000  # at most, on which the pairs that pass are compared again
+    fewest_for_pairs: int = 500  # variants; with fewer, chance looks like a second-degree relative
+    null_pairs: int = 4000  # random ones, which show how far kinship varies by chance
+    screen_by_chance: float = 3.7  # their standard deviations, which a pair needs in the screen
+    pair_by_chance: float = 5.0  # and in the end
+    most_pairs: int = 2_000_000  # that are kept
+    fewest_relatives: int = 100  # that each sample may keep even so
+    family_entries: int = 5_000_000  # n times the largest family's size, which bounds the memory
+    largest_family: tuple[int, int] = (32, 500)  # the bounds on that size
+    sharing_rounds: int = 12  # that share G out between families and components; each halves a gap
+
+    # Replicates, by the share of the variance that is within blocks.
+    same_within: float = 0.02  # x's share, below which a block's rows are the same
+    unlike_within: float = 0.75  # x's share, from which they aren't replicates
+    shared_within: float = 0.05  # y's share, below which a block is taken to have one y
+    clear_evidence: float = 0.01  # times 1/p: a p-value that may decide whether to average
+
+    # Diagnostics.
+    echo: float = 0.5  # the leads explain all but this share of an echo's product with y
+    heavy_tails: float = 0.85  # with them, the fair correlation is below this share of the plain
+    fewest_for_inflation: int = 100  # variables, for their median to say anything of the null ones
+    inflation_entries: int = 6_000_000  # of x that it is measured on: a small part of a run
+    counted_entries: int = 30_000_000  # the same for counting variables that are significant alone
+    random_responses: int = 60  # enough to show what chance does to that median
+    kernel_variables: int = 600  # that show families; their Gram matrix is inverted
+
+    def changed_numbers(self) -> dict[str, Any]:
+        """The numbers that differ from version 1's. A cached step is known by them too."""
+        values = {field: getattr(self, field.name) for field in fields(self)}
+        return {f.name: v for f, v in values.items() if f.type is not bool and v != f.default}
 
 
-VERSIONS = {
-    1: Version(),  # releases 1.0.0 and 1.1.0
-    2: Version(
-        looks_for_few_causes=True,
-        allows_for_variance=True,
-        drops_doubtful_signals=True,
-        holds_groups=True,
-        finds_families=True,
-        refuses_copies=True,
-        knows_controls=True,
-    ),
-}
+VERSIONS = {1: Version()}
+VERSIONS[2] = replace(
+    VERSIONS[1],
+    looks_for_few_causes=True,
+    allows_for_variance=True,
+    drops_by_plain_correlation=True,
+    drops_doubtful_signals=True,
+    holds_groups=True,
+    finds_families=True,
+    refuses_copies=True,
+    knows_controls=True,
+    describes_x=True,
+)
 NEWEST = max(VERSIONS)

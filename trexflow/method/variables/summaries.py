@@ -22,7 +22,7 @@ KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW, UNSURE = -1, -2, -3, -4, -5, -6, -7
 
 
 class BadValue(InputError):
-    """An entry of X that can't be analysed. Whoever knows the file can word this better."""
+    """An entry of X that can't be analysed. Its catcher knows how to name the place."""
 
     def __init__(self, variable: int, sample: int, value: float, fix: str) -> None:
         super().__init__(variable, sample, value, fix)
@@ -33,9 +33,6 @@ class BadValue(InputError):
         if np.isnan(self.value):
             return "missing (NaN)"
         return "infinite (inf)" if np.isinf(self.value) else f"{self.value:g}"
-
-    def __str__(self) -> str:
-        return f"X[{self.sample}, {self.variable}] is {self.what}. {self.fix}"
 
 
 @dataclass(frozen=True)

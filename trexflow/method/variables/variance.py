@@ -15,6 +15,7 @@ from trexflow.compute import tuning
 from trexflow.compute.arrays import Array, Floats, Ids, split
 from trexflow.compute.records import read
 from trexflow.method.spec import constants
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.summaries import MISSING
 from trexflow.method.variables.variables import Variables
 
@@ -22,14 +23,16 @@ from trexflow.method.variables.variables import Variables
 class UnequalVariance:
     """Discounts the correlations of one problem's variables."""
 
-    def __init__(self, variables: Variables, modelled: Callable[[], Floats | None]) -> None:
+    def __init__(
+        self, variables: Variables, modelled: Callable[[], Floats | None], version: Version
+    ) -> None:
         """`modelled` gives y's variances, (n,), if y is of a kind whose mean decides them."""
-        self._variables, self._modelled = variables, modelled
+        self._variables, self._modelled, self._version = variables, modelled, version
 
     def discounted(self, columns: Floats, ids: Ids, residual: Floats) -> Floats:
         """Return, for m unit columns (m, n), the correlations whose t values are lower by √ρ."""
         plain = columns @ residual
-        ratios = self.ratios(columns, ids, residual, constants.VARIANCE_BY_CHANCE)
+        ratios = self.ratios(columns, ids, residual, self._version.variance_by_chance)
         return np.abs(plain) / np.sqrt(ratios * np.maximum(1 - plain**2, 0) + plain**2)
 
     def ratios(self, columns: Floats, ids: Ids, residual: Floats, margin: float) -> Floats:
@@ -53,7 +56,7 @@ class UnequalVariance:
         spread = margin * np.sqrt(np.maximum(errors.shape[1] * np.vecdot(errors, errors) - 1, 0))
         estimates = [np.ones(len(ids)), self._by_patterns(squares, errors, spread)]
         if self._variances is None:
-            estimates.append(_by_own_errors(squares, errors, spread))
+            estimates.append(self._by_own_errors(squares, errors, spread))
         else:  # a true effect changes such a y's variance, so x's own errors would hide it
             estimates.append(squares @ self._variances / self._variances.mean())
             estimates.append(self._where_observed(ids, errors, spread))
@@ -63,7 +66,9 @@ class UnequalVariance:
         """ρ from the parts of x² and e² that many variables share, which is far less noisy."""
         of_x, of_errors = squares @ self._patterns.T, errors @ self._patterns.T
         ratios = 1 + squares.shape[1] * np.vecdot(of_x, of_errors)
-        return np.minimum(ratios, _beyond_chance(ratios, np.linalg.norm(of_x, axis=1) * spread))
+        return np.minimum(
+            ratios, self._beyond_chance(ratios, np.linalg.norm(of_x, axis=1) * spread)
+        )
 
     def _where_observed(self, ids: Ids, errors: Floats, spread: Floats) -> Floats:
         """ρ as y's variance in the samples that have a value, for variables with many gaps."""
@@ -73,7 +78,7 @@ class UnequalVariance:
             counts = n - self._variables.summaries.take(ids[rows])[:, MISSING]
             found = np.vecdot(errors[rows], observed) * n / counts
             by_chance = spread[rows] * np.sqrt(1 / counts - 1 / n)
-            ratios[rows] = np.minimum(found, _beyond_chance(found, by_chance))
+            ratios[rows] = np.minimum(found, self._beyond_chance(found, by_chance))
         return ratios
 
     @cached_property
@@ -91,30 +96,29 @@ class UnequalVariance:
     @cached_property
     def _patterns(self) -> Floats:
         """Orthonormal rows, (k, n): the ways in which many variables' sizes differ by sample."""
-        variables, n = self._variables, self._variables.space.n
-        count = max(constants.PATTERN_ENTRIES // n, constants.FEWEST_PATTERN_VARIABLES)
-        ids = variables.evenly_spaced(min(count, constants.PATTERN_VARIABLES))
+        variables, n, version = self._variables, self._variables.space.n, self._version
+        count = max(version.pattern_entries // n, version.fewest_pattern_variables)
+        ids = variables.evenly_spaced(min(count, version.pattern_variables))
         sizes = np.abs(variables.columns(ids))
         sizes -= sizes.mean(axis=1, keepdims=True)
         lengths = np.linalg.norm(sizes, axis=1, keepdims=True)
         sizes /= np.where(lengths > constants.DEPENDENT, lengths, np.inf)
         values, vectors = np.linalg.eigh(sizes @ sizes.T)
         by_chance = (1 + (len(ids) / n) ** 0.5) ** 2  # Marchenko and Pastur's edge
-        least = constants.CLEAR_PATTERN * by_chance
-        if len(values) > constants.MOST_PATTERNS:  # with a margin, so that no tie is split
-            least = max(least, values[-constants.MOST_PATTERNS - 1] * (1 + constants.DEPENDENT))
+        least = version.clear_pattern * by_chance
+        if len(values) > version.most_patterns:  # with a margin, so that no tie is split
+            least = max(least, values[-version.most_patterns - 1] * (1 + constants.DEPENDENT))
         return (vectors[:, values > least] / np.sqrt(values[values > least])).T @ sizes
 
+    def _by_own_errors(self, squares: Floats, errors: Floats, spread: Floats) -> Floats:
+        """ρ by its definition. The fewer samples x rests on, the more it is shrunk towards 1."""
+        n, fourth = squares.shape[1], np.vecdot(squares, squares)
+        ratios = n * np.vecdot(squares, errors)
+        by_chance = spread * np.sqrt(np.maximum(n * fourth - 1, 0) / (n - 1))
+        even = self._version.even_samples
+        shrunk = (ratios / fourth + even) / (1 / fourth + even)
+        return np.minimum(shrunk, self._beyond_chance(ratios, by_chance))
 
-def _by_own_errors(squares: Floats, errors: Floats, spread: Floats) -> Floats:
-    """ρ by its definition. The fewer samples x rests on, the more it is shrunk towards 1."""
-    n, fourth = squares.shape[1], np.vecdot(squares, squares)
-    ratios = n * np.vecdot(squares, errors)
-    by_chance = spread * np.sqrt(np.maximum(n * fourth - 1, 0) / (n - 1))
-    shrunk = (ratios / fourth + constants.EVEN_SAMPLES) / (1 / fourth + constants.EVEN_SAMPLES)
-    return np.minimum(shrunk, _beyond_chance(ratios, by_chance))
-
-
-def _beyond_chance(ratios: Floats, by_chance: Floats) -> Floats:
-    """A bound on each ρ that is 1 where chance explains its estimate, and then rises steeply."""
-    return 1 + constants.VARIANCE_RAMP * (ratios - 1 - by_chance)
+    def _beyond_chance(self, ratios: Floats, by_chance: Floats) -> Floats:
+        """Bound each ρ: by 1 where chance explains its estimate, and steeply more beyond."""
+        return 1 + self._version.variance_ramp * (ratios - 1 - by_chance)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from trexflow.compat.notes import stored_note
 from trexflow.errors import InputError
-from trexflow.notes import Note, stored_note
+from trexflow.notes import Note
 from trexflow.readers.base import TEXT
 from trexflow.readers.options import Options
 from trexflow.readers.tables.cells import Numbers, is_number

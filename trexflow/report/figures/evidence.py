@@ -13,7 +13,7 @@ from trexflow.method.variables.variables import correlations
 from trexflow.report.figures.drawing import BLUE, DASHED, GREY, HALF, INK, ORANGE, Drawing, label
 from trexflow.report.figures.layout import Genome, lay_out, places_of
 from trexflow.report.groups import are_loci, noun
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.evidence import tests_of
 from trexflow.workflow.runs.results import Document
@@ -34,7 +34,7 @@ _NAME_STYLE: dict[str, Any] = {
 class Evidence:
     """One run's figures. Its variables are tested once, when the first figure is drawn."""
 
-    def __init__(self, run: Document, prepared: Prepared, reporter: Reporter) -> None:
+    def __init__(self, run: Document, prepared: StoredData, reporter: Reporter) -> None:
         self._run, self._prepared, self._reporter = run, prepared, reporter
         self._signals, self._groups = run["signals"] or [], run["groups"] or []
 

@@ -10,7 +10,7 @@ from trexflow.report.figures.drawing import FORMATS, Drawing
 from trexflow.report.figures.evidence import Evidence
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
@@ -22,7 +22,7 @@ def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[st
         return studies.drawings(document)
     record, drawings, genome = Record.of(store, document), {}, None
     if record.run["unpacked"] != schema.WITHOUT_DATA:
-        prepared = Prepared.open(store.catalogue, record.run)
+        prepared = StoredData.open(store.catalogue, record.run)
         evidence = Evidence(document, prepared, reporter)
         drawings = evidence.drawings() | survival.drawings(document, prepared)
         genome = evidence.genome

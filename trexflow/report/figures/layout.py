@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from trexflow.compute.arrays import Array, Ids, ids_of, split
 from trexflow.report.figures.drawing import label
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 
 _MOST_CHROMOSOMES = 200
 
@@ -25,8 +25,8 @@ class Genome:
     firsts: Array  # the least position on each
 
     @classmethod
-    def of(cls, prepared: Prepared) -> "Genome | None":
-        if not prepared.dataset.genotypes:
+    def of(cls, prepared: StoredData) -> "Genome | None":
+        if not prepared.x.genotypes:
             return None
         numbers: dict[str, int] = {}
         pieces = []

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from trexflow.compute.arrays import Array, Floats
 from trexflow.method.responses.survival import SurvivalTrait, kaplan_meier
 from trexflow.report.figures.drawing import COLOURS, HALF, Drawing, label
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.results import Document
 
 _MOST_VALUES = 4  # of a lead that has a curve for each
 _MOST_STEPS, _MOST_MARKS = 1000, 200  # on one curve; more are finer than the eye
 
 
-def drawings(run: Document, prepared: Prepared) -> dict[str, Drawing]:
+def drawings(run: Document, prepared: StoredData) -> dict[str, Drawing]:
     """None, unless y is a time to an event."""
     if not SurvivalTrait.accepts(prepared.samples.y):
         return {}
@@ -27,7 +27,7 @@ def drawings(run: Document, prepared: Prepared) -> dict[str, Drawing]:
     return found
 
 
-def _curves(prepared: Prepared, signal: Document, title: str, time: str, axes: Axes) -> None:
+def _curves(prepared: StoredData, signal: Document, title: str, time: str, axes: Axes) -> None:
     samples, times, had_event = SurvivalTrait(prepared.samples.y).outcomes
     values = prepared.variables.values(np.array([signal["index"]]))[0, samples]
     strata = _strata(values.astype(np.float64), signal["counted_allele"])

@@ -46,7 +46,7 @@ def read_state(path: Path) -> tuple[State, str]:
         scouted_dummies=notes["scouted_dummies"],
         sweeps={key: _arrays(plain) for key, plain in notes["sweeps"].items()},
     )
-    _restore_parts(state, lambda name: _arrays(notes.get(name, {})))  # 1.0.0 had only correlations
+    _restore_parts(state, lambda name: _arrays(notes.get(name, {})))  # old states lack some
     for group, plain in notes["shortlists"].items():
         state.shortlists[int(group)] = Shortlist(**_arrays(plain))
     rows = zip(*(columns[name] for name in _COLUMNS), strict=True)

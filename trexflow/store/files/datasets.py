@@ -47,7 +47,7 @@ class Labelled(ABC):
 
     @abstractmethod
     def cells(self, record: int) -> list[str] | None:
-        """None if they aren't known yet."""
+        """A variable's values as text; or None if only the import will find them."""
 
     def count(self) -> int:
         """How many records there are."""
@@ -118,6 +118,11 @@ class Dataset(Labelled):
     def labels(self, *wanted: str) -> Iterator[tuple[int, Labels]]:
         for number in range(len(self.folder.series[VARIABLES])):
             yield number * self.matrix.stride, self.folder.open(VARIABLES, number).lists(*wanted)
+
+    def chromosomes(self) -> list[str]:
+        """Their names, as they first appear."""
+        files = (self.folder.open(VARIABLES, i) for i in range(len(self.folder.series[VARIABLES])))
+        return list(dict.fromkeys(name for file in files for name in file.distinct("chromosome")))
 
     def cells(self, record: int) -> list[str]:
         return cells_of(self.values(np.array([record]))[0])

@@ -107,6 +107,12 @@ class File:
         names = [name for name in self._batch.schema.names if name in wanted or not wanted]
         return {name: self._list(name) for name in names}
 
+    def distinct(self, name: str) -> list[Any]:
+        """A column's values as they first appear; none if it has no such column."""
+        if name not in self._batch.schema.names:
+            return []
+        return self._batch.column(name).unique().to_pylist()
+
     def cells(self, name: str, rows: list[int]) -> list[Any] | None:
         """None if it has no such column."""
         if name not in self._batch.schema.names:

@@ -57,7 +57,7 @@ class Sqlite(Database):
 
     def _open(self, *settings: str) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            self.path, _PATIENCE_MS / 1000, isolation_level=None, check_same_thread=False
+            self.path, timeout=_PATIENCE_MS / 1000, isolation_level=None, check_same_thread=False
         )
         try:
             for setting in (*settings, f"foreign_keys = {self._foreign_keys}", *_PRAGMAS):

@@ -7,19 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
+from trexflow.compat.stored import config_as_meant
 from trexflow.method.spec.settings import (
     Compute,
     Count,
-    MinorCount,
-    MinorFrequency,
     Number,
     Section,
     Selector,
-    Structure,
     Whole,
-    Window,
 )
 from trexflow.method.spec.validation import validate
+from trexflow.problem.settings import Analysis, Joining, Limits
 from trexflow.readers.tables.workbooks import is_another_sheet
 from trexflow.workflow.config import values
 from trexflow.workflow.config.values import ClassLabels, Separator, Spellings, Text, Texts
@@ -102,11 +100,7 @@ class BlockSource(Source):
         return (self.column,) if self.column else ()
 
 
-class Filter(Section):
-    maf: MinorFrequency | None = None
-    missing: Annotated[Number, Field(ge=0, le=1)] | None = None
-    mac: MinorCount | None = None
-    info: Annotated[Number, Field(ge=0, le=1)] | None = None
+class Filter(Limits):
     keep: Texts = ()
     remove: Texts = ()
     extract: Texts = ()
@@ -122,18 +116,11 @@ class Filter(Section):
         return {key: getattr(self, key) for key in LISTS if getattr(self, key)}
 
 
-class Prune(Section):
-    r: Annotated[Number, Field(gt=0, le=1)] = 0.7
-    window: Annotated[Whole, Field(ge=1, le=10_000)] = 200
-
-
-class Groups(Section):
+class Groups(Joining):
     """What joins signals: a file that names each variable's group, or a window for loci."""
 
     file: Text | None = None
     column: Text | None = None  # the groups', by its name or number, if the file has several
-    window: Window | None = None
-    enabled: bool = True
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -158,7 +145,7 @@ class Simulate(Section):
         return self
 
 
-class Data(Structure):
+class Data(Analysis):
     x: Texts = ()
     y: Annotated[ResponseSource | None, BeforeValidator(values.as_file_section)] = None
     covariates: Annotated[
@@ -179,9 +166,7 @@ class Data(Structure):
     species: Annotated[Text, AfterValidator(values.check_species)] | None = None
     sample_file: Text | None = None
     na: Spellings = ()
-    missing: Literal["error", "mean"] | None = None
     filter: Filter | None = None
-    prune: Prune | None = None
     groups: Annotated[Groups | None, BeforeValidator(values.as_groups)] = None
     simulate: Simulate | None = None
 
@@ -307,11 +292,11 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _version_has_these_keys(self) -> Self:
-        if self.data.asks_for_groups and not self.selector.corrections.holds_groups:
+        if self.data.asks_for_groups and not self.selector.method.holds_groups:
             raise ValueError(
                 "selector.version: 1 has no loci or groups. Remove it, or remove data.groups"
             )
-        if (self.data.blocks or self.data.kinship) and not self.selector.corrections.finds_families:
+        if (self.data.blocks or self.data.kinship) and not self.selector.method.finds_families:
             raise ValueError(
                 "selector.version: 1 has no families. Remove it, or data.blocks and data.kinship"
             )
@@ -323,7 +308,4 @@ class Config(Section):
 
 def stored_config(stored: Mapping[str, Any]) -> Config:
     """A run's config. A key that it lacks means what it did when the run was made."""
-    check = stored.get("check")
-    check = check and {"version": 1, "scenarios": ("planted", "null", "background")} | check
-    selector = {"version": 1} | stored.get("selector", {})
-    return validate(Config, {**stored, "selector": selector, "check": check})
+    return validate(Config, config_as_meant(stored))

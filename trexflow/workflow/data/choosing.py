@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from trexflow.method.spec.versions import Version
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
+from trexflow.problem.samples import Samples
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Config, Data
 from trexflow.workflow.data.samples.join import SampleJoin
-from trexflow.workflow.data.samples.samples import Samples
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.outline import Unknown
 from trexflow.workflow.data.variables.filters import VariableFilter
@@ -18,7 +18,7 @@ from trexflow.workflow.data.variables.groups import groups_of
 
 
 def join_and_filter(
-    x: Labelled, data: Data, version: Version, cache: FileCache, needs_y: bool, log: ImportLog
+    x: Labelled, data: Data, version: Version, cache: FileCache, needs_y: bool, log: DataLog
 ) -> Samples:
     samples = SampleJoin(x, data, version, cache, log).samples(needs_y)
     listed, chosen = VariableFilter(x, data, samples.taken, cache, log).runs()
@@ -27,14 +27,14 @@ def join_and_filter(
 
 
 def dry_run(
-    x: Labelled, config: Config, cache: FileCache, needs_y: bool, log: ImportLog
+    x: Labelled, config: Config, cache: FileCache, needs_y: bool, log: DataLog
 ) -> int | None:
     """Join as far as x allows, and store nothing.
 
     Returns how many variables lists and regions leave; None if there are none, or it is unknown.
     """
     with suppress(Unknown):
-        samples = join_and_filter(x, config.data, config.selector.corrections, cache, needs_y, log)
+        samples = join_and_filter(x, config.data, config.selector.method, cache, needs_y, log)
         if samples.chosen is not None:
             return int(np.diff(samples.chosen).sum())
     return None

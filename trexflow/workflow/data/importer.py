@@ -1,34 +1,34 @@
-"""From a config's data to a problem, in one pass: `Importer.complete`.
+"""From a config's data to a prepared problem, with each step of the builder kept in the store.
 
-Each step makes a folder of the store, unless an earlier command has made it already:
-
-1. dataset: x as it is in the user's files, which `sources/` finds and opens.
-2. samples: those with y and covariates (`samples/`), and the variables' lists and groups.
-3. pairs: the relatives in x, if the mixed model needs families and no file lists them.
-4. components: of ancestry and relatedness, with any families, if the config asks for them.
-5. scores: the imputation quality that x's files state, if a filter needs it.
-6. prepared: each variable's summary, and whether a filter or pruning drops it (`variables/`).
-7. rounded: a copy of a large matrix, for scans.
-
-`Prepared.open` then gives the problem. `choosing.dry_run` tries step 2 before anything is written.
+Each makes a folder, unless an earlier command has made it already: the dataset, which is x as the
+files have it; the samples; any imputation scores, pairs of relatives and components; the summaries;
+and a rounded copy of a large matrix. `StoredData.open` then gives the problem.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from trexflow.compat.notes import stored_note
+from trexflow.compat.stored import holds_floats
+from trexflow.compute.arrays import Floats
 from trexflow.compute.budget import Budget
-from trexflow.compute.encodings import DENSE
 from trexflow.compute.sweeps import Progress
-from trexflow.errors import InputError, a_few
+from trexflow.errors import InputError, a_few, counted
+from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec.versions import Version
-from trexflow.notes import Note, stored_note
-from trexflow.problem.log import ImportLog
-from trexflow.problem.x_checks import check_copies, check_x, with_replicates_averaged
+from trexflow.notes import Note
+from trexflow.problem.analysed import Summaries
+from trexflow.problem.ancestry import ComponentSearch, RelativeSearch
+from trexflow.problem.builder import prepare
+from trexflow.problem.checks import checked
+from trexflow.problem.log import DataLog
+from trexflow.problem.preparation import Preparation
+from trexflow.problem.samples import Samples
 from trexflow.readers.base import Reader
 from trexflow.readers.simulated import simulate_response
 from trexflow.store.files.catalogue import (
@@ -48,7 +48,17 @@ from trexflow.store.files.folders import Draft, Folder
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.choosing import join_and_filter
-from trexflow.workflow.data.samples.samples import Samples
+from trexflow.workflow.data.folders import (
+    SUMMARIES,
+    SavedPieces,
+    StoredAncestry,
+    read_samples,
+    read_summaries,
+    read_table,
+    seal,
+    seal_ancestry,
+    seal_samples,
+)
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import (
     Input,
@@ -57,13 +67,9 @@ from trexflow.workflow.data.sources.inputs import (
     key_of_all_x,
     paths_of,
 )
-from trexflow.workflow.data.variables.components import ComponentSearch
-from trexflow.workflow.data.variables.pairs import StoredPairSearch
-from trexflow.workflow.data.variables.preparation import Preparation
-from trexflow.workflow.data.variables.prepared import Analysed, Prepared
 from trexflow.workflow.data.variables.rounding import build_rounded, rounding_key
-from trexflow.workflow.data.variables.scores import build_scores
-from trexflow.workflow.messages import Reporter, counted
+from trexflow.workflow.data.variables.scores import build_scores, read_scores
+from trexflow.workflow.messages import Reporter
 
 Built = tuple[str, dict[str, Any]]  # a folder's digest, and the details of its receipt
 Builder = Callable[[Draft, Budget, Progress], Built]
@@ -98,34 +104,60 @@ class Importer:
     keeper: Keeper = field(default_factory=Keeper)
     force: bool = False  # whether to make every folder again
     locks: ExitStack | None = None  # if given, it keeps each folder locked
+    _digests: Row = field(default_factory=dict, init=False)  # of the folders so far
 
     def complete(self, known: Row, needs_y: bool = True) -> Row:
         """Make whichever of the folders `known` doesn't name. Returns all their digests."""
-        data, catalogue = self.data, self.catalogue
-        digests: Row = {column: known.get(column) for column in COLUMN_OF_SHELF.values()}
-
+        digests = self._digests
+        digests.update({column: known.get(column) for column in COLUMN_OF_SHELF.values()})
         digests["dataset"] = digests["dataset"] or self._dataset()
-        dataset = Dataset(catalogue.open(DATASETS, digests["dataset"]))
-
+        x = Dataset(self.catalogue.open(DATASETS, digests["dataset"]))
         if not digests["samples"]:
-            key = self._samples_key(dataset, needs_y)
-            digests["samples"] = self._make(key, lambda d, *_: self._join(dataset, d, needs_y))
-        analysed = Analysed(dataset, Samples.read(catalogue.open(SAMPLES, digests["samples"])))
-
-        if data.needs_components:
-            if not digests["components"]:
-                digests["components"] = self._components(analysed)
-            components = catalogue.open(COMPONENTS, digests["components"])
-            analysed = Analysed(dataset, analysed.samples, components, data.pcs)
-
-        if not digests["prepared"]:
-            preparation = Preparation(analysed, data, self._scores(dataset))
-            digests["prepared"] = self._make(preparation.recipe(), preparation.build)
-
-        variables = Prepared.open(catalogue, digests).variables
+            key = self._samples_key(x, needs_y)
+            digests["samples"] = self._make(key, lambda draft, *_: self._join(x, draft, needs_y))
+        samples = read_samples(self.catalogue.open(SAMPLES, digests["samples"]))
+        scores = None if digests["prepared"] else self._scores(x)
+        variables = prepare(x, samples, self.data, self.version, self, scores).variables
         if rounding := rounding_key(variables, digests):
             self._make(rounding, partial(build_rounded, variables))
-        return digests
+        return {column: digests[column] for column in COLUMN_OF_SHELF.values()}
+
+    def pairs(self, step: RelativeSearch) -> Pairs:
+        def build(draft: Draft, budget: Budget, progress: Progress) -> Built:
+            pairs = step.run(budget, progress, log := self._log(), SavedPieces(draft, "screened"))
+            return seal(draft, {PAIRS: pairs._asdict()}, {}), log.details()
+
+        return read_table(self._folder(PAIRS, step.recipe, build), PAIRS, Pairs)
+
+    def ancestry(self, step: ComponentSearch) -> StoredAncestry:
+        def build(draft: Draft, budget: Budget, progress: Progress) -> Built:
+            ancestry = step.run(budget, progress, log := self._log(), SavedPieces(draft, "pass"))
+            return seal_ancestry(draft, ancestry.found, ancestry.families), log.details()
+
+        return StoredAncestry(self._folder(COMPONENTS, step.recipe, build))
+
+    def summaries(self, step: Preparation) -> Summaries:
+        def build(draft: Draft, budget: Budget, progress: Progress) -> Built:
+            for _ in step.run(budget, progress, log := self._log(), SavedPieces(draft, SUMMARIES)):
+                pass
+            facts = {"p": step.p, "records_per_file": step.piece_size, "kept": step.kept}
+            facts |= {"pcs": step.pcs} if step.pcs else {}
+            return draft.seal([SUMMARIES], facts), log.details()
+
+        scores = {SCORES: self._digests[SCORES]} if SCORES in self._digests else {}
+        return read_summaries(self._folder(PREPARED, lambda: step.recipe() | scores, build))
+
+    def _folder(self, shelf: str, recipe: Callable[[], Row], build: Builder) -> Folder:
+        """The folder that the run already names; or else the one of this recipe."""
+        column = COLUMN_OF_SHELF.get(shelf, shelf)
+        if not self._digests.get(column):
+            key = recipe_key(shelf, {"dataset": self._digests["dataset"]} | recipe())
+            self._digests[column] = self._make(key, build)
+        return self.catalogue.open(shelf, self._digests[column])
+
+    def _log(self) -> DataLog:
+        files = self.data.x or ("data.simulate",)
+        return DataLog(files[0] if len(files) == 1 else "data.x")
 
     @contextmanager
     def held(self, needs_y: bool = True) -> Iterator[Row]:
@@ -155,7 +187,7 @@ class Importer:
             receipt, reused = (self.locks or own_locks).enter_context(built)
             if reused and receipt.shelf == DATASETS:
                 reporter.note(f"Reusing the imported dataset {receipt.digest[:12]}.")
-            if receipt.shelf == DATASETS and "files" not in receipt.details:  # as 1.0.0 left it
+            if receipt.shelf == DATASETS and "files" not in receipt.details:  # old ones lack it
                 receipt.details["files"] = self.cache.describe_x(self.data)
             self.keeper.ready(key, receipt)
         for note in receipt.details.get("notes", []):
@@ -164,14 +196,6 @@ class Importer:
             amount, examples = counted(row["count"], row["kind"]), a_few(row["names"], 3)
             reporter.tell(Note(f"Left out {amount}: {row['reason']}.", examples))
         return receipt.digest
-
-    def _components(self, analysed: Analysed) -> str:
-        search = ComponentSearch(analysed, self.data, self.version)
-        if search.needs_pairs:
-            pairs = StoredPairSearch(analysed, self.data.species)
-            digest = self._make(pairs.recipe(), pairs.build)
-            search.pairs = pairs.read(self.catalogue.open(PAIRS, digest))
-        return self._make(search.recipe(), search.build)
 
     def _x_files(self) -> list[Input]:
         return [file for file in self.inputs if file.role == "x"]
@@ -197,7 +221,7 @@ class Importer:
         )
 
     def _import(self, is_whole: bool, draft: Draft, budget: Budget, progress: Progress) -> Built:
-        log = ImportLog()
+        log = DataLog()
         with hashing(self._x_files(), draft) as digests:
             readers = self._readers(is_whole)
             if self.force and self._was_stored_as_floats():
@@ -212,15 +236,14 @@ class Importer:
             return digest, log.details() | {"encoding": encoding.name, "sha256": digests()}
 
     def _was_stored_as_floats(self) -> bool:
-        """Whether the store has x's files in that form. Older receipts name no encoding."""
+        """Whether the store has x's files in that form."""
         paths = {file.path for file in self._x_files()}
         return any(
-            set(receipt.details.get("sha256", ())) == paths
-            and receipt.details.get("encoding", DENSE.name) == DENSE.name
+            set(receipt.details.get("sha256", ())) == paths and holds_floats(receipt.details)
             for receipt in self.catalogue.receipts(DATASETS)
         )
 
-    def _scores(self, dataset: Dataset) -> Folder | None:
+    def _scores(self, dataset: Dataset) -> Floats | None:
         if not self.data.filter or self.data.filter.info is None:
             return None
 
@@ -228,28 +251,26 @@ class Importer:
             readers = self._readers(is_whole=not dataset.facts.get("only_regions"))
             return build_scores(readers, len(dataset.matrix), *arguments)
 
-        key = recipe_key(SCORES, {"files": self._dataset_key(), "dataset": dataset.digest})
-        return self.catalogue.open(SCORES, self._make(key, build))
+        return read_scores(self._folder(SCORES, lambda: {"files": self._dataset_key()}, build))
 
     def _samples_key(self, dataset: Dataset, needs_y: bool) -> str:
         """Components have no say in the samples, but `relatedness` has in a warning of copies."""
         keys = self.data.model_dump(exclude={"pcs", "relatedness_rank"})
-        keys["version"] = self.version._asdict()
+        keys["version"] = asdict(self.version)
         recipe = {"dataset": dataset.digest, "data": keys, "files": sorted(self.inputs)}
         return recipe_key(SAMPLES, recipe | {"y": needs_y or self.data.y is not None})
 
     def _join(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
-        data, log = self.data, ImportLog()
+        data, log = self.data, self._log()
         if data.simulate:
             y, true = simulate_response(**data.simulate.model_dump())
-            return Samples(np.arange(dataset.n), y, true_variables=true.tolist()).seal(draft), {}
+            samples = Samples(np.arange(dataset.n), y, true_variables=true.tolist())
+            return seal_samples(draft, samples), {}
         paths = {str(path) for path, role, _ in paths_of(data) if role != "x"}
         files = [file for file in self.inputs if file.path in paths]
         for file in files:
             file.require_unchanged()
         with hashing(files, draft) as digests:
             samples = join_and_filter(dataset, data, self.version, self.cache, needs_y, log)
-            check_x(Analysed(dataset, replace(samples, covariates=None)), data.x[0], log)
-            samples = with_replicates_averaged(Analysed(dataset, samples), data.x[0], log)
-            check_copies(Analysed(dataset, samples), data, self.version, log)
-            return samples.seal(draft), log.details() | {"sha256": digests()}
+            samples = checked(dataset, samples, data, self.version, log)
+            return seal_samples(draft, samples), log.details() | {"sha256": digests()}

@@ -9,7 +9,7 @@ import scipy
 from trexflow.compute.encodings import DOSAGES
 from trexflow.errors import InputError, a_few
 from trexflow.method.spec import constants
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
 from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.base import Reader, TextColumns
 from trexflow.readers.names import is_among, is_id_name
@@ -195,10 +195,10 @@ class _Adviser:
         return {"column": first}, f"the response: one of {len(traits):,} columns that could be"
 
     def _try_the_join(self, x: OutlinedX) -> None:
-        config, log, draft = self._draft.config(), ImportLog(), self._draft
+        config, log, draft = self._draft.config(), DataLog(), self._draft
         list_inputs(config.data)
         try:
-            join = SampleJoin(x, config.data, config.selector.corrections, self._cache, log)
+            join = SampleJoin(x, config.data, config.selector.method, self._cache, log)
             y = join.samples(needs_y=True).y
         except Unknown:
             return

@@ -14,10 +14,10 @@ from typing import Any
 
 from trexflow.compute.budget import INTERPRETER_BYTES, SCAN_THREAD_BYTES
 from trexflow.compute.pools import blas_threads, in_order
-from trexflow.errors import TrexflowError, import_extra
+from trexflow.errors import TrexflowError, counted, import_extra
 from trexflow.method.spec.settings import Compute
 from trexflow.version import __version__
-from trexflow.workflow.messages import Reporter, counted
+from trexflow.workflow.messages import Reporter
 
 CONNECT_SECONDS = 10
 _LOOK_SECONDS = 2

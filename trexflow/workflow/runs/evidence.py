@@ -6,22 +6,23 @@ from trexflow.compute.budget import Budget
 from trexflow.method.associations import Tests, associations
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.runs.scheduler import require_data
 
 
-def data_of(store: Store, record: Record, purpose: str) -> Prepared:
+def data_of(store: Store, record: Record, purpose: str) -> StoredData:
     require_data(record.run, purpose)
-    return Prepared.open(store.catalogue, record.run)
+    return StoredData.open(store.catalogue, record.run)
 
 
-def tests_of(prepared: Prepared, document: Document, reporter: Reporter) -> Iterator[Tests]:
+def tests_of(prepared: StoredData, document: Document, reporter: Reporter) -> Iterator[Tests]:
     config, done = stored_config(document["config"]), 0
     threads = Budget(config.compute.memory).scan_threads
     variances = (document["diagnostics"] or {}).get("variances", [document["heritability"] or 0])
-    for tests in associations(prepared.problem(config.data), tuple(variances), threads):
+    problem = prepared.problem(config.data, config.selector.method)
+    for tests in associations(problem, tuple(variances), threads):
         reporter.progress("Testing each variable", done := done + len(tests.ids), document["p"])
         yield tests

@@ -11,7 +11,9 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 from trexflow.compute.pools import Pool
+from trexflow.errors import counted
 from trexflow.notes import Note
+from trexflow.problem.log import merged
 from trexflow.store.files.catalogue import DRAFTS, Receipt
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row, Transaction
@@ -20,10 +22,10 @@ from trexflow.store.store import Store
 from trexflow.version import __version__
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF, Importer, Keeper
-from trexflow.workflow.data.sources.cache import FileCache, merged
+from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import Input, paths_of
-from trexflow.workflow.data.variables.prepared import Prepared
-from trexflow.workflow.messages import Reporter, as_event, counted
+from trexflow.workflow.data.stored import StoredData
+from trexflow.workflow.messages import Reporter, as_event
 from trexflow.workflow.runs.memory import overrun, peak_memory
 
 _MEMORY_SECONDS = 5.0
@@ -112,7 +114,7 @@ class Job(Reporter):
 
     def import_data(self, config: Config, known: Row, keeper: Keeper, needs_y: bool = True) -> Row:
         """Make the folders that `known` lacks, from the files as they were when the run began."""
-        data, version = config.data, config.selector.corrections
+        data, version = config.data, config.selector.method
         rows = self.store.ledger.rows(schema.inputs, self.run_id)
         inputs = [Input(*(row[name] for name in Input._fields)) for row in rows]
         if self.run["kind"] == "study":  # whose cells may each have other files
@@ -122,13 +124,13 @@ class Job(Reporter):
         importer = Importer(catalogue, data, version, inputs, self.budget, self, self.cache, keeper)
         return importer.complete(known, needs_y)
 
-    def prepare(self, needs_y: bool = True) -> Prepared:
+    def prepare(self, needs_y: bool = True) -> StoredData:
         """The run's data, imported and prepared as far as that is still to do."""
         with self.timed("import"):
             self.run |= self.import_data(self.config, self.run, RunKeeper(self), needs_y)
             self.cache.forget()
         catalogue = self.store.catalogue
-        prepared = Prepared.open(catalogue, self.run).with_rounded_copy(catalogue, self.run)
+        prepared = StoredData.open(catalogue, self.run).with_rounded_copy(catalogue, self.run)
         if self.run["n"] is None:
             n, p = prepared.raw.space.n, prepared.variables.p
             with self.attempt.transaction() as transaction:

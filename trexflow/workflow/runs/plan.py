@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from trexflow.compat.notes import stored_note
 from trexflow.compute.budget import INTERPRETER_BYTES, MB, SCAN_THREAD_BYTES
 from trexflow.compute.encodings.base import Encoding
 from trexflow.errors import TrexflowError
@@ -15,8 +16,7 @@ from trexflow.method.mixed_model.components import count_for
 from trexflow.method.spec import constants
 from trexflow.method.variables.rounded import worth_rounding
 from trexflow.method.variables.summaries import SUMMARY_FIELDS
-from trexflow.notes import stored_note
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog, merged
 from trexflow.readers.base import Reader
 from trexflow.readers.names import name_key
 from trexflow.store.files import durable
@@ -25,7 +25,7 @@ from trexflow.store.files.dataset_writer import common_form
 from trexflow.store.files.datasets import Dataset, Labelled
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.data.choosing import dry_run
-from trexflow.workflow.data.sources.cache import FileCache, merged
+from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import Input, dataset_key
 from trexflow.workflow.data.sources.outline import OutlinedX
 from trexflow.workflow.messages import duration_text, in_brief, size_text
@@ -89,7 +89,7 @@ def make_plan(
         readers = cache.x(data)
         shape, x = _shape_of(readers), OutlinedX(readers, data.named_in_x) if data.x else None
         known = {"notes": [note for reader in readers for note in reader.notes]}
-    log, chosen = ImportLog(), None
+    log, chosen = DataLog(), None
     if x:
         log.add(*map(stored_note, known.get("notes", [])))
         chosen = dry_run(x, config, cache, needs_y, log)
@@ -99,7 +99,7 @@ def make_plan(
     if config.data.simulate and not config.data.prune:
         RULES[selector.dependence].check_size(p)
 
-    components = count_for(config.data, n)
+    components = count_for(config.data, n, selector.method)
 
     timing = Timing(config, n, p, shape.encoding.costs, shape.entry_bytes, shape.import_seconds)
     factors = selector.dummy_factors

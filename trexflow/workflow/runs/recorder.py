@@ -5,7 +5,8 @@ import json
 import time
 from contextlib import suppress
 
-from trexflow.errors import DamageError
+from trexflow.compat.stored import without_first_version
+from trexflow.errors import DamageError, counted
 from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.rounds import Experiment, Round
 from trexflow.method.solvers.state import State
@@ -14,7 +15,6 @@ from trexflow.store.files.checkpoints import read_state, write_state
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import Job
 
 # Saving takes at most a fiftieth of the time, within these bounds on the pause between saves.
@@ -26,9 +26,8 @@ _KEPT_STATES = 2  # so that a damaged file costs only the work since the one bef
 
 def subject_of(run: Row) -> str:
     """Names all that the paths depend on. The target isn't among it."""
-    selector = {key: value for key, value in run["config"]["selector"].items() if key != "fdr"}
-    if selector.get("version") == 1:  # which the states of releases before that key lack
-        del selector["version"]
+    selector = without_first_version(run["config"]["selector"])
+    selector.pop("fdr", None)
     facts = [run["dataset"], run["samples"], run["prepared"], run["fingerprint"], selector]
     if run["components"]:
         facts += [run["components"], run["config"]["data"].get("relatedness")]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+from trexflow.compat.stored import WITHOUT_RESULTS
 from trexflow.errors import InputError
 from trexflow.method.results.cautions import cautions
 from trexflow.method.spec import constants
@@ -11,10 +12,6 @@ from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.records import Record
 
 Document = dict[str, Any]
-FROM_THE_FIRST_RELEASE = (
-    "was begun by release 1.0.0, which kept only the selected names of each response. Run the "
-    "study again."
-)
 _RESULT_FIELDS = [c.name for c in schema.results.c if c.name not in ("run_id", "fdp_hat")]
 
 
@@ -76,7 +73,7 @@ def require_a_selection(document: Document, purpose: str) -> None:
     if "responses" in document:
         raise InputError(f"{run_id} is a study. For {purpose}, name a response with --response.")
     if kind == "study" and document["config"]["study"]["responses"] and document["trials"]:
-        raise InputError(f"study {run_id} {FROM_THE_FIRST_RELEASE}")
+        raise InputError(f"study {run_id} {WITHOUT_RESULTS}")
     if kind != "run":
         raise InputError(f"{run_id} is a {kind}. {purpose} needs a run.")
 

@@ -14,7 +14,7 @@ from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.rounds import Experiment
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.recorder import Recorder
 from trexflow.workflow.runs.results import stand_in_note
@@ -24,7 +24,7 @@ def select(job: Job) -> None:
     with job.cluster() as cluster:  # first, so that a wrong address shows before a long import
         prepared, recorder = job.prepare(), Recorder(job)
         engine = Engine(
-            prepared.problem(job.config.data),
+            prepared.problem(job.config.data, job.config.selector.method),
             job.config.selector,
             job.budget,
             state=recorder.state,
@@ -60,7 +60,9 @@ def _note_fallbacks(job: Job, result: Result, experiments: list[Experiment]) -> 
             job.note(stand_in_note(dummies, settings.dummies, num_dummies))
 
 
-def rows_of(result: Result, calibration: Calibration, prepared: Prepared) -> dict[Table, list[Row]]:
+def rows_of(
+    result: Result, calibration: Calibration, prepared: StoredData
+) -> dict[Table, list[Row]]:
     """All that the ledger records of a result."""
     row = {c.name: getattr(result, c.name, None) for c in schema.results.c if c.name != "run_id"}
     row |= {"fdp_hat": result.fdp_hat.tolist(), "true_variables": prepared.samples.true_variables}
@@ -88,13 +90,13 @@ def rows_of(result: Result, calibration: Calibration, prepared: Prepared) -> dic
     }
 
 
-def _group_row(number: int, group: Group, prepared: Prepared) -> Row:
+def _group_row(number: int, group: Group, prepared: StoredData) -> Row:
     row = vars(group) | {"number": number, "lead": prepared.names(np.array([group.index]))[0]}
     row["variable_index"] = row.pop("index")
     return row
 
 
-def _labelled(rows: list[Row], table: Table, prepared: Prepared) -> list[Row]:
+def _labelled(rows: list[Row], table: Table, prepared: StoredData) -> list[Row]:
     """The table's columns, with the name and the place of the variable at each row's index."""
     indices = np.unique(np.array([row["index"] for row in rows], np.int64))
     labels: dict[str, list[Any]] = {"variable_index": indices.tolist()}

@@ -35,7 +35,7 @@ class Timing:
     def seconds(self, dummies: str, factor: int, effects: int) -> float:
         one_path = self.config.selector.solver_kind.shares_one_path
         steps = effects + 20 if one_path else 2 * effects + 10
-        always_lazy = one_path and self.n >= constants.DEAR_DUMMIES
+        always_lazy = one_path and self.n >= self.config.selector.method.dear_dummies
         if dummies == "lazy" and factor * self.p < constants.FEWEST_DUMMIES and not always_lazy:
             dummies = "iid"
         per_entry = self._preparing() + self._scans(steps, effects, one_path)
@@ -84,7 +84,9 @@ class Timing:
 
     def _components(self) -> float:
         data, n, p = self.config.data, self.n, self.p
-        thinned = min(p, max(200_000_000 // n, 10_000), 100_000)
+        version = self.config.selector.method
+        thinned = min(p, max(version.kinship_entries // n, 10_000), 100_000)
         multiplied = 20 * thinned + (2 * p if data.relatedness else 0)
-        pairs = n > constants.EXACT_SAMPLES and data.relatedness and not data.kinship
-        return count_for(data, n) * n * multiplied * _PRODUCT + (n * n * _PAIR / 2 if pairs else 0)
+        pairs = n > version.exact_samples and data.relatedness and not data.kinship
+        products = count_for(data, n, version) * n * multiplied
+        return products * _PRODUCT + (n * n * _PAIR / 2 if pairs else 0)

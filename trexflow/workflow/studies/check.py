@@ -17,7 +17,7 @@ from trexflow.method.variables.fair import fair_correlation
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Check, Config, Data, stored_config
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
 from trexflow.workflow.studies.planting import Planter, without
@@ -38,16 +38,16 @@ def check(job: Job) -> None:
 
 
 def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
-    return _trials(Prepared.open(store.catalogue, run), stored_config(run["config"]), budget)
+    return _trials(StoredData.open(store.catalogue, run), stored_config(run["config"]), budget)
 
 
-def _trials(prepared: Prepared, config: Config, budget: Budget) -> list[Trial]:
+def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]:
     plan, variables, y = config.check or Check(), prepared.variables, prepared.samples.y
     if plan.active > variables.p:
         raise InputError(
             f"{plan.active} signals can't be planted in {variables.p} variables. Lower --active."
         )
-    own_y, genotypes = trait_of(y) if np.ptp(y) else None, prepared.dataset.genotypes
+    own_y, genotypes = trait_of(y) if np.ptp(y) else None, prepared.x.genotypes
     planter = Planter(variables, plan, own_y, genotypes, prepared.samples.blocks)
     scenarios = _scenarios(planter)
     trials = []
@@ -83,7 +83,7 @@ class _Planted(Work):
     """One trial of each scenario."""
 
     planter: Planter
-    prepared: Prepared
+    prepared: StoredData
     data: Data
     scenarios: list[str]
     settings: Selector
@@ -97,7 +97,7 @@ class _Planted(Work):
 
     def _try(self, scenario: str, pool: Pool | None) -> Outcome:
         y, causes = self.planter.response(scenario, self.settings.seed)
-        problem = self.prepared.problem(self.data, y)
+        problem = self.prepared.problem(self.data, self.settings.method, y)
 
         def result_of(seen: Problem) -> Result:
             states = self.states and self.states / scenario

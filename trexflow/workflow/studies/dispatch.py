@@ -57,7 +57,7 @@ def _held_bytes(variables: Variables, config: Config, budget: Budget) -> float:
     held = _HELD_VARIABLES * backend_for(variables).bytes_per_variable + _HELD_VECTORS * 8 * n
     if data.relatedness or data.blocks or data.kinship:
         # Some copies of the components, and the changes that families make to each partner.
-        held += 8 * n * (4 * count_for(data, n) + _HELD_VECTORS)
+        held += 8 * n * (4 * count_for(data, n, config.selector.method) + _HELD_VECTORS)
     if config.selector.solver_kind.shares_one_path:
         return held
     dummies = config.selector.experiments * _HELD_VECTORS * 4 * variables.space.n

@@ -15,15 +15,16 @@ from trexflow.errors import InputError
 from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.problem import Problem
-from trexflow.method.spec.settings import Selector, Structure
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.space import Space
-from trexflow.method.variables.summaries import RawVariables
-from trexflow.problem.posing import pose
+from trexflow.problem.builder import InMemory, prepare
+from trexflow.problem.samples import Samples
+from trexflow.problem.source import UnstoredVariables
 from trexflow.readers.simulated import Simulated, simulate_response
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.config.keys import Data, Simulate
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.memory import peak_memory
 from trexflow.workflow.runs.records import for_a_response
 from trexflow.workflow.runs.selection import rows_of
@@ -51,9 +52,15 @@ class Selection(Work):
             problem, true = _simulated(self.data.simulate, self.data, self.selector, self.budget)
             return score(solve(problem, self.selector, self.budget, pool, self.states).result, true)
         catalogue = Catalogue(self.store)
-        prepared = Prepared.open(catalogue, self.digests).with_rounded_copy(catalogue, self.digests)
+        prepared = StoredData.open(catalogue, self.digests).with_rounded_copy(
+            catalogue, self.digests
+        )
         result, calibration, experiments = solve(
-            prepared.problem(self.data), self.selector, self.budget, pool, self.states
+            prepared.problem(self.data, self.selector.method),
+            self.selector,
+            self.budget,
+            pool,
+            self.states,
         )
         outcome = score(result, prepared.samples.true_variables)
         if not self.data.simulate:
@@ -84,15 +91,16 @@ class _Regenerated:
 
 
 def _simulated(
-    simulate: Simulate, structure: Structure, selector: Selector, budget: Budget
+    simulate: Simulate, data: Data, selector: Selector, budget: Budget
 ) -> tuple[Problem, list[int]]:
     n, p = simulate.n, simulate.p
     matrix: Matrix = _Regenerated(Simulated(n, p, simulate.seed))
     if 4 * n * p <= budget.usable // 4:
         matrix = ArrayMatrix(matrix.take(ids_of(range(p))))
     y, true = simulate_response(**simulate.model_dump())
-    raw = RawVariables(matrix, n, Space(n))
-    return pose(raw, y, structure, selector.corrections, budget), true.tolist()
+    x, samples = UnstoredVariables(matrix, n), Samples(np.arange(n), y)
+    prepared = prepare(x, samples, data, selector.method, InMemory(budget))
+    return prepared.problem(data, selector.method), true.tolist()
 
 
 class Quantiles(Selection):

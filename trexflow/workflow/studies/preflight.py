@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from trexflow.errors import InputError
 from trexflow.notes import Note
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
 from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.names import is_among, is_id_name
 from trexflow.workflow.config.keys import Config, Data, Study
@@ -85,7 +85,7 @@ def _tried(
         name = (data.y and (data.y.event or data.y.column)) or "y"
         try:
             if data.x:
-                dry_run(_outlined(data, cache), varied, cache, True, ImportLog())
+                dry_run(_outlined(data, cache), varied, cache, True, DataLog())
         except InputError as error:
             if isinstance(error, SeveralClasses):
                 classes[name] = tuple(error.labels)

@@ -1,8 +1,9 @@
 """A study's responses: naming one, finding one, and its row in the overview."""
 
+from trexflow.compat.stored import WITHOUT_RESULTS
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.runs.results import FROM_THE_FIRST_RELEASE, Document
+from trexflow.workflow.runs.results import Document
 
 RESPONSE, CASE, TIME, EVENT = (f"data.y.{key}" for key in ("column", "case", "time", "event"))
 
@@ -37,7 +38,7 @@ def find_response(study: Document, name: str) -> Document:
         raise InputError(
             f"study {run_id} has no result yet. Go on with `trexflow resume {run_id}`."
         )
-    raise InputError(f"study {run_id} {FROM_THE_FIRST_RELEASE}")
+    raise InputError(f"study {run_id} {WITHOUT_RESULTS}")
 
 
 def strongest_signal(response: Document) -> Document:

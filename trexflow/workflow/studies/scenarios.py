@@ -12,7 +12,7 @@ class Scenario(NamedTuple):
     prefix: str  # of the fields of a trial's outcome
     when: str  # for the verdict
     has_causes: bool = True
-    in_digest: bool = False  # a check's digest covers those of release 1.1.0, and so is unchanged
+    in_digest: bool = False  # a new one must stay out of it, or stored checks' digests would change
 
 
 SCENARIOS = {

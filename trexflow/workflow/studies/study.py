@@ -14,7 +14,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Data, stored_config
 from trexflow.workflow.data.importer import Importer
-from trexflow.workflow.data.variables.prepared import Prepared
+from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter, in_brief
 from trexflow.workflow.runs.job import Job, RunKeeper
 from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
@@ -65,8 +65,8 @@ def _common_records(job: Job, cells: list[Cell]) -> Variables | None:
     rows, catalogue = job.store.ledger.rows(schema.study_cells, job.run_id), job.store.catalogue
     if len(rows) < len(cells):
         return None
-    first = Prepared.open(catalogue, rows[0])
-    others = (Prepared.open(catalogue, row) for row in {r["samples"]: r for r in rows}.values())
+    first = StoredData.open(catalogue, rows[0])
+    others = (StoredData.open(catalogue, row) for row in {r["samples"]: r for r in rows}.values())
     return first.variables if all(each.recipe() == first.recipe() for each in others) else None
 
 
@@ -97,7 +97,7 @@ def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
     works = (trial.work for trial in trials if isinstance(trial.work, Selection))
     for data, group in groupby(works, lambda work: work.data):
         try:
-            version = job.config.selector.corrections
+            version = job.config.selector.method
             importer = Importer(
                 Catalogue(scratch), data, version, [], job.budget, Reporter(), job.cache
             )

@@ -66,7 +66,7 @@ def _warnings(rows: list[Row]) -> list[str]:
 def _means(outcomes: list[Row], prefix: str = "") -> dict[str, Any]:
     means: dict[str, Any] = {}
     for field, name in _AVERAGED.items():
-        if all(prefix + field in outcome for outcome in outcomes):  # 1.0.0 may have begun the run
+        if all(prefix + field in outcome for outcome in outcomes):  # old trials lack some
             means[name], means[f"{name}_se"] = mean_and_error([o[prefix + field] for o in outcomes])
     return means
 

@@ -13,10 +13,9 @@ from typing import Any
 
 from trexflow.compute.budget import Budget
 from trexflow.compute.pools import Pool
-from trexflow.errors import TrexflowError
+from trexflow.errors import TrexflowError, counted
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
-from trexflow.workflow.messages import counted
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.solving import STATES

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from trexflow.compat.stored import version_of
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.method.spec.versions import NEWEST
 from trexflow.store.ledger.rows import Row
@@ -118,7 +119,7 @@ def _where_it_fails(
 
 def _advice(failing: set[str], config: Row) -> list[str]:
     data, selector, advice = config["data"], config["selector"], []
-    is_old = selector.get("version", 1) < NEWEST
+    is_old = version_of(selector) < NEWEST
     if selector["screen"]:
         advice.append("no selector.screen, which aims at no target")
     elif not SOLVER_KINDS[selector["solver"]].is_robust and failing != {"background"}:

@@ -10,9 +10,10 @@ from helpers import (
     ROOMY,
     TINY,
     batches,
+    change_version,
     dummies_of,
     experiments_of,
-    problem_of,
+    posed,
     rare_cases,
     regression,
     steps_of,
@@ -29,7 +30,7 @@ from trexflow.method.spec.settings import Selector
 
 
 def assert_dense_order(X, y, covariates=None, budgets=(TINY, ROOMY), **selector):
-    problem = problem_of(X, y, covariates)
+    problem = posed(X, y, covariates)
     rows, *others = (experiments_of(problem, b, solver="greedy", **selector) for b in budgets)
     assert all(other == rows for other in others)
     Z, response = (oracles.standardise(each, covariates) for each in (X, y[:, None]))
@@ -133,7 +134,7 @@ def test_thousands_of_copies_need_not_fit_in_the_working_set():
 
 
 def test_lazy_dummies_do_not_depend_on_the_budget():
-    problem = problem_of(*regression(1, n=70, p=1500, rho=0.8, snr=10))
+    problem = posed(*regression(1, n=70, p=1500, rho=0.8, snr=10))
     selector = {"dummies": "lazy", "dummy_factor": 10, "experiments": 3, "max_t": 30, "fdr": 0.9}
     first, *others = (
         experiments_of(problem, budget, solver="greedy", patience=None, **selector)
@@ -160,7 +161,7 @@ def test_lazy_dummies_arrive_as_explicit_ones_do_and_need_the_rejection_step(mon
         rows = np.flatnonzero((sizes > levels).any(axis=1))
         steps = (sizes[rows] > levels).argmax(axis=1)
         explicit.append(np.sort(steps - sizes[rows, steps])[[0, 4, t - 1]])
-    space = problem_of(X, y, covariate).space
+    space = posed(X, y, covariate).space
 
     def p_values(count, kind=LazyArrivals):
         found = []
@@ -236,7 +237,7 @@ def test_the_estimate_holds_with_many_dummies_only_if_it_counts_every_step(monke
         return np.mean(shares)
 
     assert realised_fdr() <= 0.2
-    monkeypatch.setattr("trexflow.method.spec.constants.DENSE_STEPS", 1000)
+    change_version(monkeypatch, dense_steps=1000)
     assert realised_fdr() > 0.25
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from hard_designs import DESIGNS
-from helpers import ROOMY, TINY, dummies_of, experiments_of, problem_of, regression, steps_of
+from helpers import ROOMY, TINY, dummies_of, experiments_of, posed, regression, steps_of
 from oracles import as_text, lars, standardise
 
 import trexflow
@@ -12,7 +12,7 @@ from trexflow.method.solvers.scan import COVER_RADIUS, cover
 
 
 def assert_dense_paths(X, y, budget, covariates=None, **selector):
-    problem = problem_of(X, y, covariates)
+    problem = posed(X, y, covariates)
     experiments = experiments_of(problem, budget, **selector)
     Z, response = standardise(X, covariates), standardise(y[:, None], covariates)[:, 0]
     for num_dummies, k in {(row.num_dummies, row.k) for row in experiments}:
@@ -97,7 +97,7 @@ def test_thousands_of_copies_need_not_fit_in_the_working_set():
 
 
 def test_paths_are_continued_across_scans_and_equal_for_any_budget():
-    problem = problem_of(*regression(7, n=80, p=3000, active=6, rho=0.5))
+    problem = posed(*regression(7, n=80, p=3000, active=6, rho=0.5))
     budgets = [Budget(1_000_000, 1), Budget(20_000_000, 2), Budget(10**9, 1), Budget(10**9, 2)]
     first, *others = (experiments_of(problem, budget, experiments=5, fdr=0.2) for budget in budgets)
     assert len(first) > 5

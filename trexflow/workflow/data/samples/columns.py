@@ -1,64 +1,18 @@
-"""The columns that a config names for y and the covariates, and finding them in x."""
+"""Finding in x the columns that a config names for y, the covariates and the blocks."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
-from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import InputError, a_few, did_you_mean
-from trexflow.readers.base import TEXT, Labels
+from trexflow.problem.columns import Column
+from trexflow.readers.base import TEXT
 from trexflow.readers.names import find_column, is_among, same_name
-from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import is_missing, number_in, plain_numbers
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.sources.outline import Unknown
 
 _PLINK_LABELS = ("PAT", "MAT", "SEX")
 _FILE_NAME = re.compile(r".*(/.*|\.[a-z]{2,8})")
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One value for each row of some file, as text."""
-
-    name: str
-    cells: list[str]
-    path: str
-    labels: Labels  # of that file's rows
-    plink_style: bool
-    na: tuple[str, ...] = ()
-    is_categorical: bool = False  # by its file's own account
-    in_x: bool = False
-    value_labels: Mapping[str, str] = field(default_factory=dict)  # of codes, as in Stata
-
-    def place(self, row: int) -> str:
-        where = f"line {self.labels['line'][row]}" if "line" in self.labels else f"row {row + 1}"
-        return f"{self.path}, {where}, column {self.name!r}"
-
-    @cached_property
-    def plain(self) -> Floats | None:
-        return plain_numbers(self.cells)
-
-    @cached_property
-    def numbers(self) -> Floats:
-        """NaN for text too."""
-        if self.plain is not None:
-            return self.plain
-        known = {cell: number_in(cell) for cell in set(self.cells)}
-        return np.array([known[cell] for cell in self.cells])
-
-    @cached_property
-    def missing(self) -> Array:
-        codes = np.array(Options(na=self.na).missing_numbers)
-        missing = np.isin(self.numbers, [*codes, *codes.astype(np.float32)])
-        if self.plain is not None:
-            return missing | np.isnan(self.plain)
-        words = {cell for cell in set(self.cells) if is_missing(cell) or cell.strip() in self.na}
-        return missing | np.array([cell in words for cell in self.cells])
 
 
 class ColumnsOfX:

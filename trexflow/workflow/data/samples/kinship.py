@@ -5,20 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from trexflow.errors import InputError, a_few
+from trexflow.errors import InputError, a_few, counted
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec import constants
 from trexflow.notes import Note
-from trexflow.problem.log import ImportLog
+from trexflow.problem.columns import ABSENT
+from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact, Labels
 from trexflow.readers.kinship import ListedPairs, read_kinship
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.matching import ABSENT, comparable_keys, likely_cause
+from trexflow.workflow.data.samples.matching import comparable_keys, likely_cause
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.messages import counted
 
 
-def listed_pairs(x: Labels, data: Data, cache: FileCache, log: ImportLog) -> Pairs | None:
+def listed_pairs(x: Labels, data: Data, cache: FileCache, log: DataLog) -> Pairs | None:
     """Return the pairs by their rows in x, in no order; None if there is no such file."""
     if not data.kinship:
         return None
@@ -40,7 +40,7 @@ def _read(path: Path) -> tuple[dict[Path, ListedPairs], list[Note]]:
     return read_kinship(path, constants.THIRD_DEGREE, notes), notes
 
 
-def _matched(listed: ListedPairs, path: Path, x: Labels, data: Data, log: ImportLog) -> Pairs:
+def _matched(listed: ListedPairs, path: Path, x: Labels, data: Data, log: DataLog) -> Pairs:
     related = f"{len(listed.kinship):,} of its {listed.lines:,} are of third degree or closer"
     log.describe(path, [Fact("format", listed.form, related)])
     if not listed.kinship:

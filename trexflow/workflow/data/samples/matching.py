@@ -10,10 +10,10 @@ import numpy as np
 
 from trexflow.compute.arrays import Ids
 from trexflow.errors import InputError, a_few
+from trexflow.problem.columns import ABSENT
 from trexflow.readers.base import INDEX, Labels
 from trexflow.workflow.config.keys import Data
 
-ABSENT = -1
 _AGREE = "Make them agree"
 
 

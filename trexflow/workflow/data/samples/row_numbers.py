@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from trexflow.errors import InputError
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
 from trexflow.readers.base import TEXT
 from trexflow.readers.names import (
     are_distinct_whole_numbers,
@@ -43,7 +43,7 @@ class PossibleIds(NamedTuple):
 class RowNumbers:
     """Looks at x's ids, and at the columns that could be them."""
 
-    def __init__(self, x: Labelled, columns: ColumnsOfX, data: Data, log: ImportLog) -> None:
+    def __init__(self, x: Labelled, columns: ColumnsOfX, data: Data, log: DataLog) -> None:
         self._x, self._columns, self._data, self._log = x, columns, data, log
         self._id_column = x.facts["id_column"] or ""
         self._ids, self._is_a_table = columns.labels.get("id"), not (x.genotypes or x.is_in_rows)

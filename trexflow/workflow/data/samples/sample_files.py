@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from trexflow.errors import InputError, a_few
+from trexflow.problem.columns import Column
 from trexflow.readers.base import INDEX, Fact, Labels, Reader
 from trexflow.readers.names import (
     are_row_numbers,
@@ -15,7 +16,6 @@ from trexflow.readers.names import (
 )
 from trexflow.readers.options import Options
 from trexflow.workflow.config.keys import CovariateSource, Data, Source
-from trexflow.workflow.data.samples.columns import Column
 from trexflow.workflow.data.samples.id_columns import Cells, Key, identify
 from trexflow.workflow.data.samples.matching import are_equal
 from trexflow.workflow.data.sources.cache import FileCache

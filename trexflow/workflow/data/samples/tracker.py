@@ -1,4 +1,4 @@
-"""Which samples of x are still to be analysed, and why the others aren't."""
+"""Matching other files' rows to x's samples, and leaving out those that lists or files lack."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,32 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from trexflow.compute.arrays import Array, Ids
-from trexflow.errors import InputError, a_few
-from trexflow.problem.log import ImportLog
+from trexflow.errors import InputError, a_few, counted
+from trexflow.problem.columns import ABSENT, Column
+from trexflow.problem.log import DataLog
+from trexflow.problem.roster import Roster
 from trexflow.readers.base import ABSENT_FROM, Fact, Labels
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.columns import Column
 from trexflow.workflow.data.samples.lists import listed_samples
-from trexflow.workflow.data.samples.matching import ABSENT, Match, Side, match_rows
+from trexflow.workflow.data.samples.matching import Match, Side, match_rows
 from trexflow.workflow.data.samples.row_numbers import PossibleIds
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.lists import read_lines
-from trexflow.workflow.messages import counted
 
 FindPossibleIds = Callable[[], list[PossibleIds]]
 
 
-class SampleTracker:
-    """It has an *entry* for each sample of x; or for each of its rows in y's file, if several."""
+class SampleTracker(Roster):
+    """A roster that finds each sample's rows in other files by its id."""
 
-    def __init__(self, x: Labelled, labels: Labels, data: Data, log: ImportLog) -> None:
-        self._x, self._labels, self._data, self._path = x, labels, data, data.x[0]
-        self._log = log
+    def __init__(self, x: Labelled, labels: Labels, data: Data, log: DataLog) -> None:
+        super().__init__(labels.get("id") or [f"row {i + 1}" for i in range(x.n)], data.x[0], log)
+        self._x, self._labels, self._data = x, labels, data
         self._matches: dict[int, Ids] = {}  # for the labels of each file
-        self.ids = labels.get("id") or [f"row {i + 1}" for i in range(x.n)]
-        self.analysed = np.ones(x.n, bool)
-        self.samples = np.arange(x.n)  # each entry's, in x
 
     def apply_lists(self, cache: FileCache, possible_ids: FindPossibleIds) -> None:
         """`possible_ids` gives any columns that could be x's ids in place of its row numbers."""
@@ -47,7 +44,7 @@ class SampleTracker:
     ) -> Array:
         if "id" not in self._labels:
             raise InputError(
-                f"{self._path} has no sample ids, which data.filter.{key} needs. Add them, or "
+                f"{self.path} has no sample ids, which data.filter.{key} needs. Add them, or "
                 "write NA in y for the samples to leave out."
             )
         lines = cache.once(path, "lines", lambda: read_lines(path))
@@ -56,16 +53,16 @@ class SampleTracker:
             other = listed_samples(lines, path, {"id": column.cells}, column.name).mask
             if other.sum() >= listed.mask.sum() and (other != listed.mask).any():
                 raise InputError(
-                    f"{path} may list the row numbers of {self._path}, or its {column.in_words}. If "
-                    f"that has the sample ids, set {column.fix}. If not, name the column of row "
-                    "numbers in the file, and in data.id."
+                    f"{path} may list the row numbers of {self.path}, or its {column.in_words}. "
+                    f"If that has the sample ids, set {column.fix}. If not, name the column of "
+                    "row numbers in the file, and in data.id."
                 )
         self._log.describe(path, [Fact("format", "list of samples", f"filter.{key}"), listed.fact])
         examples = f"{path.name} has {a_few(listed.unmatched, 3) or 'none'}; "
         examples += f"x has {a_few(self.ids, 3)}"
         if key == "keep" and not listed.mask.any():
             fix = listed.cause or "Make the ids agree."
-            raise InputError(f"{path} names no sample of {self._path}. {fix} ({examples})")
+            raise InputError(f"{path} names no sample of {self.path}. {fix} ({examples})")
         if listed.unmatched:
             amount = counted(len(listed.unmatched), "id")
             text = f"Ignored {amount} of {path.name} (filter.{key}) that x lacks."
@@ -102,8 +99,8 @@ class SampleTracker:
             self.ids = [self.ids[sample] for sample in self.samples.tolist()]
 
     def _match(self, column: Column) -> tuple[Match, Side]:
-        x = Side(self._labels, self._x.n, self._path)
-        other = Side(column.labels, len(column.cells), column.path)
+        x = Side(self._labels, self._x.n, self.path)
+        other = Side(column.labels, len(column.values), column.path)
         return match_rows(x, other, self._data, self._id_is_set(column.path)), other
 
     def _by_entry(self, match: Match, other: Side) -> Ids:
@@ -126,7 +123,7 @@ class SampleTracker:
     def _tell_of(self, match: Match, other: Side) -> None:
         name = Path(other.path).name
         if match.lost is None and (self._labels or other.labels):
-            lacking = name if "id" in self._labels else Path(self._path).name
+            lacking = name if "id" in self._labels else Path(self.path).name
             self._log.note(f"{name} was matched to x by position: {lacking} has no ids.")
         if doubted := set(match.spare or ()) & set(self._x.facts["ignored_columns"]):
             self._log.warn(
@@ -150,18 +147,7 @@ class SampleTracker:
             problem = f"{lost:,} of {left:,} samples are lost, as {name} lacks their ids."
             self._log.warn(f"{problem} {match.cause or cause}", examples)
 
-    def leave_out(self, samples: Array, reason: str) -> None:
-        if names := [self.ids[row] for row in np.flatnonzero(samples & self.analysed)]:
-            reason += " (counting each of y's rows)" if len(self.samples) > self._x.n else ""
-            self._log.leave_out("sample", reason, names, len(names))
-        self.analysed &= ~samples
-        if not self.analysed.any():
-            raise InputError(
-                f"none of the {self._x.n:,} samples of {self._path} is left{self.losses()}. Check "
-                "that the files belong together."
-            )
-
-    def require_in_every_file(self) -> None:
+    def require_in_x(self) -> None:
         """x's files may differ only in samples that aren't analysed."""
         absent = self._labels.get(ABSENT_FROM, [])
         entries = [i for i in np.flatnonzero(self.analysed) if absent and absent[self.samples[i]]]
@@ -173,7 +159,3 @@ class SampleTracker:
                 f"{counted(len(entries), 'sample')} that would be analysed. List them in "
                 "data.filter.remove, or those that every file has in data.filter.keep."
             )
-
-    def losses(self) -> str:
-        losses = [f"{row['count']:,} {row['reason']}" for row in self._log.exclusions.values()]
-        return f" (already left out: {'; '.join(losses)})" if losses else ""

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from trexflow.problem.log import Descriptions
 from trexflow.readers.base import TEXT, Reader
 from trexflow.readers.chromosomes import Karyotype
 from trexflow.readers.formats import reader_for
@@ -18,7 +19,6 @@ from trexflow.workflow.config.keys import Data
 _HELD_BYTES = 25_000_000  # of a file, whose cells take about ten times as much
 
 Opened = TypeVar("Opened")
-Descriptions = dict[str, list[dict[str, str]]]  # for each path: what, value and why
 
 
 def x_options(data: Data) -> Options:
@@ -101,11 +101,3 @@ class FileCache:
         """A workbook or a file of phenotypes may hold much memory."""
         self._opened.clear()
         self._stocks.clear()
-
-
-def merged(*parts: Descriptions) -> Descriptions:
-    whole: Descriptions = {}
-    for path, facts in (item for part in parts for item in part.items()):
-        known = whole.setdefault(path, [])
-        known += [fact for fact in facts if fact not in known]
-    return whole

@@ -12,7 +12,7 @@ LEADING_VARIABLES = 3  # which are looked at in case they number or identify the
 
 
 class Unknown(Exception):
-    """Only the import can tell."""
+    """What was asked of x isn't known until it has been imported."""
 
 
 class OutlinedX(Labelled):

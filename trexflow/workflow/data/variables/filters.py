@@ -7,8 +7,8 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Ids
 from trexflow.compute.records import runs_of
-from trexflow.errors import InputError, a_few
-from trexflow.problem.log import ImportLog
+from trexflow.errors import InputError, a_few, counted
+from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact
 from trexflow.readers.chromosomes import Karyotype, chromosome_key
 from trexflow.readers.regions import parse_region
@@ -16,7 +16,6 @@ from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Filter
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.lists import names_in, read_lines, without_row_numbers
-from trexflow.workflow.messages import counted
 
 REASONS = {
     "extract": "not in filter.extract",
@@ -30,7 +29,7 @@ class VariableFilter:
     """Applies filter.extract, filter.exclude and filter.regions, and logs what they drop."""
 
     def __init__(
-        self, x: Labelled, data: Data, taken: list[int], cache: FileCache, log: ImportLog
+        self, x: Labelled, data: Data, taken: list[int], cache: FileCache, log: DataLog
     ) -> None:
         self._x, self._path, self._taken = x, data.x[0], taken
         self._filter, self._cache, self._log = data.filter or Filter(), cache, log

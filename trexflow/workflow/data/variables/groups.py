@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from trexflow.errors import InputError, a_few
+from trexflow.errors import InputError, a_few, counted
 from trexflow.notes import Note
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
+from trexflow.problem.samples import RecordGroups
 from trexflow.readers.base import Fact
 from trexflow.readers.names import find_column, name_key
 from trexflow.readers.options import Options
@@ -18,15 +19,13 @@ from trexflow.readers.tables.separators import Line, commonest, find_separator, 
 from trexflow.readers.text import TextFile, is_text_file
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.samples import RecordGroups
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.messages import counted
 
 _LINES_TO_JUDGE_BY = 200
 
 
 def groups_of(
-    x: Labelled, data: Data, taken: list[int], cache: FileCache, log: ImportLog
+    x: Labelled, data: Data, taken: list[int], cache: FileCache, log: DataLog
 ) -> RecordGroups | None:
     """Read any file of groups. `taken` are the records that aren't variables."""
     if not (data.groups and data.asks_for_groups and x.knows_variables):
@@ -135,7 +134,7 @@ class _Lines:
             return int(wanted) - 1
         return find_column(header, wanted, self.path)
 
-    def assign(self, of_variables: int, of_groups: int, log: ImportLog) -> RecordGroups:
+    def assign(self, of_variables: int, of_groups: int, log: DataLog) -> RecordGroups:
         """Give each record its group. A name must match exactly, or failing that in any case."""
         exact = set(self.variables)
         spelling = {name_key(name): name for name in self.variables}

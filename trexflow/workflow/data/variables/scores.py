@@ -1,4 +1,4 @@
-"""Imputation quality, for filter.info: the file's own score, or else one from the dosages."""
+"""The imputation quality that x's files state, for filter.info."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ import numpy as np
 from trexflow.compute.arrays import Floats
 from trexflow.compute.budget import Budget
 from trexflow.compute.sweeps import Progress
-from trexflow.method.variables.summaries import MEAN, MISSING, RAW_NORM
 from trexflow.readers.base import Reader
 from trexflow.store.files.catalogue import SCORES
 from trexflow.store.files.folders import Draft, Folder
+from trexflow.workflow.data.folders import seal
 
 
 def build_scores(
@@ -26,9 +26,7 @@ def build_scores(
             scores[done : done + len(batch)] = batch
             done += len(batch)
             progress("Reading imputation scores", done, p)
-    draft.recover(SCORES, 0)
-    draft.write(SCORES, 0, {"values": scores})
-    return draft.seal([SCORES], {}), {}
+    return seal(draft, {SCORES: {"values": scores}}, {}), {}
 
 
 def _variables_in(reader: Reader) -> int:
@@ -43,11 +41,3 @@ def _variables_in(reader: Reader) -> int:
 
 def read_scores(folder: Folder) -> Floats:
     return folder.open(SCORES).array("values")
-
-
-def mach_r2(summaries: Floats, n: int) -> Floats:
-    """The dosages' variance over 2f(1 − f), as `plink2 --mach-r2-filter` has it; NaN if f is 0."""
-    means, present = summaries[:, MEAN], n - summaries[:, MISSING]
-    squares = summaries[:, RAW_NORM] ** 2 - n * means**2  # a gap holds the mean, and adds nothing
-    with np.errstate(all="ignore"):
-        return squares / present / (means * (1 - means / 2))

@@ -1,4 +1,4 @@
-"""Signs that x holds codes for missing, or annotations, which would silently spoil a result."""
+"""Checks of the samples against x, before anything long is begun. A new one goes in `checked`."""
 
 import re
 from dataclasses import replace
@@ -8,19 +8,38 @@ import numpy as np
 from trexflow.compute.arrays import Array, Ids
 from trexflow.errors import InputError, a_few
 from trexflow.method.spec.versions import Version
+from trexflow.problem.analysed import Analysed
+from trexflow.problem.codes import NINES, codes_in, codes_warning, outlying
 from trexflow.problem.copies import find_copies
-from trexflow.problem.log import ImportLog
+from trexflow.problem.log import DataLog
 from trexflow.problem.replicates import are_replicates, for_subjects
-from trexflow.problem.value_checks import NINES, codes_in, codes_warning, outlying
-from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.samples import Replicates, Samples
-from trexflow.workflow.data.variables.prepared import Analysed
+from trexflow.problem.samples import Replicates, Samples
+from trexflow.problem.settings import Analysis
+from trexflow.problem.source import VariableSource
+from trexflow.readers.chromosomes import chromosome_key
 
 _LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
 
 
-def check_x(analysed: Analysed, path: str, log: ImportLog) -> None:
-    """At all of a small x, and at some stretches of a large one. Calls can't hold a code."""
+def checked(
+    x: VariableSource, samples: Samples, analysis: Analysis, version: Version, log: DataLog
+) -> Samples:
+    """Warn of what would spoil a result, or refuse it. Replicates are averaged on the way."""
+    _check_values(Analysed(x, replace(samples, covariates=None)), log)
+    samples = _with_replicates_averaged(Analysed(x, samples), version, log)
+    _check_copies(Analysed(x, samples), analysis, version, log)
+    return replace(samples, chromosome_spellings=_other_spellings(x.chromosomes()))
+
+
+def _other_spellings(chromosomes: list[str]) -> dict[str, str]:
+    """For a chromosome that is both 1 and chr1, the name that comes first."""
+    firsts = {chromosome_key(name): name for name in reversed(chromosomes) if name}
+    spellings = {name: firsts[chromosome_key(name)] for name in chromosomes if name}
+    return {name: first for name, first in spellings.items() if name != first}
+
+
+def _check_values(analysed: Analysed, log: DataLog) -> None:
+    """Look at all of a small x, and stretches of a large one. Calls can't hold a code."""
     raw, p = analysed.raw, len(analysed.raw.matrix)
     if not raw.encoding.holds_any_number or not p:
         return
@@ -30,11 +49,11 @@ def check_x(analysed: Analysed, path: str, log: ImportLog) -> None:
     values = raw.values(raw.matrix.take(indices))
     with np.errstate(all="ignore"):
         _warn_of_codes_in_x(values, analysed, indices, log)
-        if analysed.dataset.is_in_rows and (ids := analysed.dataset.samples().get("id")):
-            _check_annotations(values[:200], [ids[row] for row in analysed.samples.rows], path, log)
+        if analysed.x.is_in_rows and (ids := analysed.x.samples().get("id")):
+            _check_annotations(values[:200], [ids[row] for row in analysed.samples.rows], log)
 
 
-def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, log: ImportLog) -> None:
+def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, log: DataLog) -> None:
     """Among thousands of variables, one of counts may end in a lone 9 or 99 by chance."""
     strange = values[(values != 0) & (values != 1) & (values != 2) & ~np.isnan(values)]
     if (
@@ -44,7 +63,7 @@ def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, log: Im
         and (values == 2).any()
         and len(strange) < 0.15 * values.size
     ):
-        log.warn(codes_warning([float(strange[0])], "Beside 0, 1 and 2, x"))
+        log.warn(codes_warning([float(strange[0])], "Beside 0, 1 and 2, x", log))
         return
     lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     rows = np.flatnonzero(np.isin(lowest, -NINES) | np.isin(highest, NINES[2:]))[:200]
@@ -53,10 +72,10 @@ def _warn_of_codes_in_x(values: Array, analysed: Analysed, indices: Ids, log: Im
     }
     if doubted := [row for row, codes in found.items() if codes]:
         codes = sorted({code for codes in found.values() for code in codes})
-        log.warn(codes_warning(codes, f"In {a_few(analysed.names(indices[doubted]), 3)}, x"))
+        log.warn(codes_warning(codes, f"In {a_few(analysed.names(indices[doubted]), 3)}, x", log))
 
 
-def _check_annotations(values: Array, ids: list[str], path: str, log: ImportLog) -> None:
+def _check_annotations(values: Array, ids: list[str], log: DataLog) -> None:
     """Columns at either end of a table whose names, unlike the samples', have no digits."""
     numbered = [i for i, name in enumerate(ids) if re.search(r"\d", name)]
     if len(numbered) < max(0.75 * len(ids), 8):
@@ -65,9 +84,9 @@ def _check_annotations(values: Array, ids: list[str], path: str, log: ImportLog)
     shares = outlying(np.nan_to_num(values)).mean(axis=0)
     if certain := [ids[i] for i in odd if shares[i] > 0.5]:
         raise InputError(
-            f"{path}: {a_few(certain)} would be analysed as a sample, but by its name and its "
-            "values it describes the variables. Name it in data.exclude; if it is a sample, put a "
-            "digit in its name."
+            f"{log.x_name}: {a_few(certain)} would be analysed as a sample, but by its name and "
+            "its values it describes the variables. Name it in data.exclude; if it is a sample, "
+            "put a digit in its name."
         )
     if odd:
         log.warn(
@@ -77,14 +96,14 @@ def _check_annotations(values: Array, ids: list[str], path: str, log: ImportLog)
         )
 
 
-def with_replicates_averaged(analysed: Analysed, path: str, log: ImportLog) -> Samples:
+def _with_replicates_averaged(analysed: Analysed, version: Version, log: DataLog) -> Samples:
     samples, blocks = analysed.samples, analysed.samples.blocks
-    if blocks is None or not are_replicates(analysed.raw, samples.y, blocks):
+    if blocks is None or not are_replicates(analysed.raw, samples.y, blocks, version):
         return samples
     try:
         y, covariates = for_subjects(samples.y, samples.covariates, blocks)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{log.x_name}: {error}") from None
     log.note(
         f"The rows of each block are replicates, so their means are analysed: {len(y):,} samples "
         f"from {len(blocks):,} rows."
@@ -100,18 +119,22 @@ def with_replicates_averaged(analysed: Analysed, path: str, log: ImportLog) -> S
     )
 
 
-def check_copies(analysed: Analysed, data: Data, version: Version, log: ImportLog) -> None:
+def _check_copies(analysed: Analysed, analysis: Analysis, version: Version, log: DataLog) -> None:
     """Warn of copied samples, or refuse them. A region can't tell them from relatives."""
     raw, samples = analysed.without_regions().raw, analysed.samples
-    copies = find_copies(raw, samples.y, samples.blocks, data.relatedness or bool(data.kinship))
+    is_modelled = analysis.relatedness or samples.kinship is not None
+    copies = find_copies(raw, samples.y, samples.blocks, is_modelled)
     if copies is None:
         return
-    ids = analysed.dataset.samples().get("id")
+    ids = analysed.x.samples().get("id")
     pairs = samples.rows[copies.pairs].tolist()
     examples = "; ".join(
-        f"{ids[a]!r} and {ids[b]!r}" if ids else f"rows {a + 1} and {b + 1}" for a, b in pairs
+        f"{ids[a]!r} and {ids[b]!r}"
+        if ids
+        else log.fix(f"rows {a + 1} and {b + 1}", f"rows {a} and {b}")
+        for a, b in pairs
     )
-    text = copies.words("data.blocks", ", and list the others in data.filter.remove" if ids else "")
+    text = copies.words(log.fix(", and list the others in data.filter.remove", "") if ids else "")
     if copies.is_meaningless and version.refuses_copies:
-        raise InputError(f"{data.x[0]}: {text[0].lower()}{text[1:]} ({examples})")
+        raise InputError(f"{log.x_name}: {text[0].lower()}{text[1:]} ({examples})")
     log.warn(text, examples)

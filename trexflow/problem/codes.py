@@ -1,16 +1,12 @@
-"""Signs that ids, y or a covariate aren't what they were taken for."""
-
-import re
+"""Numbers that look like codes for missing, or lie far from all the others."""
 
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids
-from trexflow.errors import InputError, a_few
-from trexflow.problem.log import ImportLog
-from trexflow.workflow.data.samples.columns import Column
-from trexflow.workflow.messages import counted
+from trexflow.errors import counted
+from trexflow.problem.columns import Column
+from trexflow.problem.log import DataLog
 
-_SUMMARY = re.compile(r"(mean|average|avg|median|sd|std|stdev|sem|total|sum)\W?", re.IGNORECASE)
 _OUTLYING = 15  # robust standard deviations
 NINES = np.array([10.0**digits - 1 for digits in range(1, 10)])
 _CODES = np.concatenate(
@@ -19,22 +15,8 @@ _CODES = np.concatenate(
 _NO_ANSWERS = (-1, -3, -7, -8, -9, -10, -121, -818)  # as surveys and biobanks code them
 
 
-def refuse_summary_rows(ids: list[str], path: str) -> None:
-    """`ids` are those of the analysed samples. Spreadsheets often end in means or totals."""
-    if "" in ids:
-        raise InputError(
-            f"{path}: sample number {ids.index('') + 1} has values but no id. Give it one, or "
-            "delete it if it is a sum or a mean."
-        )
-    if summaries := [name for name in ids[-6:] if _SUMMARY.fullmatch(name)]:
-        raise InputError(
-            f"{path}: {a_few(summaries)} would be analysed as a sample, but looks like a summary. "
-            "Delete it or name it in data.exclude; if it is a sample, rename it."
-        )
-
-
 def warn_of_outliers(
-    y: Floats, name: str, ids: list[str], is_transformed: bool, log: ImportLog
+    y: Floats, name: str, ids: list[str], is_transformed: bool, log: DataLog
 ) -> None:
     """If a few values would outweigh all the others."""
     if rows := np.flatnonzero(outlying(y[None])[0]).tolist():
@@ -73,7 +55,7 @@ def codes_in(values: Array, margin: float = 1.0) -> list[float]:
     return sorted(set(map(float, found)))
 
 
-def warn_of_codes(column: Column, rows: Ids, ids: list[str], log: ImportLog) -> bool:
+def warn_of_codes(column: Column, rows: Ids, ids: list[str], log: DataLog) -> bool:
     values = column.numbers[rows].round(4)
     codes = codes_in(values) if len(np.unique(values)) > 2 else []
     if codes:
@@ -83,13 +65,16 @@ def warn_of_codes(column: Column, rows: Ids, ids: list[str], log: ImportLog) -> 
             amount += ", far from all the others"
         first = int(coded.argmax())
         example = f"{values[first]:.10g} for {ids[first]}"
-        log.warn(codes_warning(codes, column.name, amount), example)
+        log.warn(codes_warning(codes, column.name, log, amount), example)
     return bool(codes)
 
 
-def codes_warning(codes: list[float], name: str, amount: str = "") -> str:
+def codes_warning(codes: list[float], name: str, log: DataLog, amount: str = "") -> str:
     listed = ", ".join(f"{code:.10g}" for code in codes)
+    fix = log.fix(
+        f"add it to data.na, as in na: [{listed}]", 'make it NaN, and pass missing="mean"'
+    )
     return (
         f"{name} has {listed}{amount}, which is read as a number but looks like a "
-        f"code for missing. If it is one, add it to data.na, as in na: [{listed}]."
+        f"code for missing. If it is one, {fix}."
     )

@@ -1,42 +1,14 @@
-"""A caller's `blocks` and `kinship`, for the samples that are analysed."""
+"""A caller's `kinship`, as pairs of X's rows."""
 
 from typing import Any
 
 import numpy as np
 import scipy
 
-from trexflow.api.arguments import GAPS, as_numbers, is_labelled
-from trexflow.compute.arrays import Array, Ids
+from trexflow.api.frames import as_numbers, is_labelled
 from trexflow.errors import InputError, a_few
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec import constants
-from trexflow.problem.replicates import numbered
-
-
-def blocks_from(X: Any, blocks: Any, analysed: Array) -> Ids | None:
-    """Return each analysed sample's block. One without a label is a block of its own."""
-    if blocks is None:
-        return None
-    cells = np.asarray(blocks, object)
-    if cells.shape not in (analysed.shape, (*analysed.shape, 1)):
-        raise InputError(
-            f"X has {len(analysed)} samples (rows), but blocks has shape {cells.shape}. Give one "
-            "label for each sample, such as its litter or subject."
-        )
-    _require_same_order(X, blocks, "blocks")
-    labels = [_label(cell) for cell in cells.ravel()[analysed]]
-    found = numbered(labels)
-    if found is not None and not found.any():
-        raise InputError(
-            f"blocks is {labels[0]!r} for every sample. Give each block its own label."
-        )
-    return found
-
-
-def _label(cell: Any) -> str | None:
-    if isinstance(cell, str):
-        return cell or None
-    return None if str(cell) in GAPS else str(cell)
 
 
 def pairs_from(X: Any, kinship: Any, n: int) -> Pairs | None:
@@ -45,7 +17,6 @@ def pairs_from(X: Any, kinship: Any, n: int) -> Pairs | None:
         return None
     shape = getattr(kinship, "shape", None) or np.asarray(kinship, object).shape
     if shape == (n, n):
-        _require_same_order(X, kinship, "kinship")
         return _of_a_matrix(kinship)
     if len(shape) != 2 or shape[1] != 3:
         raise InputError(
@@ -86,13 +57,3 @@ def _of_a_matrix(kinship: Any) -> Pairs:
     return Pairs(matrix.row[kept], matrix.col[kept], values[kept]).renumbered(
         np.arange(matrix.shape[0])
     )
-
-
-def _require_same_order(X: Any, values: Any, name: str) -> None:
-    if not (is_labelled(X) and is_labelled(values)) or X.index.equals(values.index):
-        return
-    if set(X.index) == set(values.index):
-        raise InputError(
-            f"{name}'s index has X's labels in another order, but rows are matched by position. "
-            "Put them in X's order."
-        )

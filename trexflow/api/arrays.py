@@ -1,0 +1,145 @@
+"""Arrays and DataFrames as a source of the builder, and its messages as Python would put them."""
+
+import re
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from trexflow.api import frames
+from trexflow.api.groups import groups_of, places_of
+from trexflow.api.kinship import pairs_from
+from trexflow.compute.arrays import Array
+from trexflow.compute.budget import Budget
+from trexflow.compute.encodings import DENSE
+from trexflow.compute.encodings.compacting import compact
+from trexflow.compute.records import ArrayMatrix
+from trexflow.errors import InputError
+from trexflow.method.spec.versions import Version
+from trexflow.problem.coding import SampleColumns, coded_samples
+from trexflow.problem.log import DataLog
+from trexflow.problem.responses import ResponseCoder
+from trexflow.problem.roster import NO_VALUE, Roster
+from trexflow.problem.samples import Samples
+from trexflow.problem.source import UnstoredVariables
+
+_PREFIX = r"(?:data\.y|data\.filter|data|filter|selector)\."
+_VALUE = r"(?:true|false|\d+(?:\.\d+)?|rank|log|mean|lar|greedy|lazy)\b"
+_KEY = re.compile(
+    rf"(?<![\w'.])(?:{_PREFIX}(\w+)|(solver|dummies|relatedness)(?=: {_VALUE}))(?:: ({_VALUE}))?"
+)
+_IN_ANOTHER_ORDER = "'s index has X's labels in another order, but rows are matched by position."
+
+
+def for_python(message: str) -> str:
+    """Turn a message's config keys into keywords: selector.solver: greedy into solver="greedy"."""
+
+    def keyword(found: re.Match[str]) -> str:
+        name, value = (found[1] or found[2]).replace("transform", "y_transform"), found[3]
+        if value is None:
+            return name
+        if value in ("true", "false"):
+            return f"{name}={value.title()}"
+        return f"{name}={value}" if value[0].isdigit() else f'{name}="{value}"'
+
+    return _KEY.sub(keyword, message)
+
+
+def variables_of(X: Any, positions: Any, genotypes: bool, budget: Budget) -> UnstoredVariables:
+    values = frames.as_numbers(X, "X")
+    if values.ndim != 2:
+        raise InputError(
+            f"X should be a matrix of samples by variables, but has shape {values.shape}."
+        )
+    (n, p), ids = values.shape, None
+    labels = {} if positions is None else places_of(positions, p)
+    if frames.is_labelled(X):
+        ids = [str(label) or f"row {row}" for row, label in enumerate(X.index)]
+        labels["name"] = np.array(list(map(str, X.columns)), object)
+    records, encoding = compact(values, budget, may_have_gaps=genotypes)
+    if genotypes and encoding is DENSE and values.size:
+        _require_counts(values)
+    return UnstoredVariables(ArrayMatrix(records), n, encoding, genotypes, ids, labels)
+
+
+def _require_counts(values: Array) -> None:
+    lowest, highest = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    for j in np.flatnonzero((lowest < 0) | (highest > 2))[:1].tolist():
+        i = int(((values[:, j] < 0) | (values[:, j] > 2)).argmax())
+        raise InputError(
+            f"X[{i}, {j}] is {values[i, j]:g}, but with genotypes=True X must hold counts of an "
+            "allele from 0 to 2. Make a missing call NaN, and scale any higher ploidy to two."
+        )
+
+
+def samples_of(
+    x: UnstoredVariables, given: dict[str, Any], version: Version, log: DataLog
+) -> Samples:
+    """Code y, the covariates, the blocks and the kinship. `given` has the keywords of `select`."""
+    responses = frames.response_parts(given["y"], given["event"])
+    coder = _coder(given, len(responses) == 2, version, log)
+    columns = _columns(x.n, responses, given, log)
+    if not version.finds_families and (columns.blocks or columns.kinship is not None):
+        raise InputError("version=1 has no blocks or kinship. Remove it, or remove those.")
+    roster = Roster(x.ids or [f"row {row}" for row in range(x.n)], "X", log)
+    try:
+        return coded_samples(columns, roster, coder, x.genotypes, log)
+    finally:
+        # A stored run lists whom it left out, but here only a warning would be seen.
+        left_out = log.exclusions.values()
+        if lacking := sum(row["count"] for row in left_out if row["reason"].startswith(NO_VALUE)):
+            log.warn(f"{lacking:,} of {x.n:,} samples lack y or a covariate, and were left out.")
+
+
+def with_groups(samples: Samples, x: UnstoredVariables, groups: Any) -> Samples:
+    names = x.column("name", np.arange(len(x.matrix)), None)
+    return replace(samples, groups=groups_of(groups, [n or f"x{j}" for j, n in enumerate(names)]))
+
+
+def _coder(
+    given: dict[str, Any], is_survival: bool, version: Version, log: DataLog
+) -> ResponseCoder:
+    transform = given["y_transform"]
+    if transform not in (None, "rank", "log"):
+        raise InputError(f"y_transform should be 'rank' or 'log', but is {transform!r}.")
+    if transform and is_survival:
+        raise InputError("a time to an event takes no y_transform, as only its order matters.")
+    case, control = _class_labels(given["case"]), _class_labels(given["control"])
+    return ResponseCoder(
+        version, log, is_survival, case, control, None, transform, may_skip_transform=True
+    )
+
+
+def _class_labels(labels: Any) -> tuple[str, ...]:
+    """One label or several, as their cells would be spelled."""
+    chosen: list[Any] = [] if labels is None else [labels] if np.isscalar(labels) else list(labels)
+    numbers = [float(each) if isinstance(each, Real | np.bool_) else each for each in chosen]
+    return tuple(frames.as_texts(np.array(numbers, object)))
+
+
+def _columns(
+    n: int, responses: dict[str, Any], given: dict[str, Any], log: DataLog
+) -> SampleColumns:
+    X, covariates, blocks = given["X"], given["covariates"], given["blocks"]
+    for name, values in (responses | {"covariates": covariates}).items():
+        if frames.is_in_another_order(X, values):
+            log.warn(f"{name}{_IN_ANOTHER_ORDER} Pass {name}.loc[X.index].")
+    for name in ("blocks", "kinship"):
+        if frames.is_in_another_order(X, given[name]) and np.shape(given[name])[1:] != (3,):
+            raise InputError(f"{name}{_IN_ANOTHER_ORDER} Put them in X's order.")
+    gaps_allowed = given["missing"] == "mean"
+    may_lack_y = gaps_allowed or any(map(frames.is_labelled, responses.values()))
+    of_y = [frames.one_column(values, name, n, may_lack_y) for name, values in responses.items()]
+    for column in of_y:
+        if column.name in getattr(X, "columns", ()):
+            log.warn(
+                f"X has a column {column.name!r}, like y. If it is y or a part of it, it will be "
+                "found as a signal, so drop it from X."
+            )
+    return SampleColumns(
+        of_y,
+        [] if covariates is None else frames.columns_of(covariates, "covariates", n, gaps_allowed),
+        None if blocks is None else frames.one_column(blocks, "blocks", n, gaps_allowed=True),
+        pairs_from(X, given["kinship"], n),
+    )

@@ -1,0 +1,43 @@
+"""Old configs, receipts and results, as plain JSON."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+Stored = Mapping[str, Any]
+WITHOUT_RESULTS = (
+    "was begun by release 1.0.0, which kept only the selected names of each response. Run the "
+    "study again."
+)
+_FIRST_CHECK = {"version": 1, "scenarios": ("planted", "null", "background")}
+
+
+def version_of(selector: Stored) -> int:
+    """The version of the method in a stored config's `selector`."""
+    return int(selector.get("version", 1))
+
+
+def config_as_meant(config: Stored) -> dict[str, Any]:
+    """Fill in the keys whose defaults have changed since the config was stored."""
+    selector, check = config.get("selector", {}), config.get("check")
+    selector = selector | {"version": version_of(selector)}
+    return {**config, "selector": selector, "check": check and _FIRST_CHECK | check}
+
+
+def without_first_version(selector: Stored) -> dict[str, Any]:
+    """The selector as states name it, so that those saved before the key `version` still fit."""
+    return {key: value for key, value in selector.items() if (key, value) != ("version", 1)}
+
+
+def without_unset_limits(cleaning: Stored) -> dict[str, Any]:
+    """The cleaning as recipes name it, so that folders made before two of its keys are found."""
+    return {k: v for k, v in cleaning.items() if v is not None or k not in ("min_mac", "min_info")}
+
+
+def holds_floats(details: Stored) -> bool:
+    """Whether a dataset has a float for each entry, by its receipt. Old ones name no encoding."""
+    return bool(details.get("encoding", "dense") == "dense")
+
+
+def finished_without_signals(attempts: Iterable[Stored]) -> bool:
+    finishing = [attempt for attempt in attempts if attempt["outcome"] == "finished"]
+    return bool(finishing) and finishing[0]["software"].get("trexflow") == "1.0.0"

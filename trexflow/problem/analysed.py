@@ -1,0 +1,118 @@
+"""x as it is analysed: some of its samples and variables, beside the covariates."""
+
+import hashlib
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trexflow.compute.arrays import Array, Floats, Ids
+from trexflow.compute.records import Matrix, Submatrix, runs_without
+from trexflow.method.covariance import Covariance
+from trexflow.method.groupings import Grouping, Loci, NamedGroups
+from trexflow.method.mixed_model.model import Ancestry
+from trexflow.method.problem import Problem, Response
+from trexflow.method.spec.versions import Version
+from trexflow.method.variables.averaged import with_averaged_replicates
+from trexflow.method.variables.space import Space
+from trexflow.method.variables.summaries import RawVariables
+from trexflow.method.variables.variables import Variables
+from trexflow.problem.samples import Samples
+from trexflow.problem.settings import Analysis
+from trexflow.problem.source import VariableSource
+
+
+class Summaries(NamedTuple):
+    """A row of numbers for each variable, such as its mean and whether it is kept."""
+
+    matrix: Matrix
+    kept: int
+    pcs: int  # among the covariates that they allow for
+
+
+class Analysed:
+    """Every step and every scan reads x through `raw`, so a transform of x is applied here."""
+
+    def __init__(
+        self, x: VariableSource, samples: Samples, ancestry: Ancestry | None = None, pcs: int = 0
+    ) -> None:
+        """The first `pcs` of the ancestry's components join the covariates."""
+        self.x, self.samples, self.ancestry, self.pcs = x, samples, ancestry, pcs
+        self.covariates = samples.covariates
+        if ancestry and pcs:
+            self.covariates = ancestry.components(pcs).with_pcs(samples.covariates, pcs)
+        self._all = Submatrix(x.matrix, runs_without(len(x.matrix), samples.taken))
+        self._matrix = self._all if samples.chosen is None else Submatrix(x.matrix, samples.chosen)
+        space, replicates = Space(len(samples.rows), self.covariates), samples.replicates
+        rows = replicates.rows if replicates else samples.rows
+        self.raw = RawVariables(
+            self._matrix, x.n, space, None if len(rows) == x.n else rows, x.encoding
+        )
+        if replicates:
+            self.raw = with_averaged_replicates(self.raw, replicates.subjects, space)
+
+    def recipe(self) -> dict[str, Any]:
+        """What decides the records of `raw`, besides x. A cached step is known by it."""
+        recipe: dict[str, Any] = {"taken": self.samples.taken}
+        if self.samples.chosen is not None:
+            recipe["chosen"] = hashed(self.samples.chosen)
+        if self.samples.replicates:
+            recipe["replicates"] = hashed(np.array(self.samples.replicates))[:32]
+        return recipe
+
+    def without_regions(self) -> "Analysed":
+        return Analysed(self.x, replace(self.samples, chosen=self.samples.listed))
+
+    def records_of(self, indices: Ids) -> Ids:
+        """The variables' places in x."""
+        return self._matrix.in_whole(indices)
+
+    def labels(self, label: str, indices: Ids, default: Any = None) -> list[Any]:
+        return self.x.column(label, self.records_of(indices), default)
+
+    def names(self, indices: Ids) -> list[str]:
+        places = self._all.places_of(self.records_of(indices)).tolist()
+        names = self.labels("name", indices)
+        return [name or f"x{j}" for name, j in zip(names, places, strict=True)]
+
+
+class Prepared(Analysed):
+    """The same, with a summary of each variable: all that makes a problem."""
+
+    def __init__(
+        self, x: VariableSource, samples: Samples, ancestry: Ancestry | None, summaries: Summaries
+    ) -> None:
+        super().__init__(x, samples, ancestry, summaries.pcs)
+        self.variables = Variables(self.raw, summaries.matrix, summaries.kept)
+
+    def problem(self, analysis: Analysis, version: Version, y: Floats | None = None) -> Problem:
+        """The problem of the samples' own y, or of another on the same samples."""
+        return Problem(
+            self.variables,
+            Response.of(self.samples.y if y is None else y, self.raw.space),
+            self.pcs,
+            self.covariance(analysis, version),
+            grouping=self.grouping(analysis, version),
+            genotypes=self.x.genotypes,
+            version=version,
+        )
+
+    def covariance(self, analysis: Analysis, version: Version) -> Covariance | None:
+        return self.samples.relations.covariance(analysis, self.raw.space.n, self.ancestry, version)
+
+    def grouping(self, analysis: Analysis, version: Version) -> Grouping | None:
+        """The user's groups; or else loci, if there are positions and they aren't switched off."""
+        if not version.holds_groups or (analysis.groups and not analysis.groups.enabled):
+            return None
+        if groups := self.samples.groups:
+            codes = groups.codes[self.records_of(np.arange(len(self._matrix)))]
+            return NamedGroups(self, codes, groups.names, version.group_coverage)
+        if not self.x.has_positions():
+            return None
+        return Loci(self, analysis.window(version), self.samples.chromosome_spellings)
+
+
+def hashed(*arrays: Array | None) -> str:
+    return hashlib.sha256(
+        b"".join(each.tobytes() for each in arrays if each is not None)
+    ).hexdigest()

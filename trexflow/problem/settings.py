@@ -1,0 +1,50 @@
+"""The keys that say how x is analysed. A config's `data` and the keywords of `select` have them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from trexflow.method.spec.settings import Number, Section, Structure, Whole, Window
+from trexflow.method.spec.versions import Version
+from trexflow.method.variables.summaries import Cleaning
+
+MinorFrequency = Annotated[Number, Field(ge=0, le=0.5)]
+MinorCount = Annotated[Number, Field(ge=0)]
+
+
+class Limits(Section):
+    """What a variant must reach to be analysed."""
+
+    maf: MinorFrequency | None = None
+    missing: Annotated[Number, Field(ge=0, le=1)] | None = None
+    mac: MinorCount | None = None
+    info: Annotated[Number, Field(ge=0, le=1)] | None = None
+
+
+class Prune(Section):
+    r: Annotated[Number, Field(gt=0, le=1)] = 0.7
+    window: Annotated[Whole, Field(ge=1, le=10_000)] = 200
+
+
+class Joining(Section):
+    """Whether signals are joined into loci or groups, and how near those of a locus must be."""
+
+    window: Window | None = None
+    enabled: bool = True
+
+
+class Analysis(Structure):
+    species: str | None = None
+    missing: Literal["error", "mean"] | None = None  # by default, "mean" for genotypes alone
+    filter: Limits | None = None
+    prune: Prune | None = None
+    groups: Joining | None = None
+
+    def cleaning(self, genotypes: bool) -> Cleaning:
+        impute = self.missing == "mean" or (self.missing is None and genotypes)
+        limits = self.filter or Limits()
+        return Cleaning(impute, limits.maf, limits.missing, limits.mac, limits.info)
+
+    def window(self, version: Version) -> int:
+        given = self.groups.window if self.groups else None
+        return version.window if given is None else given

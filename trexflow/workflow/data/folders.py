@@ -1,0 +1,134 @@
+"""The files in which the store keeps each step of the builder."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trexflow.compute.arrays import Array
+from trexflow.method.mixed_model.low_rank import Components
+from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
+from trexflow.problem.analysed import Summaries
+from trexflow.problem.ancestry import Pieces
+from trexflow.problem.samples import RecordGroups, Replicates, Samples
+from trexflow.store.files import feather
+from trexflow.store.files.folders import Draft, Folder, StoredMatrix
+
+Series = dict[str, dict[str, Any]]  # each file's columns
+SUMMARIES, _SAMPLES, _GROUPS, _GROUP_NAMES = "summaries", "samples", "groups", "names"
+_VECTORS, _PAIRS, _MEMBERS, _BLOCKS, _ANCESTRY = "vectors", "pairs", "members", "blocks", "ancestry"
+# The fields of `Samples` that have a file of their own, unless they are None.
+_ARRAYS = ("listed", "chosen", "blocks")
+_TABLES: dict[str, Any] = {"kinship": Pairs, "replicates": Replicates}
+
+
+class SavedPieces(Pieces):
+    """A step's unfinished work, as a series of files in its draft."""
+
+    def __init__(self, draft: Draft, series: str) -> None:
+        self._draft, self._series = draft, series
+        self._paths = draft.recover(series)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def __getitem__(self, number: int) -> Array:
+        return feather.File(self._paths[number]).array("values").copy()
+
+    def save(self, number: int, values: Array) -> None:
+        self._draft.write(self._series, number, {"values": values})
+
+
+def seal(draft: Draft, series: Series, facts: dict[str, Any]) -> str:
+    """Write one file for each series, and return the folder's digest."""
+    for name, columns in series.items():
+        draft.recover(name, 0)
+        draft.write(name, 0, columns)
+    return draft.seal(list(series), facts)
+
+
+def read_table(folder: Folder, series: str, kind: Any) -> Any:
+    """Read a NamedTuple of arrays, which was written with a column for each field."""
+    file = folder.open(series)
+    return kind(*(file.array(name).copy() for name in kind._fields))
+
+
+def _read_array(folder: Folder, series: str) -> Array:
+    return folder.open(series).array("values").copy()
+
+
+def seal_samples(draft: Draft, samples: Samples) -> str:
+    series: Series = {_SAMPLES: {"row": samples.rows, "y": samples.y}}
+    if samples.covariates is not None:
+        series[_SAMPLES]["covariates"] = samples.covariates.T
+    for name in _TABLES:
+        if table := getattr(samples, name):
+            series[name] = table._asdict()
+    for name in _ARRAYS:
+        if getattr(samples, name) is not None:
+            series[name] = {"values": getattr(samples, name)}
+    if samples.groups:
+        series[_GROUPS] = {"values": samples.groups.codes}
+        series[_GROUP_NAMES] = {"name": samples.groups.names}
+    facts: dict[str, Any] = {"taken": samples.taken, "true_variables": samples.true_variables}
+    facts["has_covariates"] = samples.covariates is not None
+    if samples.chromosome_spellings:
+        facts["chromosome_spellings"] = samples.chromosome_spellings
+    return seal(draft, series, facts)
+
+
+def read_samples(folder: Folder) -> Samples:
+    file, facts = folder.open(_SAMPLES), folder.facts
+    covariates = file.array("covariates").T.copy() if facts["has_covariates"] else None
+    rows, y = file.array("row").copy(), file.array("y").copy()
+    more: dict[str, Any] = {"chromosome_spellings": facts.get("chromosome_spellings", {})}
+    for name in folder.series.keys() & _ARRAYS:
+        more[name] = _read_array(folder, name)
+    for name in folder.series.keys() & _TABLES:
+        more[name] = read_table(folder, name, _TABLES[name])
+    if _GROUPS in folder.series:
+        names = folder.open(_GROUP_NAMES).lists()["name"]
+        more["groups"] = RecordGroups(_read_array(folder, _GROUPS), names)
+    return Samples(rows, y, covariates, facts["taken"], facts["true_variables"], **more)
+
+
+def read_summaries(folder: Folder) -> Summaries:
+    facts = folder.facts
+    return Summaries(StoredMatrix(folder, SUMMARIES), facts["kept"], facts.get("pcs", 0))
+
+
+def seal_ancestry(draft: Draft, components: Components, relatives: Relatives | None) -> str:
+    series: Series = {_VECTORS: {"eigenvalue": components.values, "values": components.vectors}}
+    facts: dict[str, Any] = {"rest": components.rest, "variables": components.variables}
+    if relatives:
+        blocks = [stack.relationships.ravel() for stack in relatives.stacks]
+        series[_PAIRS], series[_MEMBERS] = relatives.pairs._asdict(), {"values": relatives.members}
+        series[_BLOCKS] = {"values": np.concatenate([[], *blocks])}
+        series[_ANCESTRY] = {"values": relatives.ancestry.ravel()}
+        facts["families"] = [stack.members.shape for stack in relatives.stacks]
+        facts["alone"] = relatives.alone
+    return seal(draft, series, facts)
+
+
+@dataclass(frozen=True)
+class StoredAncestry:
+    """A folder of components, which may have families beside them."""
+
+    folder: Folder
+
+    def components(self, most: int | None = None) -> Components:
+        file, facts = self.folder.open(_VECTORS), self.folder.facts
+        vectors, values = (file.array(name)[:most].copy() for name in ("values", "eigenvalue"))
+        return Components(vectors, values, facts["rest"], facts["variables"])
+
+    def relatives(self, n: int) -> Relatives | None:
+        folder = self.folder
+        if "families" not in folder.facts:
+            return None
+        members, blocks, stacks = _read_array(folder, _MEMBERS), _read_array(folder, _BLOCKS), []
+        for count, size in folder.facts["families"]:
+            own, members = np.split(members, [count * size])
+            entries, blocks = np.split(blocks, [count * size * size])
+            stacks.append(Stack(own.reshape(count, size), entries.reshape(count, size, size)))
+        pairs, ancestry = read_table(folder, _PAIRS, Pairs), _read_array(folder, _ANCESTRY)
+        return Relatives(pairs, stacks, folder.facts["alone"], ancestry.reshape(-1, n))

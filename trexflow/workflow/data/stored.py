@@ -1,0 +1,51 @@
+"""A run's prepared data, opened from the store."""
+
+import numpy as np
+
+from trexflow.compute.arrays import NO_IDS, Ids
+from trexflow.problem.analysed import Prepared
+from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPLES, Catalogue
+from trexflow.store.files.datasets import Dataset
+from trexflow.store.ledger.rows import Row
+from trexflow.workflow.data.folders import StoredAncestry, read_samples, read_summaries
+from trexflow.workflow.data.variables.rounding import rounding_key, with_rounded
+
+
+class StoredData(Prepared):
+    x: Dataset
+
+    @classmethod
+    def open(cls, catalogue: Catalogue, digests: Row) -> "StoredData":
+        """`digests` is a run's row, or anything else that names its folders."""
+        components = digests["components"]
+        return cls(
+            Dataset(catalogue.open(DATASETS, digests["dataset"])),
+            read_samples(catalogue.open(SAMPLES, digests["samples"])),
+            StoredAncestry(catalogue.open(COMPONENTS, components)) if components else None,
+            read_summaries(catalogue.open(PREPARED, digests["prepared"])),
+        )
+
+    def with_rounded_copy(self, catalogue: Catalogue, digests: Row) -> "StoredData":
+        """Let scans read it, if there is one. An audit does without, so that it trusts less."""
+        key = rounding_key(self.variables, digests)
+        if receipt := key and catalogue.finished(key):
+            self.variables = with_rounded(
+                self.variables, catalogue.open(receipt.shelf, receipt.digest)
+            )
+        return self
+
+    def records_named(self, name: str) -> Ids:
+        """x's records of this name, analysed or not. Failing a name, an index will do."""
+        if found := self.x.find([name])[name]:
+            return np.array(found)
+        digits = name.lower().removeprefix("x")
+        matrix = self._matrix if digits == name else self._all
+        if not (digits.isascii() and digits.isdigit() and int(digits) < len(matrix)):
+            return NO_IDS
+        records = matrix.in_whole(np.array([int(digits)]))
+        is_meant = digits == name or not self.x.column("name", records, "")[0]
+        return records if is_meant else NO_IDS
+
+    def indices_of(self, records: Ids) -> list[int]:
+        """The indices of those records that are among the variables."""
+        return [index for index in self._matrix.places_of(records).tolist() if index >= 0]
