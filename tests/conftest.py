@@ -3,6 +3,7 @@
 With TREXFLOW_TEST_POSTGRES set to a server's URL, each also gets a new database as its ledger.
 """
 
+import gc
 import os
 import secrets
 import shutil
@@ -33,6 +34,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
+    gc.freeze()  # or the collector would look through every library again and again
     # The longest tests go first, or one worker would end up running them alone.
     items.sort(key=lambda item: "every_durable_write" not in item.name)
 

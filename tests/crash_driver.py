@@ -24,7 +24,7 @@ from trexflow.store.store import Store
 from trexflow.workflow.runs import recorder
 
 dataset_writer.FILE_BYTES = 4000
-preparation._ENTRIES_PER_FILE = 1000
+preparation._ENTRIES_PER_PIECE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
 averaging.SWEEPS = 12  # every crash ends in finding the signals twice
 durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has

@@ -29,7 +29,11 @@ from trexflow.store.store import Store
 from trexflow.workflow.runs import recorder
 
 # Small data is then saved as often as large data is.
-dataset_writer.FILE_BYTES, preparation._ENTRIES_PER_FILE, Bookmarks.spacing = 30_000, 50_000, 40_000
+dataset_writer.FILE_BYTES, preparation._ENTRIES_PER_PIECE, Bookmarks.spacing = (
+    30_000,
+    50_000,
+    40_000,
+)
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0.02
 SELECTOR = {"fdr": 0.6, "experiments": 6, "max_t": 10}
 

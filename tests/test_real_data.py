@@ -73,6 +73,7 @@ def test_the_breast_cancers_hazard_ratios_are_those_of_coxph():
 
 
 @pytest.mark.skipif(not (DATA / "srbct.csv.gz").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
 def test_renaming_the_tumours_classes_changes_no_lead():
     table, found = pd.read_csv(DATA / "srbct.csv.gz"), []
     for labels in ([1, 2, 3, 4], [3, 1, 4, 2], ["EWS", "BL", "NB", "RMS"]):

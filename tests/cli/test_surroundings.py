@@ -13,7 +13,7 @@ from commands import as_json, config, finish, refusal, run, spawn, sql, table_da
 from trexflow.audit.verify import seal
 from trexflow.method.variables.panels import Panel
 
-ALWAYS_COMPILE = "from trexflow.method import tuning; tuning.worth_compiling = lambda *_: True"
+ALWAYS_COMPILE = "from trexflow.compute import tuning; tuning.worth_compiling = lambda *_: True"
 
 
 def in_a_process(*arguments, status=0, prelude="", **variables):

@@ -16,11 +16,11 @@ from trexflow.compute.records import ArrayMatrix
 from trexflow.method.conclusion import conclude
 from trexflow.method.mixed_model.components import Decomposition
 from trexflow.method.problem import Problem, Response
-from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.lars.frames import Frame
 from trexflow.method.solvers.lars.guessing import Guesser
 from trexflow.method.solvers.state import State
+from trexflow.method.solvers.working_set import backend_for
 from trexflow.method.spec.settings import Selector, Structure
 from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables.mixtures import Mixtures, products_with

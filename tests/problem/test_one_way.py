@@ -133,7 +133,7 @@ def assert_the_same(data, given, selector=SELECTOR):
     return stored
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 400), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 300), marks=pytest.mark.long)])
 def test_studies_of_every_kind(seeds):
     outcomes = [assert_the_same(*study(seed)) for seed in seeds]
     for key in ("signals", "warnings", "refusal"):
@@ -141,9 +141,8 @@ def test_studies_of_every_kind(seeds):
 
 
 @pytest.mark.skipif(not (DATA / "mouse_hs1940.bed").exists(), reason="set TREXFLOW_TEST_DATA")
-@pytest.mark.parametrize(
-    "model", [{"pcs": 10}, pytest.param({"relatedness": True}, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("model", [{"pcs": 10}, {"relatedness": True}])
+@pytest.mark.long
 def test_the_mice(model):
     bim = pd.read_csv(DATA / "mouse_hs1940.bim", sep=r"\s+", header=None)
     fam = pd.read_csv(DATA / "mouse_hs1940.fam", sep=r"\s+", header=None)

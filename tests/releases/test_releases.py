@@ -49,9 +49,9 @@ def test_config_keys_and_their_defaults(release):
     assert broken(release["config"], offer.config_defaults()) == []
 
 
-@each_release
-def test_json_fields_and_exported_columns(release):
-    assert broken(release["outputs"], offer.outputs()) == []
+def test_json_fields_and_exported_columns():
+    outputs = offer.outputs()
+    assert [fault for r in RELEASES.values() for fault in broken(r["outputs"], outputs)] == []
 
 
 @each_release
@@ -171,6 +171,7 @@ def test_stores_open_whole_and_their_runs_resume(archive, kind):
 
 
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+@pytest.mark.long
 def test_a_stored_config_without_the_newer_keys_means_what_it_meant(archive):
     """`reselect` writes the config anew, with every key of today."""
     expected = unpacked(archive)

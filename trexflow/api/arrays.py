@@ -20,8 +20,7 @@ from trexflow.method.spec.versions import Version
 from trexflow.problem.coding import SampleColumns, coded_samples
 from trexflow.problem.log import DataLog
 from trexflow.problem.responses import ResponseCoder
-from trexflow.problem.roster import NO_VALUE, Roster
-from trexflow.problem.samples import Samples
+from trexflow.problem.samples import NO_VALUE, Roster, Samples
 from trexflow.problem.source import UnstoredVariables
 
 _PREFIX = r"(?:data\.y|data\.filter|data|filter|selector)\."

@@ -137,7 +137,8 @@ def export(
 
     A table's name ends in .csv, .tsv, .json or .parquet, and a figure's in .pdf, .svg or .png.
     """
-    from trexflow.report.exports import export_dummies, export_table, groups_of, members_of
+    from trexflow.report.exports import export_dummies, export_table
+    from trexflow.report.tables import groups_of, members_of
     from trexflow.workflow.documents import EDITED
 
     if summary and response is not None:
@@ -155,7 +156,7 @@ def export(
 
             export_associations(store, document, output, terminal)
         elif pairs:
-            from trexflow.report.pairs import pairs_of
+            from trexflow.report.associations import pairs_of
 
             export_table(store, document, output, rows_of=partial(pairs_of, store))
         elif figure is not None:

@@ -8,7 +8,7 @@ import scipy
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Floats, Ids, split
-from trexflow.compute.pools import Threads, blas_threads
+from trexflow.compute.parallel import Threads, blas_threads
 from trexflow.method.covariance import Variances
 from trexflow.method.mixed_model.whitening import whitened
 from trexflow.method.problem import Problem

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from trexflow.compute.pools import blas_threads
+from trexflow.compute.parallel import blas_threads
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
 from trexflow.method.results.cautions import cautions
 from trexflow.method.results.result import Result, SelectedVariable
 from trexflow.method.signals.elimination import confirm
 from trexflow.method.signals.finding import find_signals
-from trexflow.method.solvers.rounds import Experiment, result_digest
+from trexflow.method.solvers.paths import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.variables.pruning import stands_for
 

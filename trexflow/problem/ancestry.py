@@ -9,7 +9,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Ids
 from trexflow.compute.budget import Budget
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress
 from trexflow.errors import InputError, counted
 from trexflow.method.mixed_model.components import Decomposition, count_for
 from trexflow.method.mixed_model.low_rank import Components

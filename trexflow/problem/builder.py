@@ -16,8 +16,8 @@ import numpy as np
 
 from trexflow.compute.arrays import Floats
 from trexflow.compute.budget import Budget
+from trexflow.compute.parallel import Progress
 from trexflow.compute.records import ArrayMatrix
-from trexflow.compute.sweeps import Progress
 from trexflow.method.mixed_model.model import Ancestry
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec.versions import Version

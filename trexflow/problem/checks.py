@@ -9,10 +9,10 @@ from trexflow.compute.arrays import Array, Ids
 from trexflow.errors import InputError, a_few
 from trexflow.method.spec.versions import Version
 from trexflow.problem.analysed import Analysed
+from trexflow.problem.blocks import are_replicates, for_subjects
 from trexflow.problem.codes import NINES, codes_in, codes_warning, outlying
 from trexflow.problem.copies import find_copies
 from trexflow.problem.log import DataLog
-from trexflow.problem.replicates import are_replicates, for_subjects
 from trexflow.problem.samples import Replicates, Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource

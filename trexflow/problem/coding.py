@@ -12,12 +12,10 @@ from trexflow.method.problem import Response
 from trexflow.method.variables.space import Space
 from trexflow.problem.blocks import with_blocks
 from trexflow.problem.columns import Column
-from trexflow.problem.covariates import coded_covariates
+from trexflow.problem.covariates import coded_covariates, overlap_warnings
 from trexflow.problem.log import DataLog
-from trexflow.problem.overlap import overlap_warnings
 from trexflow.problem.responses import ResponseCoder
-from trexflow.problem.roster import Roster
-from trexflow.problem.samples import Samples
+from trexflow.problem.samples import Roster, Samples
 from trexflow.readers.base import Fact
 
 _SUMMARY = re.compile(r"(mean|average|avg|median|sd|std|stdev|sem|total|sum)\W?", re.IGNORECASE)

@@ -8,8 +8,7 @@ import numpy as np
 from trexflow.compat.stored import without_unset_limits
 from trexflow.compute.arrays import Array, Floats, ids_of, split
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Threads, blas_threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress, Threads, blas_threads
 from trexflow.errors import InputError, counted
 from trexflow.method.variables.pruning import Pruner
 from trexflow.method.variables.summaries import (

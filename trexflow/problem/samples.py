@@ -1,11 +1,17 @@
-"""Which samples and records a run analyses, with their y and covariates."""
+"""Which samples are analysed and why the others aren't; and then their y and covariates."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
-from trexflow.compute.arrays import Floats, Ids
+import numpy as np
+
+from trexflow.compute.arrays import Array, Floats, Ids
+from trexflow.errors import InputError
 from trexflow.method.mixed_model.model import Relations
 from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.problem.columns import Column
+from trexflow.problem.log import DataLog
 
 
 class RecordGroups(NamedTuple):
@@ -41,3 +47,57 @@ class Samples:
     @property
     def relations(self) -> Relations:
         return Relations(self.blocks, self.kinship)
+
+
+NO_VALUE = "no value for"
+
+
+class Roster:
+    """It has an *entry* for each sample of x; or for each of its rows in y's file, if several.
+
+    Here a column's rows are x's, by position. For files, a subclass matches them by their ids.
+    """
+
+    def __init__(self, ids: list[str], path: str, log: DataLog) -> None:
+        """`path` names x in messages."""
+        self.ids, self.path, self.n, self._log = ids, path, len(ids), log
+        self.analysed = np.ones(self.n, bool)
+        self.samples = np.arange(self.n)  # each entry's, in x
+
+    def rows_of(self, column: Column) -> Ids:
+        """For each entry, its row in the column. One that has none is left out."""
+        return self.samples
+
+    def rows_if_any(self, column: Column) -> Ids:
+        """As `rows_of`, but with ABSENT for an entry that has none."""
+        return self.samples
+
+    def require_in_x(self) -> None:
+        """Refuse an analysed sample that some part of x lacks."""
+
+    def require_values(self, column: Column, missing: Array, fix: str) -> None:
+        """Leave out the entries whose rows are marked as missing. `fix` is for when all are."""
+        missing = missing[self.rows_of(column)]
+        if missing[self.analysed].all():
+            if ".xls" in Path(column.path).suffix.lower():
+                fix += ". A workbook's formulas have values only once Excel has saved it"
+            raise InputError(
+                f"none of the {self.n:,} samples of {self.path} is left: {column.where} has no "
+                f"value for any{self.losses()}. {fix}."
+            )
+        self.leave_out(missing, f"{NO_VALUE} {column.name}")
+
+    def leave_out(self, samples: Array, reason: str) -> None:
+        if names := [self.ids[row] for row in np.flatnonzero(samples & self.analysed)]:
+            reason += " (counting each of y's rows)" if len(self.samples) > self.n else ""
+            self._log.leave_out("sample", reason, names, len(names))
+        self.analysed &= ~samples
+        if not self.analysed.any():
+            raise InputError(
+                f"none of the {self.n:,} samples of {self.path} is left{self.losses()}. Check "
+                f"that the {self._log.fix('files', 'arguments')} belong together."
+            )
+
+    def losses(self) -> str:
+        losses = [f"{row['count']:,} {row['reason']}" for row in self._log.exclusions.values()]
+        return f" (already left out: {'; '.join(losses)})" if losses else ""

@@ -15,9 +15,9 @@ from trexflow.compute.encodings.base import Encoding
 from trexflow.compute.encodings.ragged import Records
 from trexflow.errors import InputError, a_few
 from trexflow.notes import Note
+from trexflow.readers.chromosomes import Region
 from trexflow.readers.names import is_id_name, same_name
 from trexflow.readers.options import Options
-from trexflow.readers.regions import Region
 
 # Equally long lists that describe samples or variables.
 #   samples:   id, fid, line, and TEXT + name for each column that isn't a variable

@@ -1,4 +1,4 @@
-"""Writing each variable's own test; for genotypes, in the columns of GWAS-SSF."""
+"""Tables that are worked out from a run's data: each variable's own test, and the relatives."""
 
 import gzip
 import math
@@ -13,16 +13,19 @@ import numpy as np
 from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
 from trexflow.method.associations import Tests
+from trexflow.method.mixed_model.clustered import Clustered
 from trexflow.method.signals.diagnosis import q_evidence
 from trexflow.report.exports import as_text_rows, output_file, require_finished
 from trexflow.report.gwas_ssf import SummaryStatistics
+from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
+from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.documents import selections_of
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.evidence import data_of, tests_of
 from trexflow.workflow.runs.records import Record
-from trexflow.workflow.runs.results import Document
+from trexflow.workflow.runs.results import Document, require_a_selection
 from trexflow.workflow.runs.scheduler import require_data
 
 Columns = dict[str, list[Any]]
@@ -122,3 +125,28 @@ def _write_parquet(file: BinaryIO, batches: Iterator[Columns]) -> None:
         for batch in chain([first], batches):
             probabilities = {name: 10 ** -np.array(batch[name]) for name in _AS_EVIDENCE}
             writer.write_table(pa.table(batch | probabilities, schema))
+
+
+def pairs_of(store: Store, document: Document) -> tuple[list[str], list[Row]]:
+    """The columns and rows of --pairs. Samples without ids go by their rows, from 1."""
+    require_a_selection(document, "--pairs")
+    if not document["families"]:
+        raise InputError(
+            f"run {document['run_id']} has no pairs. They need data.relatedness with more than "
+            "3,000 samples, or with a data.relatedness_rank."
+        )
+    prepared = data_of(store, Record.of(store, document), "--pairs")
+    config = stored_config(document["config"])
+    covariance = prepared.covariance(config.data, config.selector.method)
+    assert isinstance(covariance, Clustered)
+    labels, pairs = prepared.x.samples(), covariance.relatives.pairs
+    names = {"FID": labels["fid"]} if "fid" in labels else {}
+    names["IID"] = labels.get("id") or [str(row + 1) for row in range(prepared.x.n)]
+    columns = {
+        f"{name}{side}": [values[row] for row in prepared.samples.rows[samples].tolist()]
+        for side, samples in ((1, pairs.first), (2, pairs.second))
+        for name, values in names.items()
+    }
+    cells = zip(*columns.values(), pairs.kinship.tolist(), strict=True)
+    header = [*columns, "KINSHIP"]
+    return header, [dict(zip(header, row, strict=True)) for row in cells]

@@ -1,8 +1,9 @@
 """A run's loci or named groups in words and rows."""
 
+from trexflow.compat.stored import version_of
 from trexflow.method.spec import constants
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.report.wording import Table, columns_with_content, length_text, p_value
-from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.runs.results import Document
 
 _OF_LOCI = (
@@ -30,8 +31,9 @@ def counted_groups(run: Document) -> str:
 
 
 def window_text(run: Document) -> str:
-    config = stored_config(run["config"])
-    return length_text(config.data.window(config.selector.method))
+    window = (run["config"]["data"].get("groups") or {}).get("window")
+    version = VERSIONS[version_of(run["config"]["selector"])]
+    return length_text(version.window if window is None else window)
 
 
 def table(run: Document) -> Table:

@@ -189,16 +189,3 @@ def _mixed_model(run: Document) -> Iterator[str]:
             yield "Those are too few to say what they explain."
         else:
             yield f"The {key} explain {found['explained']:.0%} of y's variance."
-
-
-def member_rows(run: Document) -> list[Document]:
-    """A row for each member of each signal."""
-    rows = []
-    for number, signal in enumerate(run["signals"], 1):
-        shared = {key: value for key, value in signal.items() if key not in signal["members"][0]}
-        del shared["members"]
-        lead = {"signal": number, "lead": signal["name"], "lead_index": signal["index"]}
-        if "response" in run:
-            lead["response"] = run["response"]
-        rows += [lead | member | shared for member in signal["members"]]
-    return rows

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from trexflow.report.exports import as_text_table, groups_of, members_of, table_of
+from trexflow.report.exports import as_text_table
+from trexflow.report.tables import groups_of, members_of, table_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
 from trexflow.workflow.runs.results import Document

@@ -6,7 +6,7 @@ import pytest
 import trexflow
 from trexflow.compute.encodings import GENOTYPES, partners
 from trexflow.compute.encodings.compiled_genotypes import CompiledGenotypes
-from trexflow.method.variables.remembered import ProductMemory
+from trexflow.method.variables.products import ProductMemory
 
 
 @pytest.mark.parametrize("count", [5, 70])

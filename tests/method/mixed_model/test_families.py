@@ -12,19 +12,17 @@ import trexflow
 from trexflow.compute import tuning
 from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import GENOTYPES
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Sweeper, Threads
 from trexflow.compute.records import ArrayMatrix
-from trexflow.compute.sweeps import Sweeper
 from trexflow.method.associations import associations
 from trexflow.method.conclusion import conclude
 from trexflow.method.mixed_model import pairs as pair_search
 from trexflow.method.mixed_model.components import Decomposition
-from trexflow.method.mixed_model.families import families_of
 from trexflow.method.mixed_model.pairs import PairSearch
-from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.method.mixed_model.relatives import Pairs, families_of
 from trexflow.method.mixed_model.whitening import MixedModel, fitted
-from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.engine import Engine
+from trexflow.method.solvers.working_set import backend_for
 from trexflow.method.spec.settings import Selector, Structure
 from trexflow.method.spec.versions import VERSIONS
 from trexflow.method.variables import mixtures

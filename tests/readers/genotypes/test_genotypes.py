@@ -15,10 +15,11 @@ import trexflow as package
 from trexflow.compute.encodings import DENSE, GENOTYPES
 from trexflow.compute.encodings.base import rounding_error
 from trexflow.compute.encodings.compiled_genotypes import CompiledGenotypes
+from trexflow.compute.encodings.genotype_records import PackedCalls
 from trexflow.compute.encodings.genotypes import Genotypes
 from trexflow.compute.records import ArrayMatrix
 from trexflow.method.variables.space import Space
-from trexflow.method.variables.summaries import Cleaning, RawVariables
+from trexflow.method.variables.summaries import BadValue, Cleaning, RawVariables
 from trexflow.method.variables.variables import Variables
 from trexflow.store.files import dataset_writer
 
@@ -184,7 +185,7 @@ def test_samples_without_a_phenotype_and_case_control_coding():
 
 def test_filters_and_pruning_equal_a_plain_loop(monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 1800)
-    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_FILE", 1)
+    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_PIECE", 1)
     write_bed(y=np.where(np.arange(N) < 10, np.nan, Y))
     calls, kept, leaders = CALLS[10:], [], {}
     values = filled(calls)
@@ -277,7 +278,7 @@ def test_packed_products_are_within_their_stated_error(kind, n):
 def test_the_compiled_scan_gives_the_same_selection(monkeypatch):
     write_bed()
     monkeypatch.setattr("trexflow.compute.tuning.WORTH_COMPILING", 0)
-    monkeypatch.delattr(Genotypes, "products")
+    monkeypatch.delattr(PackedCalls, "products")
     assert_expected(run({"x": "g.bed"}, "--set", "compute.memory=1MB"))
 
 
@@ -298,5 +299,5 @@ def test_summaries_and_columns_from_bits_equal_those_from_values(samples, cleani
     np.testing.assert_allclose(from_bits, from_values, rtol=1e-9, atol=1e-10)
     columns = (Variables(raw, ArrayMatrix(from_bits), P).columns(np.arange(P)) for raw in raws)
     np.testing.assert_allclose(*columns, atol=1e-12)
-    with pytest.raises(ValueError, match="is missing"):
+    with pytest.raises(BadValue, match="nan"):
         raws[0].summarise(range(P), Cleaning())

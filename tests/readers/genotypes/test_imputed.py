@@ -253,7 +253,7 @@ def test_a_files_own_score_comes_first(form):
     assert len(list(Path(".trexflow/datasets").iterdir())) == 1
     assert "filter.info" in as_json("show", "last", "--variable", "v20")["variable"]["reason"]
     trexflow("gc")
-    trexflow("verify", "last")
+    trexflow("verify", "last", "--replay")
 
 
 def test_quality_needs_allele_counts():

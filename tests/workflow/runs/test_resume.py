@@ -220,7 +220,7 @@ def test_an_input_that_changed_before_its_import_finished_is_refused(file, monke
 
 def test_interrupted_pruning_goes_on_where_it_was(monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 4800)
-    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_FILE", 1200)
+    monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_PIECE", 1200)
     data = npy_data(rho=0.9) | {"prune": {"r": 0.7, "window": 7}}
     expected = run(data, "--store", "clean")
     calls = dying(monkeypatch, RawVariables, "summarise", after=9)
@@ -346,7 +346,7 @@ def test_config_input_and_the_stores_place_no_longer_matter(monkeypatch):
 @pytest.mark.long
 def test_another_dummy_stream_is_refused():
     killed_run()
-    prelude = "from trexflow.method import streams; streams.GAMMA += 2"
+    prelude = "from trexflow.compute import streams; streams.GAMMA += 2"
     assert "another stream of dummies" in finish(spawn("resume", "last", prelude=prelude), 1)[1]
     assert as_json("resume", "last", *FAST)["result_digest"] == uninterrupted()
 

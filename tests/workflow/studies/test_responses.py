@@ -31,7 +31,8 @@ from trexflow.readers.tables.text_table import TextTable
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data.sources import cache
-from trexflow.workflow.studies import dispatch, solving
+from trexflow.workflow.studies import dispatch
+from trexflow.workflow.studies import trials as solving
 
 NAMES = ["height", "=bmi; kg", "noise"]
 APART = "--store", "apart"  # or the run would reuse what the study made of the files

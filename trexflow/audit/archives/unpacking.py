@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from trexflow.audit.archives.contents import (
+from trexflow.audit.archives.packing import (
     FORMAT,
     MOST_INFLATION,
     ROWS,

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
-from trexflow.audit.verify import experiments, files, seal, selection
+from trexflow.audit.verify import files, seal, selection
+from trexflow.audit.verify import selection as experiments
 from trexflow.audit.verify import studies as trials
 from trexflow.audit.verify.studies import StudyFiles, check_study_files
 from trexflow.audit.verify.subject import Audit

@@ -8,7 +8,7 @@ import numpy as np
 from trexflow.audit.verify.subject import Audit
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 from trexflow.compute.records import read
 from trexflow.errors import DamageError, counted
 from trexflow.method.mixed_model.relatives import Relatives
@@ -20,8 +20,8 @@ from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SCORES, SHELVES
 from trexflow.store.files.folders import Folder
 from trexflow.store.ledger import schema
+from trexflow.workflow.data.folders import read_scores
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
-from trexflow.workflow.data.variables.scores import read_scores
 from trexflow.workflow.runs.recorder import open_checkpoint
 
 

@@ -6,8 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import zip_longest
 
-from trexflow.audit.verify.agreement import ONLY_ESSENTIALS, Tolerance, differences, essentials
-from trexflow.audit.verify.subject import Audit
+from trexflow.audit.verify.subject import ONLY_ESSENTIALS, Audit, Tolerance, differences, essentials
 from trexflow.errors import counted
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row

@@ -6,7 +6,7 @@ from trexflow.compute.arrays import Array, split
 from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import DENSE, GENOTYPES
 from trexflow.compute.encodings.base import Encoding
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 
 _TILE = 256  # samples: a multiple of four, and few enough for a transpose to stay in the cache
 _TILE_ENTRIES = 1 << 17  # converted at a time, which stay in the cache

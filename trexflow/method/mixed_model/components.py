@@ -7,8 +7,7 @@ import numpy as np
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats, Ids, batches, ids_of
-from trexflow.compute.pools import Threads, blas_threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress, Threads, blas_threads
 from trexflow.errors import InputError
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Stack

@@ -11,7 +11,7 @@ import scipy
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
-from trexflow.compute.sweeps import Sweeper, Task
+from trexflow.compute.parallel import Sweeper, Task
 from trexflow.method.covariance import Covariance, Variances
 from trexflow.method.problem import Problem
 from trexflow.method.spec import constants

@@ -7,9 +7,14 @@ from trexflow.compute.arrays import Ids
 from trexflow.method.covariance import Covariance
 from trexflow.method.mixed_model.clustered import Clustered
 from trexflow.method.mixed_model.components import Decomposition
-from trexflow.method.mixed_model.families import families_of, listed_relatives, measured_relatives
 from trexflow.method.mixed_model.low_rank import Components
-from trexflow.method.mixed_model.relatives import Pairs, Relatives
+from trexflow.method.mixed_model.relatives import (
+    Pairs,
+    Relatives,
+    families_of,
+    listed_relatives,
+    measured_relatives,
+)
 from trexflow.method.spec.settings import Structure
 from trexflow.method.spec.versions import Version
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Array, Floats, Ids, batches, split
-from trexflow.compute.pools import Threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress, Threads
 from trexflow.method.mixed_model import calls
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.mixed_model.thinning import Thinning, evenly_spaced

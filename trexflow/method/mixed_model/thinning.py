@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trexflow.compute.arrays import Floats, Ids, batches
-from trexflow.compute.pools import Threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress, Threads
 from trexflow.method.spec.versions import Version
 from trexflow.method.variables.space import norms
 from trexflow.method.variables.summaries import KEPT, Cleaning, RawVariables, fill_with_means

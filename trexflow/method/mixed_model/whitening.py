@@ -11,7 +11,7 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Array, Floats, Ids, batches
-from trexflow.compute.sweeps import Sweeper, Task
+from trexflow.compute.parallel import Sweeper, Task
 from trexflow.method.covariance import Covariance, Variances
 from trexflow.method.mixed_model.heritability import RemlFit, estimate
 from trexflow.method.problem import Problem

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trexflow.compute.arrays import Ids
-from trexflow.compute.pools import meanwhile
+from trexflow.compute.parallel import meanwhile
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit

@@ -6,7 +6,7 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
-from trexflow.compute.sweeps import Task
+from trexflow.compute.parallel import Task
 from trexflow.method.signals.fits import Candidates, Fit
 from trexflow.method.signals.leads import Visit
 from trexflow.method.signals.sets import bystander_level

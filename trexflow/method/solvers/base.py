@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from trexflow.method.dummies.base import Dummies
-from trexflow.method.solvers.paths import Path
-from trexflow.method.solvers.rounds import Round
+from trexflow.method.solvers.paths import Path, Round
 
 Reach = Callable[[Path, Dummies, int], None]  # makes a path known up to its pause at T
 Calibrate = Callable[[Reach], object]

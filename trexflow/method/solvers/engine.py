@@ -10,8 +10,7 @@ from dataclasses import replace
 
 from trexflow.compute.arrays import Array
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Pool, Threads, blas_threads
-from trexflow.compute.sweeps import Sweeper
+from trexflow.compute.parallel import Pool, Sweeper, Threads, blas_threads
 from trexflow.method.calibration.dependence import make_rule
 from trexflow.method.calibration.search import Calibration, calibrate
 from trexflow.method.dummies import STRATEGIES
@@ -23,12 +22,11 @@ from trexflow.method.problem import Problem
 from trexflow.method.solvers.base import Monitor, Need, Reach, Solver
 from trexflow.method.solvers.greedy.solver import Greedy
 from trexflow.method.solvers.lars.solver import Lars
-from trexflow.method.solvers.paths import OVEREXPLORED, Path, PathKey
-from trexflow.method.solvers.rounds import Experiment, Round
+from trexflow.method.solvers.paths import OVEREXPLORED, Experiment, Path, PathKey, Round
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec.settings import Selector
-from trexflow.method.variables.remembered import ProductMemory
+from trexflow.method.variables.products import ProductMemory
 
 SOLVERS: dict[str, Callable[[Workspace, Monitor], Solver]] = {
     "lar": Lars,

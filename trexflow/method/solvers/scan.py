@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids, NamedArrays, batches
-from trexflow.compute.sweeps import Findings, Task
+from trexflow.compute.parallel import Findings, Task
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.solvers.state import REAL
 from trexflow.method.variables.variables import Variables

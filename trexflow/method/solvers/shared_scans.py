@@ -11,8 +11,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-from trexflow.compute.pools import Outcome, Pool, Threads, blas_threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Outcome, Pool, Progress, Threads, blas_threads
 from trexflow.method.variables.products import JointProducts, Products
 
 _HELD_PRODUCTS = 1 << 22  # products that a scanning thread holds at a time

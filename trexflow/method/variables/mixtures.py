@@ -10,8 +10,7 @@ from trexflow.compute.arrays import Array, Floats, Ids, batches
 from trexflow.compute.encodings.base import rounding_error
 from trexflow.method.variables.local_panels import LocalPanel, RoughChanges
 from trexflow.method.variables.panels import PackedPanel, Panel
-from trexflow.method.variables.products import Products, StoredProducts, Tile
-from trexflow.method.variables.remembered import ProductMemory
+from trexflow.method.variables.products import ProductMemory, Products, StoredProducts, Tile
 from trexflow.method.variables.summaries import MISSING, RAW_NORM
 from trexflow.method.variables.variables import Variables
 

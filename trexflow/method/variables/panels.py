@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids, split
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 from trexflow.method.variables.summaries import MEAN, SCALE
 from trexflow.method.variables.variables import Variables
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
+from trexflow.compute.parallel import Findings, Sweeper, Task
 from trexflow.compute.records import Matrix, read
-from trexflow.compute.sweeps import Findings, Sweeper, Task
-from trexflow.method.variables.products import Products, StoredProducts
-from trexflow.method.variables.remembered import ProductMemory
+from trexflow.method.variables.products import ProductMemory, Products, StoredProducts
 from trexflow.method.variables.rounded import Rounded, RoundedProducts
 from trexflow.method.variables.space import norms
 from trexflow.method.variables.summaries import KEPT, MEAN, SCALE, STATUS, RawVariables

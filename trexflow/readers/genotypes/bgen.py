@@ -13,13 +13,13 @@ import numpy as np
 from trexflow.compute.arrays import Array, batches, split
 from trexflow.compute.encodings import DOSAGES
 from trexflow.compute.encodings.ragged import Records
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.readers.base import TEXT, Block, Labels, Reader
+from trexflow.readers.chromosomes import Region, may_mean_another, stretches_on
 from trexflow.readers.genotypes.dosages import diploid_counts, expected_counts, on_the_diploid_scale
 from trexflow.readers.genotypes.variants import Variant, variant, variant_labels
 from trexflow.readers.options import Options
-from trexflow.readers.regions import Region, may_mean_another, stretches_on
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.unzipping import companion
 

@@ -10,7 +10,7 @@ import numpy as np
 from trexflow.compute.arrays import Array, Floats, split
 from trexflow.compute.encodings import DOSAGES, GENOTYPES
 from trexflow.compute.encodings.ragged import Records, joined
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 from trexflow.errors import InputError, import_extra
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.readers.genotypes.pedigree import read_samples

@@ -13,10 +13,11 @@ import numpy as np
 from trexflow.compute.arrays import Array, Floats, split
 from trexflow.compute.encodings import DOSAGES, GENOTYPES
 from trexflow.compute.encodings.ragged import Records
-from trexflow.compute.pools import Threads
+from trexflow.compute.parallel import Threads
 from trexflow.errors import InputError, TrexflowError, import_extra
 from trexflow.notes import Note
 from trexflow.readers.base import Block, Reader
+from trexflow.readers.chromosomes import Region
 from trexflow.readers.genotypes.variants import KEYS, Variant, scores_in, variant, variant_labels
 from trexflow.readers.genotypes.vcf_index import stretches_of
 from trexflow.readers.genotypes.vcf_pieces import (
@@ -30,7 +31,6 @@ from trexflow.readers.genotypes.vcf_pieces import (
 )
 from trexflow.readers.genotypes.vcf_values import Unsupported, calls, preferred_field, values
 from trexflow.readers.options import Options
-from trexflow.readers.regions import Region
 from trexflow.readers.text import estimate_lines
 from trexflow.readers.unzipping import BGZF_HEADER, DAMAGE, is_bgzf, unzipped, unzipped_from
 

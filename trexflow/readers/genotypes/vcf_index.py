@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from trexflow.readers.chromosomes import Region, may_mean_another, stretches_on
 from trexflow.readers.genotypes.vcf_pieces import Stretch, is_bcf
-from trexflow.readers.regions import Region, may_mean_another, stretches_on
 from trexflow.readers.unzipping import DAMAGE, unzipped, unzipped_from
 
 _LATE = 60  # seconds by which a file may be newer than its index, as when both were just copied

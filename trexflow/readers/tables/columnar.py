@@ -26,7 +26,7 @@ from trexflow.readers.names import are_row_numbers, find_id_columns, is_named, s
 from trexflow.readers.options import Options, without_codes
 from trexflow.readers.tables.cells import as_text
 from trexflow.readers.tables.dialects import annotations, sample_names
-from trexflow.readers.tables.shapes import refuse_other_shapes
+from trexflow.readers.tables.letters import refuse_other_shapes
 
 
 class Columnar(Reader):

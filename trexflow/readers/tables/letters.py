@@ -1,4 +1,4 @@
-"""Tables whose values are genotype calls in letters."""
+"""Tables whose text is no stray column: genotype calls in letters, or a long table's names."""
 
 import re
 from pathlib import Path
@@ -47,3 +47,24 @@ def refuse_split_calls(path: Path, layout: Layout, places: list[int]) -> None:
             f"{path} has a column for each of a call's two alleles, as in {a_few(names, 2)}. Join "
             "each pair into one cell, such as AG; or save it as PLINK's .ped and .map."
         )
+
+
+def refuse_other_shapes(
+    path: Path, ids: list[str], texts: dict[str, list[str]], numeric: int
+) -> None:
+    """`texts` has some columns of text by name, beside so many `numeric` ones."""
+    calls = [name for name, cells in texts.items() if notation_of(cells[:1000])]
+    if calls:
+        raise InputError(
+            f"{path} has genotype calls in {a_few(calls)}. trexflow reads calls from a text table "
+            "or a workbook whose variables are all calls. Save them so, and list that file in "
+            "data.x beside any others; or code them as 0, 1 and 2."
+        )
+    for name, cells in texts.items():
+        do_ids_repeat = 2 * len(set(ids)) <= len(ids) == len(set(zip(ids, cells, strict=False)))
+        if ids and do_ids_repeat and len(set(cells)) > numeric:
+            raise InputError(
+                f"{path} is a long table: it has a row for each sample and each {name!r}. Make it "
+                "wide, with a row for each sample and a column for each variable, as pandas' pivot "
+                "and tidyr's pivot_wider do."
+            )

@@ -24,11 +24,15 @@ from trexflow.readers.tables.layout import (
     filled,
     find_layout,
 )
-from trexflow.readers.tables.letters import calls_in, refuse_split_calls, without_map_rows
+from trexflow.readers.tables.letters import (
+    calls_in,
+    refuse_other_shapes,
+    refuse_split_calls,
+    without_map_rows,
+)
 from trexflow.readers.tables.roles import assign_roles
 from trexflow.readers.tables.row_values import RowParser
 from trexflow.readers.tables.separators import Line
-from trexflow.readers.tables.shapes import refuse_other_shapes
 
 _CELLS_TO_JUDGE = 2_000_000  # whether a table that is refused anyway is a long one
 Item = TypeVar("Item", str, list[str])

@@ -8,8 +8,7 @@ from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import DENSE, DOSAGES, GENOTYPES
 from trexflow.compute.encodings.base import Encoding
 from trexflow.compute.encodings.ragged import Ragged
-from trexflow.compute.pools import Threads
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress, Threads
 from trexflow.errors import InputError, without_nul
 from trexflow.notes import Note
 from trexflow.readers.base import Block, Bookmarks, Labels, Reader

@@ -9,7 +9,7 @@ import numpy as np
 from trexflow.compute.arrays import Array, Ids, batches, split
 from trexflow.compute.encodings.base import Encoding
 from trexflow.compute.encodings.ragged import Ragged, Records, joined
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress
 from trexflow.errors import InputError
 from trexflow.readers.base import Block, Labels, Reader
 from trexflow.store.files import feather

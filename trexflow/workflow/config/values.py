@@ -6,8 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from trexflow.method.variables.space import MIN_DIMENSION
-from trexflow.readers.chromosomes import autosomes_of
-from trexflow.readers.regions import parse_region
+from trexflow.readers.chromosomes import autosomes_of, parse_region
 
 
 def _as_text(value: Any) -> Any:

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from trexflow.compute.arrays import Array
+from trexflow.compute.arrays import Array, Floats
+from trexflow.compute.budget import Budget
+from trexflow.compute.parallel import Progress
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
 from trexflow.problem.analysed import Summaries
 from trexflow.problem.ancestry import Pieces
 from trexflow.problem.samples import RecordGroups, Replicates, Samples
+from trexflow.readers.base import Reader
 from trexflow.store.files import feather
+from trexflow.store.files.catalogue import SCORES
 from trexflow.store.files.folders import Draft, Folder, StoredMatrix
 
 Series = dict[str, dict[str, Any]]  # each file's columns
@@ -132,3 +136,33 @@ class StoredAncestry:
             stacks.append(Stack(own.reshape(count, size), entries.reshape(count, size, size)))
         pairs, ancestry = read_table(folder, _PAIRS, Pairs), _read_array(folder, _ANCESTRY)
         return Relatives(pairs, stacks, folder.facts["alone"], ancestry.reshape(-1, n))
+
+
+def build_scores(
+    readers: list[Reader], p: int, draft: Draft, _: Budget, progress: Progress
+) -> tuple[str, dict[str, Any]]:
+    """Store the score that the files state for each of a dataset's p records, or NaN."""
+    scores, done = np.full(p, np.nan), 0
+    for reader in readers:
+        batches = reader.scores()
+        if batches is None and reader is not readers[-1]:
+            done += _variables_in(reader)
+        for batch in batches or ():
+            scores[done : done + len(batch)] = batch
+            done += len(batch)
+            progress("Reading imputation scores", done, p)
+    return seal(draft, {SCORES: {"values": scores}}, {}), {}
+
+
+def _variables_in(reader: Reader) -> int:
+    if reader.by_sample:
+        return reader.record_length
+    if reader.count is not None:
+        return reader.count
+    return sum(
+        len(block.values) for block in reader.blocks(0, 1 + (1 << 20) // reader.record_length)
+    )
+
+
+def read_scores(folder: Folder) -> Floats:
+    return folder.open(SCORES).array("values")

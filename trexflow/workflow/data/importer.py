@@ -17,7 +17,7 @@ from trexflow.compat.notes import stored_note
 from trexflow.compat.stored import holds_floats
 from trexflow.compute.arrays import Floats
 from trexflow.compute.budget import Budget
-from trexflow.compute.sweeps import Progress
+from trexflow.compute.parallel import Progress
 from trexflow.errors import InputError, a_few, counted
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec.versions import Version
@@ -52,7 +52,9 @@ from trexflow.workflow.data.folders import (
     SUMMARIES,
     SavedPieces,
     StoredAncestry,
+    build_scores,
     read_samples,
+    read_scores,
     read_summaries,
     read_table,
     seal,
@@ -68,7 +70,6 @@ from trexflow.workflow.data.sources.inputs import (
     paths_of,
 )
 from trexflow.workflow.data.variables.rounding import build_rounded, rounding_key
-from trexflow.workflow.data.variables.scores import build_scores, read_scores
 from trexflow.workflow.messages import Reporter
 
 Built = tuple[str, dict[str, Any]]  # a folder's digest, and the details of its receipt

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from trexflow.compute.budget import INTERPRETER_BYTES, SCAN_THREAD_BYTES
-from trexflow.compute.pools import blas_threads, in_order
+from trexflow.compute.parallel import blas_threads, in_order
 from trexflow.errors import TrexflowError, counted, import_extra
 from trexflow.method.spec.settings import Compute
 from trexflow.version import __version__

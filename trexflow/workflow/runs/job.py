@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
 
-from trexflow.compute.pools import Pool
+from trexflow.compute.parallel import Pool
 from trexflow.errors import counted
 from trexflow.notes import Note
 from trexflow.problem.log import merged

@@ -8,7 +8,7 @@ from contextlib import suppress
 from trexflow.compat.stored import without_first_version
 from trexflow.errors import DamageError, counted
 from trexflow.method.solvers.base import Monitor
-from trexflow.method.solvers.rounds import Experiment, Round
+from trexflow.method.solvers.paths import Experiment, Round
 from trexflow.method.solvers.state import State
 from trexflow.store.files import durable, feather
 from trexflow.store.files.checkpoints import read_state, write_state

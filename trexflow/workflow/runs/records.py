@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from trexflow.method.solvers.rounds import Experiment, follow
+from trexflow.method.solvers.paths import Experiment, follow
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ledger.seals import Tables

@@ -11,7 +11,7 @@ from trexflow.method.conclusion import conclude
 from trexflow.method.results.cautions import inflation_remark
 from trexflow.method.results.result import Group, Result
 from trexflow.method.solvers.engine import Engine
-from trexflow.method.solvers.rounds import Experiment
+from trexflow.method.solvers.paths import Experiment
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.data.stored import StoredData

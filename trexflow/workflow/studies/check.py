@@ -6,7 +6,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Ids
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Pool
+from trexflow.compute.parallel import Pool
 from trexflow.compute.streams import stream_key
 from trexflow.errors import InputError
 from trexflow.method.problem import Problem
@@ -23,8 +23,7 @@ from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
 from trexflow.workflow.studies.planting import Planter, without
 from trexflow.workflow.studies.scenarios import SCENARIOS
 from trexflow.workflow.studies.scores import Outcome, score, score_by_tags
-from trexflow.workflow.studies.solving import solve
-from trexflow.workflow.studies.trials import Trial, Work, complete
+from trexflow.workflow.studies.trials import Trial, Work, complete, solve
 
 
 def check(job: Job) -> None:

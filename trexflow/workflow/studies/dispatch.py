@@ -1,19 +1,26 @@
 """Where trials run: in processes, on a cluster, or in threads that share their scans of x."""
 
-from collections.abc import Iterator
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from operator import call
+from typing import Any
 
 from trexflow.compute.budget import INTERPRETER_BYTES, MB, Budget
-from trexflow.compute.pools import Pool
+from trexflow.compute.parallel import Piece, Pool, in_order
+from trexflow.errors import TrexflowError
 from trexflow.method.mixed_model.components import count_for
-from trexflow.method.solvers.backends import backend_for
 from trexflow.method.solvers.shared_scans import sharing_scans
+from trexflow.method.solvers.working_set import backend_for
 from trexflow.method.variables.variables import Variables
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.memory import share_heaps
-from trexflow.workflow.studies.processes import Processes
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.trials import Trial
 
@@ -62,3 +69,38 @@ def _held_bytes(variables: Variables, config: Config, budget: Budget) -> float:
         return held
     dummies = config.selector.experiments * _HELD_VECTORS * 4 * variables.space.n
     return held + dummies + budget.usable / 24  # with its knots
+
+
+class Processes:
+    """A pool for trials, which spend too much time in Python to share one process."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def map(self, task: Callable[[Piece], Any], pieces: Iterable[Piece]) -> Iterator[Any]:
+        # Spawned, not forked: a forked worker would keep a killed owner's lock alive.
+        context = multiprocessing.get_context("spawn")
+        others = set(multiprocessing.active_children())
+        executor = ProcessPoolExecutor(self.count, context, initializer=_follow_parent)
+        try:
+            yield from in_order(lambda piece: executor.submit(task, piece), pieces, 4 * self.count)
+        except BrokenProcessPool:
+            raise TrexflowError(
+                "a worker process died, most likely for lack of memory. Lower compute.threads."
+            ) from None
+        finally:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()  # their work is either collected or no longer wanted
+            executor.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()

@@ -9,7 +9,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Ids, ids_of, split
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Pool
+from trexflow.compute.parallel import Pool
 from trexflow.compute.records import ArrayMatrix, Matrix
 from trexflow.errors import InputError
 from trexflow.method.dummies import STRATEGIES
@@ -29,8 +29,7 @@ from trexflow.workflow.runs.memory import peak_memory
 from trexflow.workflow.runs.records import for_a_response
 from trexflow.workflow.runs.selection import rows_of
 from trexflow.workflow.studies.scores import Outcome, score
-from trexflow.workflow.studies.solving import solve
-from trexflow.workflow.studies.trials import Work
+from trexflow.workflow.studies.trials import Work, solve
 
 _QUANTILES = np.concatenate([[1e-4, 1e-3], np.arange(1, 100, 2) / 100, [0.999, 0.9999]])
 _MOST_COMPARED_DUMMIES = 2000

@@ -17,10 +17,9 @@ from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter, in_brief
 from trexflow.workflow.runs.job import Job, RunKeeper
-from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
+from trexflow.workflow.studies.dispatch import Processes, is_large, side_by_side, together
 from trexflow.workflow.studies.grid import Cell, cells_of, names_a_response, response_name
 from trexflow.workflow.studies.measures import Measured, Quantiles, Selection
-from trexflow.workflow.studies.processes import Processes
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.trials import Trial, complete
 

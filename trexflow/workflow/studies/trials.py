@@ -1,4 +1,4 @@
-"""What studies and checks share: trials, which reach the ledger in batches."""
+"""What studies and checks share: solving a trial, and recording trials in batches."""
 
 import hashlib
 import json
@@ -9,16 +9,27 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Pool
-from trexflow.errors import TrexflowError, counted
+from trexflow.compute.parallel import Pool
+from trexflow.errors import DamageError, TrexflowError, counted
+from trexflow.method.calibration.search import Calibration
+from trexflow.method.conclusion import conclude
+from trexflow.method.problem import Problem
+from trexflow.method.results.result import Result
+from trexflow.method.solvers.base import Monitor
+from trexflow.method.solvers.engine import Engine
+from trexflow.method.solvers.paths import Experiment
+from trexflow.method.solvers.shared_scans import SharingPool
+from trexflow.method.solvers.state import State
+from trexflow.method.spec.settings import Selector
+from trexflow.store.files import durable
+from trexflow.store.files.checkpoints import read_state, write_state
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.studies.scores import Outcome
-from trexflow.workflow.studies.solving import STATES
 
 SAVE_SECONDS = 2.0
 
@@ -94,3 +105,52 @@ def complete(
     with job.attempt.transaction() as transaction:
         transaction.insert(schema.trials, unsaved)
         job.attempt.end(transaction, "finished")
+
+
+STATES = "states"  # the folder in a run's, until the run is finished
+PAUSE_SECONDS = 15.0
+
+
+class Solved(NamedTuple):
+    result: Result
+    calibration: Calibration
+    experiments: list[Experiment]
+
+
+def solve(
+    problem: Problem, settings: Selector, budget: Budget, pool: Pool | None, states: Path | None
+) -> Solved:
+    """`states` is a folder for this selection alone."""
+    saver = _Saver(states, pool) if states else None
+    state = saver.state if saver else None
+    engine = Engine(problem, settings, budget, state=state, monitor=saver, pool=pool)
+    calibration, experiments = engine.run()
+    return Solved(conclude(engine.work, calibration, experiments), calibration, experiments)
+
+
+class _Saver(Monitor):
+    """It may be on a worker, which has no ledger. Any whole state of this selection will do."""
+
+    def __init__(self, folder: Path, pool: Pool | None) -> None:
+        self._folder, self._pool, self.state = folder, pool, State()
+        self._saved = sorted(folder.glob("state-*"))
+        for path in self._saved:
+            with suppress(DamageError):
+                self.state = read_state(path)[0]
+        self._next_save = time.monotonic() + PAUSE_SECONDS
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        self.guessed()
+
+    def stepped(self) -> None:
+        if isinstance(self._pool, SharingPool):
+            self._pool.check()
+
+    def guessed(self) -> None:
+        self.stepped()
+        if time.monotonic() >= self._next_save:
+            folder = durable.make_folder(self._folder)
+            path = write_state(folder, f"state-{time.time_ns()}", self.state, folder.name)
+            for old in self._saved:
+                old.unlink(missing_ok=True)
+            self._saved, self._next_save = [path], time.monotonic() + PAUSE_SECONDS

@@ -206,7 +206,9 @@ def test_rare_variants_and_few_cases_fool_lar_and_it_says_so():
     ]
     fooled = [result for result in results[0] if len(result.selected)]
     assert len(fooled) >= 3
-    assert all("heavy tails" in r.warnings[0] and "solver: greedy" in r.warnings[0] for r in fooled)
+    assert all(
+        "heavy tails" in r.warnings[0] and 'solver="greedy"' in r.warnings[0] for r in fooled
+    )
     assert not any(result.signals for result in results[0])
     assert not any(len(result.selected) or result.warnings for result in results[1])
 

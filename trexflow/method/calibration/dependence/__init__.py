@@ -1,11 +1,10 @@
 """Dependency-aware selection (Machkour, Muma and Palomar, Signal Processing 234, 2025)."""
 
 from trexflow.compute.arrays import NamedArrays
-from trexflow.compute.sweeps import Sweeper
-from trexflow.method.calibration.dependence.ar1 import Autoregressive
+from trexflow.compute.parallel import Sweeper
 from trexflow.method.calibration.dependence.base import Rule
-from trexflow.method.calibration.dependence.equi import Equicorrelated
 from trexflow.method.calibration.dependence.neighbours import Neighbours
+from trexflow.method.calibration.dependence.parametric import Autoregressive, Equicorrelated
 from trexflow.method.calibration.dependence.tree import Tree
 from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.variables import Variables

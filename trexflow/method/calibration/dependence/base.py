@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from trexflow.compute.arrays import Array, Ids, NamedArrays
-from trexflow.compute.sweeps import Sweeper, Task
+from trexflow.compute.parallel import Sweeper, Task
 from trexflow.method.variables.variables import Variables
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
-from trexflow.compute.sweeps import Task
+from trexflow.compute.parallel import Task
 from trexflow.method.calibration.dependence.base import Rule, penalty
 from trexflow.method.spec import constants
 from trexflow.method.variables.variables import Variables, correlations

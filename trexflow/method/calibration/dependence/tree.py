@@ -10,7 +10,7 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Floats, Ids, ids_of, split
-from trexflow.compute.sweeps import Task
+from trexflow.compute.parallel import Task
 from trexflow.errors import InputError
 from trexflow.method.calibration.dependence.base import Rule, one_hot, others_from_counts, penalty
 from trexflow.method.spec import constants

@@ -6,8 +6,7 @@ from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS
 from trexflow.method.dummies.base import Dummies, KnownDummies, MatrixDummies
 from trexflow.method.solvers.base import Monitor
-from trexflow.method.solvers.lars.framed import FramedLars, dummies_in
-from trexflow.method.solvers.lars.framed_knots import FramedKnots
+from trexflow.method.solvers.lars.framed import FramedKnots, FramedLars, dummies_in
 from trexflow.method.solvers.lars.frames import Frame, WorkingSetProducts
 from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
 from trexflow.method.solvers.lars.tlars import TLars

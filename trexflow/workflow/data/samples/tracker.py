@@ -9,7 +9,7 @@ from trexflow.compute.arrays import Array, Ids
 from trexflow.errors import InputError, a_few, counted
 from trexflow.problem.columns import ABSENT, Column
 from trexflow.problem.log import DataLog
-from trexflow.problem.roster import Roster
+from trexflow.problem.samples import Roster
 from trexflow.readers.base import ABSENT_FROM, Fact, Labels
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data

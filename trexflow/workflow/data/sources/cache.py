@@ -8,11 +8,10 @@ from typing import Any, TypeVar
 
 from trexflow.problem.log import Descriptions
 from trexflow.readers.base import TEXT, Reader
-from trexflow.readers.chromosomes import Karyotype
+from trexflow.readers.chromosomes import Karyotype, parse_region
 from trexflow.readers.formats import reader_for
 from trexflow.readers.names import name_key
 from trexflow.readers.options import Options, Stock
-from trexflow.readers.regions import parse_region
 from trexflow.readers.simulated import Simulated
 from trexflow.workflow.config.keys import Data
 

@@ -10,8 +10,7 @@ from trexflow.compute.records import runs_of
 from trexflow.errors import InputError, a_few, counted
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact
-from trexflow.readers.chromosomes import Karyotype, chromosome_key
-from trexflow.readers.regions import parse_region
+from trexflow.readers.chromosomes import Karyotype, chromosome_key, parse_region
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Filter
 from trexflow.workflow.data.sources.cache import FileCache

@@ -7,9 +7,8 @@ import numpy as np
 
 from trexflow.compute.arrays import split
 from trexflow.compute.budget import Budget
-from trexflow.compute.pools import Threads, blas_threads
+from trexflow.compute.parallel import Progress, Threads, blas_threads
 from trexflow.compute.records import Submatrix
-from trexflow.compute.sweeps import Progress
 from trexflow.method.variables.rounded import Rounded, round_off, worth_rounding
 from trexflow.method.variables.variables import Variables
 from trexflow.store.files.catalogue import ROUNDED, recipe_key

@@ -1,0 +1,99 @@
+"""The columns and rows of each table that a run exports."""
+
+from collections.abc import Callable, Iterable
+
+from trexflow.errors import InputError
+from trexflow.report import groups
+from trexflow.report.signals import ratios_in
+from trexflow.report.wording import checked_sets
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.store import Store
+from trexflow.workflow.documents import selections_of
+from trexflow.workflow.runs.results import Document
+
+_VARIANT = schema.VARIANT_LABELS
+_SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
+_OPTIONAL = (*_VARIANT, "pruned_for", "true", "group", "start", "end")
+_GROUP = ("name", "chromosome", "start", "end", "lead", "index", "p_value", "signals", "leads")
+_MEMBER = ("signal", "index", "name", *_VARIANT, "probability", "pruned_for", "lead", "lead_index")
+Tabulator = Callable[[Document], tuple[list[str], list[Row]]]
+
+
+def table_of(
+    store: Store, document: Document, summary: bool = False
+) -> tuple[list[str], list[Row]]:
+    """The columns and rows: a run's selection, or else its trials or their means."""
+    if document["kind"] == "run":
+        rows = document["selected"]
+        columns = [c for c in _SELECTION if c not in _VARIANT or any(row[c] for row in rows)]
+        if document["config"]["selector"]["dependence"] != "none":
+            columns.insert(columns.index("votes") + 1, "penalised_votes")
+        if document["true_variables"] is not None:
+            columns.append("true")
+        return columns, rows
+    if not summary:
+        trials = store.ledger.rows(schema.trials, document["run_id"])
+        rows = [{**row["settings"], "trial": row["trial"], **row["outcome"]} for row in trials]
+    elif document["kind"] == "study":
+        rows = document["cells"]
+    else:
+        rows = [_over_scenarios(document, name) for name in checked_sets(document)]
+    return list({column: None for row in rows for column in row}), rows
+
+
+def _over_scenarios(check: Document, name: str) -> Row:
+    """One set's rates, with those of the other scenarios under their names as prefixes."""
+    row = {"set": name, **check[name]}
+    for scenario, rates in check["scenarios"].items():
+        if scenario != "planted":
+            row |= {f"{scenario}_{key}": value for key, value in rates[name].items()}
+    return row
+
+
+def members_of(document: Document) -> tuple[list[str], list[Row]]:
+    """The columns and rows of --signals: one row for each member of each signal."""
+    run_id = document["run_id"]
+    selections = selections_of(document, "--signals")
+    if selections[0]["signals"] is None:
+        raise InputError(
+            f"run {run_id} was made before trexflow found signals. `trexflow reselect {run_id} "
+            f"--fdr {document['fdr']:g}` makes the same run with them."
+        )
+    rows = [row for each in selections for row in _member_rows(each)]
+    ratios = (name + end for name in ratios_in(rows) for end in ("", "_low", "_high"))
+    columns = [*_MEMBER, "effect", "se", "p_value", *ratios, "support", "resolved", "true", "group"]
+    others = {key: None for row in rows for key, value in row.items() if value is not None}
+    columns += [key for key in others if key not in (*columns, "response")]
+    return _with_values(columns, rows, document), rows
+
+
+def _member_rows(run: Document) -> list[Document]:
+    """A row for each member of each signal. A key that is added here becomes a column."""
+    rows = []
+    for number, signal in enumerate(run["signals"], 1):
+        shared = {key: value for key, value in signal.items() if key not in signal["members"][0]}
+        del shared["members"]
+        lead = {"signal": number, "lead": signal["name"], "lead_index": signal["index"]}
+        if "response" in run:
+            lead["response"] = run["response"]
+        rows += [lead | member | shared for member in signal["members"]]
+    return rows
+
+
+def groups_of(document: Document) -> tuple[list[str], list[Row]]:
+    """The columns and rows of --groups: one row for each locus or group."""
+    selections = selections_of(document, "--groups")
+    if all(each["groups"] is None for each in selections):
+        raise InputError(
+            f"run {document['run_id']} has no loci or groups. They need a run by the newest "
+            "selector.version, on variables with positions or with a file in data.groups."
+        )
+    rows = [row for each in selections for row in groups.rows(each)]
+    return _with_values(_GROUP, rows, document), rows
+
+
+def _with_values(columns: Iterable[str], rows: list[Row], document: Document) -> list[str]:
+    """Without the optional columns that are empty, and for a study with the response first."""
+    kept = [c for c in columns if c not in _OPTIONAL or any(r.get(c) is not None for r in rows)]
+    return ["response", *kept] if "responses" in document else kept
