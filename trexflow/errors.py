@@ -28,7 +28,7 @@ class TrexflowWarning(UserWarning):
 
 
 def warn(messages: Iterable[str], depth: int = 1) -> None:
-    """As warnings of the user's own line, which is so many calls above the caller."""
+    """Issue warnings that point to the user's own line, so many calls above the caller."""
     for message in messages:
         warnings.warn(message, TrexflowWarning, stacklevel=2 + depth)
 

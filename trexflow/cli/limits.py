@@ -14,7 +14,7 @@ _FOR_A_THREAD = 100_000_000  # and for each further one, in NumPy's BLAS and in 
 
 
 def memory_limit() -> int | None:
-    """As address space. A limit on data alone leaves out the libraries' code, about half."""
+    """The limit in bytes of address space, if any. One on data alone counts twice, for code."""
     if sys.platform == "win32":
         return None
     import resource

@@ -34,12 +34,12 @@ class Budget:
 
     @property
     def solver_bytes(self) -> int:
-        """For the factorisations of paused experiments; those beyond it are rebuilt on use."""
+        """The room for paused experiments' factorisations. Any beyond it are rebuilt on use."""
         return int(0.3 * self.usable)
 
     @property
     def panel_bytes(self) -> int:
-        """For the candidates of signals; beyond it they are read again."""
+        """The room for the candidates of signals. Any beyond it are read again."""
         return int(0.25 * self.usable)
 
     # These take the bytes that one column needs, and give a number of columns.

@@ -26,7 +26,7 @@ class Tests(NamedTuple):
 
 
 def associations(problem: Problem, variances: Variances, threads: int) -> Iterator[Tests]:
-    """For the kept variables in order. With any variances, they are the mixed model's."""
+    """Test the kept variables in order. With any variances, these are mixed-model tests."""
     plain, freedom = problem.variables, problem.space.dimension - 1
     model = whitened(problem, variances)
     variables, y_length = model.variables, model.response.length

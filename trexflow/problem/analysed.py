@@ -77,7 +77,7 @@ class Analysed:
 
 
 class Prepared(Analysed):
-    """The same, with a summary of each variable: all that makes a problem."""
+    """x as it is analysed, with a summary of each variable: all that makes a problem."""
 
     def __init__(
         self, x: VariableSource, samples: Samples, ancestry: Ancestry | None, summaries: Summaries

@@ -111,7 +111,7 @@ def _indicators(column: Column, rows: Ids, log: DataLog) -> Floats:
 
 
 def _category_key(cell: str) -> str:
-    """Without the marks that seldom mean anything. Those of ER+, >2 or 1.5 do."""
+    """A label without the marks that seldom mean anything. Those of ER+, >2 or 1.5 do."""
     bare = cell.casefold().rstrip(".,;:'` ") or cell
     return re.sub(r"(?<=[^\W\d])[\s_-]+(?=\w)", "", bare)
 

@@ -57,7 +57,7 @@ class Preparation:
         self.kept = 0  # once it has run
 
     def recipe(self) -> dict[str, Any]:
-        """The same for any y on the same samples."""
+        """What decides the summaries. It is the same for any y on the same samples."""
         return self._analysed.recipe() | {
             "samples": hashed(self._analysed.samples.rows, self._analysed.covariates),
             "cleaning": without_unset_limits(vars(self._cleaning)),

@@ -169,7 +169,7 @@ class Reader(ABC):
         return self.count
 
     def estimate_record_bytes(self, tried: int) -> float:
-        """In the store, on average. Where that varies, about so many records may be read."""
+        """A stored record's mean size. Where that varies, about so many records may be read."""
         if self.encoding is not DOSAGES or not (blocks := self._typical_blocks(tried)):
             return self.encoding.record_bytes(self.record_length, self.dtype)
         return sum(each.nbytes for each in blocks) / sum(map(len, blocks))
@@ -195,7 +195,7 @@ class Reader(ABC):
         return []
 
     def variable_labels(self) -> Iterator[Labels] | None:
-        """In batches; or None if that would take about as long as the import."""
+        """The variables' labels in batches; None if that takes about as long as the import."""
         if self.by_sample:
             return iter([self.entry_labels] if self.entry_labels else [])
         if self.path.stat().st_size > _QUICKLY_READ or self.is_limited:
@@ -221,7 +221,7 @@ class Reader(ABC):
         raise InputError(f"{self.path} can't hold y or covariates. Use a table, or a .npy file.")
 
     def sheet(self, columns: list[int]) -> Sheet:
-        """Those columns, by their place in `column_names`."""
+        """Read some columns, given by their places in `column_names`."""
         raise NotImplementedError
 
 

@@ -38,7 +38,7 @@ class Calls:
 
     @cached_property
     def codes(self) -> dict[str, int]:
-        """For each spelling, in upper case."""
+        """The code of each spelling, in upper case."""
         codes = {
             f"{a}{mark}{b}": 0 if {a, b} & set(self.unknown) or a == b == "-" else _code(a + b)
             for a, b in product(self.alleles + self.unknown, repeat=2)

@@ -29,12 +29,12 @@ _LONGEST_MT = 20_000  # base pairs; that of people has 16,569
 
 
 def chromosome_key(name: str) -> str:
-    """The same for 1, 01 and chr1."""
+    """A key that is the same for 1, 01 and chr1."""
     return name.upper().removeprefix("CHR").lstrip("0") or "0"
 
 
 def autosomes_of(species: str) -> int:
-    """By its name, or as a number."""
+    """How many autosomes a species has. It is given by its name, or as that number."""
     if species.isdecimal() and int(species):
         return int(species)
     if species.lower() not in AUTOSOMES:
@@ -80,7 +80,7 @@ class Karyotype(NamedTuple):
         return self.meaning(name) in (*_AFTER_THE_AUTOSOMES, "Z", "W")
 
     def in_gwas_ssf(self, name: str) -> str | None:
-        """That format has numbers for X, Y and MT, which more autosomes than ours would need."""
+        """The name in GWAS-SSF, which numbers X, Y and MT unless autosomes need those numbers."""
         meaning = self.meaning(name)
         if meaning in _IN_GWAS_SSF:
             has_room = self.autosomes is not None and self.autosomes <= HUMAN

@@ -49,7 +49,7 @@ class Options:
         return [float(code) for code in codes if re.fullmatch(r"[+-]?\d*\.?\d+(e[+-]?\d+)?", code)]
 
     def blanked(self, cells: list[str], blank: str = "") -> list[str]:
-        """Without the further spellings of "missing"."""
+        """The cells, with a blank for each further spelling of "missing"."""
         return [blank if cell.strip() in self.na else cell for cell in cells] if self.na else cells
 
     def are_ids(self, cells: Sequence[str]) -> bool:
@@ -64,7 +64,7 @@ class Options:
 
 
 def without_codes(values: Array, options: Options) -> Array:
-    """With NaN for the numbers that stand for a missing value."""
+    """The values, with NaN for the numbers that stand for a missing value."""
     if not options.missing_numbers:
         return values
     codes = np.array(options.missing_numbers, values.dtype if values.dtype.kind == "f" else float)

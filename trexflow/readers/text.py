@@ -66,7 +66,7 @@ class TextFile:
                     yield self._number, line.rstrip("\n")
 
     def batches(self) -> Iterator[list[str]]:
-        """The same lines without their numbers, which is faster where they are short."""
+        """The lines in batches and without their numbers, which is faster where they are short."""
         with self._opened() as (_, file):
             while text := file.read(_BATCH) + file.readline(LONGEST_LINE):
                 lines = text.split("\n")

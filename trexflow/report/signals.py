@@ -106,12 +106,12 @@ def _effects(signals: list[Document]) -> dict[str, list[str]]:
 
 
 def ratios_in(signals: list[Document]) -> list[str]:
-    """Those that y's kind gives, such as `odds_ratio`. Each has a `_low` and a `_high`."""
+    """The names of the signals' ratios, such as `odds_ratio`. Each has a `_low` and a `_high`."""
     return sorted({key for s in signals for key in s if key.endswith("_ratio") and s[key]})
 
 
 def _ratio(signal: Document, name: str) -> str:
-    """With its interval, in enough digits to tell the ends apart."""
+    """A ratio with its interval, in enough digits to tell the ends apart."""
     if signal.get(name) is None:
         return ""
     ratio, low, high = (signal[name + end] for end in ("", "_low", "_high"))
@@ -120,7 +120,7 @@ def _ratio(signal: Document, name: str) -> str:
 
 
 def _has_only_a_name(signal: Document) -> bool:
-    """As a gene has, whose place in the table says nothing."""
+    """Whether a lead has a name but no position, as a gene has."""
     return not signal["chromosome"] and signal["name"] != f"x{signal['index']}"
 
 

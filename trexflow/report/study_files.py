@@ -23,7 +23,7 @@ def study_files(store: Store, study: Document) -> dict[str, bytes]:
 
 
 def write_study_files(store: Store, study: Document) -> Path:
-    """They follow from the ledger alone, so `resume` brings back any that is lost or altered."""
+    """Write a study's files from the ledger alone, so `resume` mends any lost or altered one."""
     folder = durable.make_folder(store.run_folder(study["run_id"]))
     for name, content in study_files(store, study).items():
         if not (folder / name).exists() or (folder / name).read_bytes() != content:

@@ -94,6 +94,6 @@ def groups_of(document: Document) -> tuple[list[str], list[Row]]:
 
 
 def _with_values(columns: Iterable[str], rows: list[Row], document: Document) -> list[str]:
-    """Without the optional columns that are empty, and for a study with the response first."""
+    """The columns less the optional ones that are empty; for a study, with the response first."""
     kept = [c for c in columns if c not in _OPTIONAL or any(r.get(c) is not None for r in rows)]
     return ["response", *kept] if "responses" in document else kept

@@ -41,7 +41,7 @@ def salt_of(ledger: Ledger, tables: Tables) -> str:
 
 
 def veiled(tables: Tables, salt: str) -> Tables:
-    """With hashes in place of samples' ids and values. Doing it again changes nothing."""
+    """The tables with hashes in place of samples' ids and values. Twice is the same as once."""
 
     def hidden(value: Any) -> str:
         only = value[0] if isinstance(value, list) and len(value) == 1 else value

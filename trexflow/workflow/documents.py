@@ -54,7 +54,7 @@ def describe(store: Store, reference: str) -> Document:
 
 
 def _with_log(document: Document, events: list[Row], is_edited: bool) -> Document:
-    """With every event among its notes, and those that warn of the data before its warnings."""
+    """Add every event to a document's notes, and those about the data to its warnings."""
     notes = list(map(note_of, events))
     warnings = list(dict.fromkeys(str(note) for note in notes if note.is_warning))
     if is_edited:

@@ -57,7 +57,7 @@ def without_examples(events: list[dict[str, Any]]) -> dict[str, str]:
 
 
 def in_brief(exclusion: dict[str, Any]) -> dict[str, Any]:
-    """Without the names of what was left out."""
+    """An exclusion without the names of what was left out."""
     return {key: exclusion[key] for key in ("kind", "reason", "count")}
 
 

@@ -67,7 +67,7 @@ def _as_damage(path: Path) -> Iterator[None]:
 
 
 class _Refusal(InputError):
-    """Of an archive that may be whole."""
+    """An archive is refused, though it may be undamaged."""
 
 
 def _require_a_safe_size(member: zipfile.ZipInfo, path: Path) -> None:

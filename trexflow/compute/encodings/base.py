@@ -18,7 +18,7 @@ SMALL_ROWS = 24  # up to so many, BLAS uses its kernel for small matrices
 
 
 class Moments(NamedTuple):
-    """Of m records, over the analysed samples that have a value."""
+    """The gaps, mean and sum of squares of m records, over the analysed samples."""
 
     gaps: Ids  # how many of the analysed have none
     means: Floats
@@ -98,11 +98,11 @@ class Encoding(ABC):
         return self.packed_kernels(n, p, np.float32) or self
 
     def exact_kernels(self, n: int, p: int) -> ExactKernels | None:
-        """Without any, the records are decoded wherever float64 is needed."""
+        """Kernels in float64; or None, and then the records are decoded for such work."""
         return self.packed_kernels(n, p, np.float64)
 
     def packed_kernels(self, n: int, p: int, dtype: type) -> PackedKernels | None:
-        """Without any, the working set is held as float64 columns."""
+        """Kernels that work on records; or None, and then the working set is float64 columns."""
         return None
 
     def factors(self, vectors: Floats, like: Records) -> Array:

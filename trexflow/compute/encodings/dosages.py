@@ -37,7 +37,7 @@ class Dosages(Encoding):
         return values
 
     def record_bytes(self, n: int, dtype: np.dtype[Any]) -> int:
-        """As when every dosage is unsure. Most records are shorter."""
+        """The size of a record in which every dosage is unsure. Most are shorter."""
         return 2 * n
 
     def kernels(self, n: int, p: int) -> Kernels:

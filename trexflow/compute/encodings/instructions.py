@@ -18,7 +18,7 @@ def _instruction(typed: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, target: Any) -> Any:
-    """Of an entry of an array, as a pointer to something wider."""
+    """The address of an array's entry, as a pointer to something wider."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [place]), target.as_pointer())
 

@@ -20,7 +20,7 @@ _LANES = 64  # variants, whose calls at a sample one round of that loop adds
 
 
 class _AtGaps(NamedTuple):
-    """For each of k records (down) and each of m partners (across)."""
+    """Sums at the gaps, for each of k records (down) and each of m partners (across)."""
 
     ours: Array  # the record's signs, summed over the partner's gaps
     theirs: Array  # the partner's, over the record's

@@ -111,7 +111,7 @@ class Clustered(Covariance):
         return b, f, with_best_c(b, f)[1]
 
     def is_refitted_at(self, leads: int) -> bool:
-        """With many samples a fit is dear, and one lead changes little."""
+        """Refit at every lead; or with many samples, where that is dear, at powers of two."""
         return (
             self.relatives.ancestry.shape[1] <= constants.ALWAYS_REFITTED or leads.bit_count() == 1
         )

@@ -14,7 +14,7 @@ from trexflow.method.variables.summaries import KEPT, Cleaning, RawVariables, fi
 
 
 class Spread(NamedTuple):
-    """Of m variables, with the mean in their gaps."""
+    """The means and deviations of m variables, with the mean in their gaps."""
 
     means: Floats
     deviations: Floats

@@ -156,7 +156,7 @@ class _Point:
         return self._hazards * self._sets.over_events(values / self._totals)
 
     def _slope_of_log_determinant(self) -> Floats:
-        """That of the information: the risk sets' third central moments, summed against C."""
+        """The slope of log det I: the risk sets' third central moments, summed against C."""
         design, means = self._design, self._means
         scaled = self.covariance @ design
         squares = np.vecdot(design.T, scaled.T)  # zᵀCz, for each sample's z

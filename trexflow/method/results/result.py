@@ -255,6 +255,6 @@ class Result:
 
 
 def to_warn_of(result: Result, selector: Mapping[str, Any], how: str) -> list[str]:
-    """Its warnings, and any tips on an empty selection. `how` sets the target `{fdr}`."""
+    """A result's warnings, and any tips if it is empty. `how` sets the target `{fdr}`."""
     tips = tips_for_no_selection(selector, result.p, result.num_dummies, result.t_stop, how)
     return [*result.warnings, *([] if result.variables else tips)]

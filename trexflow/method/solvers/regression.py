@@ -49,7 +49,7 @@ class Regression(Factorisation):
 
 
 class PackedRegression(Regression):
-    """The same fit for packed genotypes. Q isn't stored, as it is the entered columns times R⁻¹."""
+    """The regression on packed genotypes. Q isn't stored: it is the entered columns times R⁻¹."""
 
     needs_entered = True
 

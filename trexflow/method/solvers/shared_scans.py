@@ -111,7 +111,7 @@ class SharingPool:
 
 
 def _scan_for_all(requests: list[_Request], threads: int, progress: Progress) -> None:
-    """In the order of the records, so that even scans that can't be joined find them cached."""
+    """Run the scans in the records' order, so that even unjoined ones find them cached."""
     jobs = [(piece, team) for team in _teams(requests) for piece in team.pieces]
     jobs.sort(key=lambda job: job[0].start)
     total = max(piece.stop for piece, _ in jobs)

@@ -202,12 +202,12 @@ class ProductMemory:
         return self._with_vectors
 
     def complete(self) -> list[ScanProducts]:
-        """Those that are known for every kept record. Any others are forgotten."""
+        """The products that are known for every kept record. Any others are forgotten."""
         self._held = [each for each in self._held if each.is_filled.sum() >= self._kept]
         return list(self._held)
 
     def make_room(self, ids: Ids) -> ScanProducts:
-        """For as many of these variables as there is room for, from the first on."""
+        """Set room aside for as many of these variables as fit, from the first on."""
         ids = ids[: self._most - sum(len(each.ids) for each in self._held)]
         products = np.zeros((self._records, len(ids)), np.float32)
         self._held.append(ScanProducts(ids, products, np.zeros(self._records, bool)))

@@ -84,7 +84,7 @@ class _Steps(Dense):
     """The kernels for whole steps."""
 
     def products(self, records: Array, fills: Floats, factors: Array, /) -> Array:
-        """In stacks that BLAS needn't copy. A smaller buffer makes threads queue for Python."""
+        """Multiply in stacks that BLAS needn't copy. A smaller buffer makes threads queue."""
         n, count = factors.shape
         buffer = np.zeros((max(_CONVERTED_ENTRIES // (_STACK * n), 1), _STACK, n), np.float32)
         size = len(buffer) * _STACK

@@ -89,7 +89,7 @@ class RawVariables:
 
     @cached_property
     def packed_kernels(self) -> PackedKernels | None:
-        """None unless a few of the variables are better held as records than as numbers."""
+        """The kernels for a working set that is held as records; None if numbers are better."""
         if self.space.n < tuning.TALL:
             return None
         return self.encoding.packed_kernels(self.stored_samples, len(self.matrix), np.float64)

@@ -83,7 +83,7 @@ class UnequalVariance:
 
     @cached_property
     def _has_many_gaps(self) -> Array:
-        """For each id. It is read once, as looking ids up would map a file at every step."""
+        """A flag for each variable. It is read once, as looking ids up maps a file each time."""
         variables = self._variables
         many = constants.MANY_GAPS * variables.space.n
         spans = split(variables.span, tuning.SUMMARIES_AT_ONCE)

@@ -30,7 +30,7 @@ _MOST_PASSED = 100  # variants, for each that is tried to estimate their size
 
 
 class _Genotypes(NamedTuple):
-    """Of one variant, with a row for each sample."""
+    """One variant's probabilities, with a row for each sample."""
 
     probabilities: Array
     ploidies: Array
@@ -210,7 +210,7 @@ class Indexed(NamedTuple):
 
 
 def variants_in(path: Path, count: int, regions: list[Region]) -> list[Indexed] | None:
-    """In the file's order. None unless there is an index that fits its `count` variants."""
+    """The regions' variants in the file's order; None unless a .bgi fits its `count`."""
     uri = f"{path.with_name(path.name + '.bgi').absolute().as_uri()}?mode=ro"
     with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as index:
         if index.execute(_EXTENT).fetchone() != (count, path.stat().st_size):

@@ -20,7 +20,7 @@ _COUNTS = {"0": 0, "1": 1, "2": 2} | dict.fromkeys(("-1", "NA"), _MISSING)
 
 
 def looks_like_counts(path: Path) -> bool:
-    """Without its row numbers and its file of ids, it is a plain table."""
+    """Whether a file is vcftools' counts, by its row numbers and its file of ids."""
     return companion(path, ".012.indv").exists() or _has_row_numbers(path)
 
 

@@ -11,7 +11,7 @@ from trexflow.compute.arrays import Array
 
 @cache
 def _others_than_first(ploidy: int, alleles: int) -> Array:
-    """For each genotype, in the order that goes by its last allele first."""
+    """Each genotype's count of other alleles, in the order that goes by the last allele."""
     genotypes = sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda g: g[::-1])
     return np.array([ploidy - genotype.count(0) for genotype in genotypes], np.float32)
 
@@ -23,7 +23,7 @@ def ploidy_for(genotypes: int, alleles: int) -> int:
 
 
 def expected_counts(probabilities: Array, ploidies: Array, alleles: int) -> Array:
-    """Of every allele but the first. A row may end in padding; NaN within it means missing."""
+    """The expected count of all alleles but the first. Rows may be padded; NaN is missing."""
     if alleles == 2 and (ploidies == 2).all():
         return diploid_counts(probabilities)
     counts = np.full(len(probabilities), np.nan, np.float32)
@@ -36,7 +36,7 @@ def expected_counts(probabilities: Array, ploidies: Array, alleles: int) -> Arra
 
 
 def diploid_counts(probabilities: Array) -> Array:
-    """The same for two alleles and a ploidy of two, several times faster."""
+    """`expected_counts` for two alleles and a ploidy of two, several times faster."""
     none, one, two = probabilities[:, :3].T.copy()
     totals = none + one + two
     totals[totals <= 0] = np.nan

@@ -79,7 +79,7 @@ class Pgen(Reader):
             return any((values > np.floor(values)).any() for values in pieces)
 
     def _dosages(self, file: Any, span: range) -> Array:
-        """Of every allele but the reference."""
+        """The dosages of all alleles but the reference."""
         values = np.empty((len(span), self.record_length), np.float32)
         has_two_alleles = self._allele_offsets is None
         file.read_dosages_range(span.start, span.stop, values, allele_idx=int(has_two_alleles))

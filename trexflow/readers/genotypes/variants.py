@@ -113,7 +113,7 @@ class VariantFile:
         return InputError(f"{self._path} changed while it was read. Run the command again.")
 
     def allele_counts(self) -> list[int] | None:
-        """For each variant; or None if all have two."""
+        """How many alleles each variant has; None if all have two."""
         batches = self.labels() if self._has_commas else ()
         counts = [alt.count(",") + 2 for labels in batches for alt in labels["counted_allele"]]
         return counts if max(counts, default=2) > 2 else None

@@ -78,7 +78,7 @@ class Vcf(Reader):
             self._describe(b"##FORMAT=<ID=DS," in header, stream)
 
     def _describe(self, declares_dosages: bool, stream: BinaryIO) -> None:
-        """By the header and the first variants. Only diploid calls can be stored at two bits."""
+        """Judge the file by its header and first variants. Only diploid calls fit in two bits."""
         fields, ploidy, options = set[str](), self.options.ploidy or 2, self.options
         has_haplotypes = False
         with suppress(Exception):  # the import will say where

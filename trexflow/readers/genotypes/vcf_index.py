@@ -27,7 +27,7 @@ class _Chunk(NamedTuple):
 
 
 def stretches_of(path: Path, header: bytes, regions: list[Region]) -> list[Stretch] | None:
-    """In the file's order. None unless there is a readable index that fits the file."""
+    """The regions' stretches in the file's order; None unless a readable index fits the file."""
     for index in (path.with_name(path.name + ending) for ending in (".csi", ".tbi")):
         with (
             suppress(OSError, ValueError, KeyError, struct.error, *DAMAGE),
@@ -91,7 +91,7 @@ def _chromosomes(index: BinaryIO, header: bytes) -> Iterator[tuple[str, bytes, l
 
 
 def _covered(bin_number: int, shift: int, depth: int) -> tuple[int, int] | None:
-    """None for the bin after the last, which holds counts. A position of 0 is in the first bin."""
+    """A bin's span; None for the last, which holds counts. Position 0 is in the first bin."""
     for level in range(depth + 1):
         if bin_number < 8**level:
             size = 1 << shift + 3 * (depth - level)

@@ -114,7 +114,7 @@ def pieces(
 
 
 def _checked(lines: Iterator[bytes], header: bytes, notes: list[Note]) -> Iterator[bytes]:
-    """Without FILTER and INFO, which aren't used. htslib would crash on some of what is refused."""
+    """The lines without FILTER and INFO, which aren't used. What htslib crashes on is refused."""
     previous, samples = b"", header.rpartition(b"#CHROM")[2].count(b"\t") - 8
     may_begin_with_phase = not re.match(rb"##fileformat=VCFv4\.[0-3]", header)
     for line in lines:

@@ -92,7 +92,7 @@ GEO = "GEO series matrix"
 
 
 def annotations(names: list[str], places: list[int]) -> set[int]:
-    """They stand before the samples or after them. Among them, BP may be someone's initials."""
+    """The annotation columns, which stand before or after the samples and never among them."""
     ends = (
         takewhile(lambda i: _ANNOTATION.fullmatch(names[i]), each)
         for each in (places, places[::-1])
@@ -102,7 +102,7 @@ def annotations(names: list[str], places: list[int]) -> set[int]:
 
 
 def sample_names(names: list[str]) -> list[str]:
-    """Without the name of the measure, which an array's software adds to each."""
+    """The samples' names, without the measure that an array's software adds to each."""
     are_marked = all(map(_MEASURE.search, names))
     return [_MEASURE.sub("", name) for name in names] if are_marked else names
 
@@ -140,7 +140,7 @@ def until_the_end(rows: Iterator[Line], dialect: Dialect | None, path: Path) -> 
 
 
 def recognise(rows: list[Line], path: Path, by_sample: bool) -> Dialect | None:
-    """By the header, which may come after comments; or by the cells, where there is none."""
+    """Find a table's dialect: by its header, which may follow comments, or else by its cells."""
     if typed := _oxford(rows, path) or _tassel(rows):
         return typed
     for above, (line, cells) in enumerate(rows[:20]):
@@ -186,7 +186,7 @@ def _oxford(rows: list[Line], path: Path) -> Dialect | None:
 
 
 def _tassel(rows: list[Line]) -> Dialect | None:
-    """Its phenotype files have a line of types between <Phenotype> and the header."""
+    """Recognise TASSEL's phenotypes, which have a line of types before the header."""
     if len(rows) < 4 or rows[0][1][0].strip().lower() != "<phenotype>":
         return None
     types = [cell.strip().lower() for cell in rows[1][1]]

@@ -161,6 +161,6 @@ def _frame_of_an_array(found: Any, path: Path) -> _Frame:
 
 
 def _as_array(values: Any) -> Any:
-    """With nulls for NaN and for masked values. A column that has no value at all is numbers."""
+    """An Arrow array with nulls for NaN and masked values. An empty column is of numbers."""
     array = values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
     return array.cast(pa.float64()) if pa.types.is_null(array.type) else array

@@ -127,7 +127,7 @@ def _beside_row_numbers(
 
 
 def _map_columns(names: list[str], annotating: set[int]) -> dict[str, int]:
-    """Those that say where each marker is, if there are both."""
+    """The columns of each marker's chromosome and position, if there are both."""
     found = {
         label: i
         for i in sorted(annotating, reverse=True)

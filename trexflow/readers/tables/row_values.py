@@ -41,7 +41,7 @@ class RowParser:
         self.unparsed: dict[str, str] = {}  # for what is excluded, where it isn't a number
 
     def name_of(self, cells: list[str]) -> str:
-        """That of the row's variable; empty if the row is a sample, or has no name."""
+        """The name of the row's variable; empty if the row is a sample, or has no name."""
         is_a_variable = self._options.variables == "rows" and "name" in self._roles.labels
         return cells[self._roles.labels["name"]].strip() if is_a_variable else ""
 

@@ -105,7 +105,7 @@ class Table(Reader):
             raise InputError(f"{path} has no column of values. Check that it is the right file.")
 
     def _lay_out(self, rows: list[Line]) -> Layout:
-        """By the config, then what the table declares, then x's ids, and last by its looks."""
+        """Find the layout by the config, what the table declares, x's ids, and last its looks."""
         options, path = self.options, self.path
         declared = self._declared and replace(self._declared, lines_above=0)
         self._dialect = dialect = declared or recognise(rows, path, options.variables == "columns")

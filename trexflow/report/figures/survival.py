@@ -47,7 +47,7 @@ def _curves(prepared: StoredData, signal: Document, title: str, time: str, axes:
 
 
 def _strata(values: Floats, allele: str | None) -> dict[str, Array]:
-    """By genotype, by each of a few values, or else on each side of the median."""
+    """Split the samples by genotype, by each of a few values, or else at the median."""
     known = values[~np.isnan(values)]
     if allele and 1 < len(calls := np.unique(known.round())) <= _MOST_VALUES:
         return {f"{call:g} × {label(allele, 6)}": values.round() == call for call in calls}

@@ -103,7 +103,7 @@ class File:
         return np.frombuffer(column.buffers()[1] or b"", dtype, len(column)).reshape(shape)
 
     def lists(self, *wanted: str) -> dict[str, list[Any]]:
-        """Those of these columns that it has; or all."""
+        """Read those of these columns that the file has; or all of them."""
         names = [name for name in self._batch.schema.names if name in wanted or not wanted]
         return {name: self._list(name) for name in names}
 
@@ -114,7 +114,7 @@ class File:
         return self._batch.column(name).unique().to_pylist()
 
     def cells(self, name: str, rows: list[int]) -> list[Any] | None:
-        """None if it has no such column."""
+        """Some rows of a column; None if the file has no such column."""
         if name not in self._batch.schema.names:
             return None
         column = self._batch.column(name)
@@ -136,7 +136,7 @@ class File:
 
 
 def _stamp(path: Path) -> tuple[str | int, ...]:
-    """It stays the same when a draft's folder is renamed."""
+    """What identifies a file's content. It stays the same when a draft's folder is renamed."""
     status = path.stat()
     times = status.st_mtime_ns, status.st_ctime_ns
     return path.name, status.st_dev, status.st_ino, status.st_size, *times

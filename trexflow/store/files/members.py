@@ -32,7 +32,7 @@ class InputFile:
         return np.array([places.get(key, LACKING) for key in theirs])
 
     def keys(self, other: "InputFile") -> list[tuple[str, ...]]:
-        """Of its samples, by the ids that both files have."""
+        """The keys of this file's samples, by the ids that both files have."""
         parts = [name for name in ("fid", "id") if name in self.samples and name in other.samples]
         return list(zip(*(self.samples[name] for name in parts), strict=True))
 

@@ -23,7 +23,7 @@ _TRIES = 100
 
 
 class ReadOnlyCopy(Database):
-    """It is taken again whenever the original has changed."""
+    """A private copy of a ledger, which is taken again whenever the original has changed."""
 
     shared_by_hosts = False
 

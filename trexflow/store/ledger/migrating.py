@@ -47,7 +47,7 @@ def _refuse_if_foreign(database: Database, connection: sa.Connection) -> None:
 
 
 def migrate(database: Database, to: str = schema.REVISION) -> None:
-    """In one transaction, so that a crash leaves the old tables or the new."""
+    """Migrate in one transaction, so that a crash leaves the old tables or the new."""
     from alembic import command  # slow to import, and seldom needed
     from alembic.config import Config
 

@@ -115,7 +115,7 @@ class Ledger:
             return {t: _fetch(connection, _select_of_run(t, run_id)) for t in schema.of_runs()}
 
     def sealed_tables(self, run_id: str) -> seals.Tables:
-        """The same, unless they were edited."""
+        """A run's rows in every table. It raises DamageError if they were edited."""
         if broken := seals.broken_tables(tables := self.tables(run_id)):
             raise DamageError(
                 f"run {run_id} was edited in the ledger ({', '.join(broken)}), as `trexflow verify "
@@ -155,5 +155,5 @@ class Ledger:
         return str(self.query(sa.select(schema.identity))[0]["ledger_id"])
 
     def salt_for(self, run_id: str) -> str:
-        """As secret as the ledger's identity, which no archive has."""
+        """A salt for a run that has none, as secret as the ledger's identity, which no archive has."""
         return hashlib.sha256(f"{self.identity()} {run_id}".encode()).hexdigest()[:32]

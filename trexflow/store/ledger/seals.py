@@ -22,7 +22,7 @@ _MODULUS = 1 << 256
 
 
 def canonical(table: sa.Table, row: Mapping[str, Any], skipped: str = schema.UNSEALED) -> bytes:
-    """The same before a row is written and after it is read, from either database."""
+    """A row's bytes, the same before it is written and after it is read from either database."""
     values = {
         column.name: value
         for column in table.c
@@ -74,7 +74,7 @@ def is_sealing(attempt: Mapping[str, Any]) -> bool:
 
 
 def broken_tables(tables: Tables) -> list[str]:
-    """Those whose rows aren't as trexflow left them. A run from before seals has none."""
+    """The tables whose rows aren't as trexflow left them. A run without a seal has none."""
     (run,) = tables[schema.runs]
     if not isinstance(seal := run["seal"], dict):
         was_sealed = (

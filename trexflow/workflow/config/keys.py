@@ -190,12 +190,12 @@ class Data(Analysis):
 
     @field_serializer("covariates", mode="wrap")
     def _as_written(self, sources: Any, dump: Any) -> Any:
-        """Only several sources make a list."""
+        """Dump one source as itself, and only several as a list."""
         dumped = dump(sources)
         return dumped if len(dumped) > 1 else next(iter(dumped), None)
 
     def anchored(self, folder: Path) -> Self:
-        """With absolute paths. A y or covariate file that is x itself is no separate file."""
+        """A copy with absolute paths. A y or covariate file that is x itself is no separate file."""
 
         def absolute(name: str) -> str:
             return os.path.abspath(folder / os.path.expanduser(name))
@@ -241,7 +241,7 @@ class Data(Analysis):
 
     @property
     def analysed_in_x(self) -> tuple[str, ...]:
-        """Those of them that are y, covariates or blocks."""
+        """The columns of x that are y, covariates or blocks."""
         return tuple(name for source in self.sources if not source.file for name in source.named)
 
 

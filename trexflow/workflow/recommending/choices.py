@@ -46,7 +46,7 @@ class Recommendation(NamedTuple):
 
 
 def recommend(given: Given, folder: Path) -> Recommendation:
-    """For a config in that folder. Files that a run would refuse are refused here too."""
+    """Write a config for this folder. Files that a run would refuse are refused here too."""
     if given.y and not (Path(given.y).exists() or Path(given.y).suffix or given.column):
         given = given._replace(y=None, column=given.y)
     if bool(given.time) != bool(given.event) or (given.time and given.column):

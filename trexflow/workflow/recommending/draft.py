@@ -19,7 +19,7 @@ class Choice(NamedTuple):
 
 
 class Draft:
-    """Its keys are a section and a name, as in "data.x". Paths start from the working folder."""
+    """A config in the making, with keys such as "data.x". Paths start from the working folder."""
 
     def __init__(self) -> None:
         self._choices: dict[str, Choice] = {}
@@ -37,7 +37,7 @@ class Draft:
         return config_from({}, {k: each.value for k, each in self._choices.items() if each.is_made})
 
     def as_yaml(self, heading: str, folder: Path) -> str:
-        """For a file in that folder."""
+        """The config's text, for a file in this folder."""
         lines = [f"# {heading}"]
         for section in ("data", "selector", "compute", "study"):
             own = {k: each for k, each in self._choices.items() if k.startswith(f"{section}.")}
@@ -62,7 +62,7 @@ def _flow(value: Any) -> str:
 
 
 def _placed(name: str, value: Any, folder: Path) -> Any:
-    """With each relative path starting from the config's folder."""
+    """A value with each relative path starting from the config's folder."""
     if isinstance(value, dict):
         return {key: _placed(key, each, folder) for key, each in value.items()}
     if isinstance(value, list):

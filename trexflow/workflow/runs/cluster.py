@@ -101,7 +101,7 @@ class DaskPool:
         self._had_workers = True
 
     def _check_scheduler(self) -> None:
-        """It unpickles every task."""
+        """Refuse a scheduler that couldn't unpickle the tasks."""
         with self._errors():
             try:
                 version = self._client.run_on_scheduler(_version)

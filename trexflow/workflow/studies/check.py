@@ -59,7 +59,7 @@ def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]
 
 
 def _scenarios(planter: Planter) -> list[str]:
-    """Those that are asked for, and that this data allows."""
+    """The scenarios that are asked for, and that this data allows."""
     plan = planter.plan
     if plan.version == 1:
         return ["planted"]

@@ -47,7 +47,7 @@ def is_large(variables: Variables) -> bool:
 def together(
     trials: list[Trial], job: Job, variables: Variables, configs: list[Config]
 ) -> Iterator[Outcome]:
-    """For trials on the same large records. As many as fit in memory go at once."""
+    """Run trials on the same large records together, as many at once as fit in memory."""
     budget, held = job.budget, max(_held_bytes(variables, each, job.budget) for each in configs)
     at_once = min(int(0.8 * budget.usable / held), _MOST_SHARING, len(trials))
     if at_once < 2:

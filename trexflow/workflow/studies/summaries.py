@@ -56,7 +56,7 @@ def summarise(run: Row, trials: list[Row]) -> dict[str, Any]:
 
 
 def _warnings(rows: list[Row]) -> list[str]:
-    """Those of a cell's first trial that has any, after what sets the cell apart."""
+    """The warnings of a cell's first trial that has any, each after what sets the cell apart."""
     for row in rows:
         if warnings := row["outcome"].get("warnings"):
             return [f"{label_of(row)}: {text}".removeprefix(": ") for text in warnings]

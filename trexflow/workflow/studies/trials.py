@@ -129,7 +129,7 @@ def solve(
 
 
 class _Saver(Monitor):
-    """It may be on a worker, which has no ledger. Any whole state of this selection will do."""
+    """Saves a trial's state to files alone, as a worker has no ledger. Any whole one will do."""
 
     def __init__(self, folder: Path, pool: Pool | None) -> None:
         self._folder, self._pool, self.state = folder, pool, State()

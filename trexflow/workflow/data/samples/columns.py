@@ -16,7 +16,7 @@ _FILE_NAME = re.compile(r".*(/.*|\.[a-z]{2,8})")
 
 
 class ColumnsOfX:
-    """Those that are taken are no longer variables."""
+    """Takes columns out of x, after which they are no longer variables."""
 
     def __init__(self, x: Labelled, data: Data) -> None:
         self._x, self._data, self._path = x, data, data.x[0]

@@ -45,7 +45,7 @@ class Cells:
         return [self._cells[key] for key in keys]
 
     def in_order(self) -> list[Key]:
-        """Those that could hold values."""
+        """The columns that could hold values."""
         if not self.reader.has_header:
             return sorted(self.names, key=lambda key: int(self.names[key]))
         return [
@@ -55,7 +55,7 @@ class Cells:
         ]
 
     def that_could_be_ids(self) -> list[Key]:
-        """Those with a different value in each row, which the config has no other use for."""
+        """The columns with a different value in each row, which the config has no other use for."""
         if not self.reader.finds_ids:
             return ["id"] if "id" in self.labels else []
         keys = [k for k, name in self.names.items() if not is_named(name, self.reader.options)]
@@ -111,7 +111,7 @@ def identify(cells: Cells, source: Source, x: Labels) -> Identity:
 
 
 def _likelier(cells: Cells, first: Key, second: Key) -> Key:
-    """Of two columns that both hold x's ids. A running number is the weakest evidence there is."""
+    """Choose between two columns that hold x's ids. A running number is the weakest evidence."""
     if are_equal(cells[first], cells[second]):
         return first
     names = {key: cells.names.get(key, "") for key in (first, second)}

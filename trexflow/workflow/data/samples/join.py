@@ -100,7 +100,7 @@ class SampleJoin:
             require_unique(sample_keys(self._labels, True), self._path, bool(self._data.id))
 
     def _response_columns(self, needs_y: bool) -> list[Column]:
-        """Those that `data.y` names; or else the only one of its file, or x's own phenotype."""
+        """The columns that `data.y` names; or else its file's only one, or x's own phenotype."""
         source = self._data.y
         if source and source.time and not source.event:
             raise InputError(

@@ -34,7 +34,7 @@ class Match(NamedTuple):
 
 
 def match_rows(x: Side, other: Side, data: Data, id_is_set: bool) -> Match:
-    """By id, unless one of them has no ids."""
+    """Match another file's rows to x's by id; or by position, if either has no ids."""
     could_turn = data.variables == "columns" and "line" in x.labels and "fid" not in x.labels
     turn = " If x has its variables in rows, set data.variables: rows."
     if "id" not in x.labels or "id" not in other.labels:
@@ -97,7 +97,7 @@ def _with_repeats(match: Match, mine: list[str], theirs: list[str], x: str, othe
 def comparable_keys(
     x: Labels, other: Labels, id_is_set: bool, may_repeat: bool = False
 ) -> tuple[list[str], list[str]]:
-    """With families where both have them, unless the config names an id that does without."""
+    """Both sides' keys: with families where both have them, unless a named id does without."""
     unique = [x] if may_repeat else [x, other]
     are_enough = id_is_set and all(len(set(each["id"])) == len(each["id"]) for each in unique)
     by_family = _has_families(x) and _has_families(other) and not are_enough
@@ -114,7 +114,7 @@ def comparable_keys(
 
 
 def as_number(name: str) -> str:
-    """As an id comes back from a program that took it for a number."""
+    """An id as it comes back from a program that took it for a number."""
     return " ".join(word.removesuffix(".0").lstrip("0") for word in name.split(" "))
 
 

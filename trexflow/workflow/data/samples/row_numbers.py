@@ -140,7 +140,7 @@ class RowNumbers:
                 )
 
     def leave_out_of_the_variables(self) -> None:
-        """Those that only count the rows; and say which others look like ids."""
+        """Leave out the columns that only count the rows, and say which others look like ids."""
         for other in self._at_the_ends:
             name, cells, record = other
             if record in self._columns.taken:

@@ -83,7 +83,7 @@ class SampleTracker(Roster):
         return self._matches[id(column.labels)]
 
     def rows_if_any(self, column: Column) -> Ids:
-        """The same, with ABSENT for an entry that has none."""
+        """As `rows_of`, but with ABSENT for an entry that has none."""
         if column.in_x or id(column.labels) in self._matches:
             return self.rows_of(column)
         match, other = self._match(column)

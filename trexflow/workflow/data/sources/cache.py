@@ -66,7 +66,7 @@ class FileCache:
         return self.regions_of_x(data) or self.whole_x(data)
 
     def regions_of_x(self, data: Data) -> list[Reader] | None:
-        """None if a file has no index, or if the run may need a variant from elsewhere."""
+        """Readers of the regions alone; None without an index, or if other variants are needed."""
         if not (data.x and data.filter and data.filter.regions) or data.needs_components:
             return None
         if data.filter.extract or data.filter.exclude or data.file_of_groups:

@@ -90,7 +90,7 @@ def _refuse_idle_keys(data: Data) -> None:
 
 
 def dataset_key(data: Data, inputs: list[Input], cache: FileCache, catalogue: Catalogue) -> str:
-    """Of all x; or of its regions alone, if they can be read so and the whole isn't imported."""
+    """The key of all x; or of its regions, if they can be read alone and all isn't imported."""
     whole = key_of_all_x(data, inputs, cache)
     if data.filter and not catalogue.receipt(whole) and cache.regions_of_x(data):
         return recipe_key(DATASETS, {"whole": whole, "regions": data.filter.regions})
@@ -98,7 +98,7 @@ def dataset_key(data: Data, inputs: list[Input], cache: FileCache, catalogue: Ca
 
 
 def key_of_all_x(data: Data, inputs: list[Input], cache: FileCache) -> str:
-    """The same for any response, so that x is imported once."""
+    """The key of x's import. It is the same for any response, so that x is imported once."""
     recipe: dict[str, Any] = {"x": data.x, "files": sorted(i for i in inputs if i.role == "x")}
     kinds = [reader_for(Path(name)) for name in data.x]
     if data.simulate:

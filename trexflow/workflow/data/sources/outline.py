@@ -16,7 +16,7 @@ class Unknown(Exception):
 
 
 class OutlinedX(Labelled):
-    """Its samples, the names of its variables if they are cheap, and the named columns."""
+    """x before its import: its samples, the named columns, and any cheap names of variables."""
 
     def __init__(self, readers: list[Reader], named: tuple[str, ...]) -> None:
         self._readers = readers

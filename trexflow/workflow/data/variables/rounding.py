@@ -21,7 +21,7 @@ _MOST_WRITERS = 4
 
 
 def rounding_key(variables: Variables, digests: Row) -> str | None:
-    """None if scans should read the dataset itself."""
+    """The key of the rounded copy; None if scans should read the dataset itself."""
     entry_bytes = variables.raw.record_bytes / variables.raw.stored_samples
     if not isinstance(variables.raw.matrix, Submatrix):  # it is worked out as it is read
         return None
