@@ -10,7 +10,7 @@ import pytest
 from cohort import bed
 from commands import as_json, config, finish, refusal, run, spawn, sql, table_data, trexflow
 
-from trexflow.audit.verify import seal
+from trexflow.audit.verify import files as seal
 from trexflow.method.variables.panels import Panel
 
 ALWAYS_COMPILE = "from trexflow.compute import tuning; tuning.worth_compiling = lambda *_: True"

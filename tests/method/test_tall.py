@@ -11,7 +11,7 @@ from oracles import standardise
 from trexflow.compute import tuning
 from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import GENOTYPES
-from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.encodings.packed import Genotypes
 from trexflow.compute.records import ArrayMatrix
 from trexflow.method.conclusion import conclude
 from trexflow.method.mixed_model.components import Decomposition

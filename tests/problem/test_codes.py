@@ -22,7 +22,7 @@ from cohort import (
 )
 from commands import as_json, config, long, refusal, run
 
-from trexflow.problem.codes import codes_in
+from trexflow.problem.columns import codes_in
 
 FIRST = np.arange(N) < 10
 

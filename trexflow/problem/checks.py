@@ -10,7 +10,7 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.spec.versions import Version
 from trexflow.problem.analysed import Analysed
 from trexflow.problem.blocks import are_replicates, for_subjects
-from trexflow.problem.codes import NINES, codes_in, codes_warning, outlying
+from trexflow.problem.columns import NINES, codes_in, codes_warning, outlying
 from trexflow.problem.copies import find_copies
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Replicates, Samples

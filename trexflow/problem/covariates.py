@@ -11,8 +11,7 @@ import numpy as np
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import InputError, a_few
 from trexflow.method.variables.space import Space
-from trexflow.problem.codes import warn_of_codes
-from trexflow.problem.columns import Column
+from trexflow.problem.columns import Column, warn_of_codes
 from trexflow.problem.labels import normal_scores
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact

@@ -11,8 +11,7 @@ from trexflow.errors import InputError, a_few, counted
 from trexflow.method.responses.survival import too_few_events
 from trexflow.method.spec.versions import Version
 from trexflow.problem import labels as rules
-from trexflow.problem.codes import warn_of_codes, warn_of_outliers
-from trexflow.problem.columns import Column
+from trexflow.problem.columns import Column, warn_of_codes, warn_of_outliers
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact
 

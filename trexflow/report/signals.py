@@ -6,18 +6,7 @@ from collections.abc import Iterator
 from trexflow.errors import counted
 from trexflow.method.results.cautions import marginal_remark
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
-from trexflow.report import groups
-from trexflow.report.wording import (
-    Table,
-    as_arguments,
-    columns_with_content,
-    effect,
-    length_text,
-    p_value,
-    position,
-    scope,
-    yes_or_no,
-)
+from trexflow.report import groups, wording
 from trexflow.workflow.runs.results import Document
 
 _MOST_NAMED = 3
@@ -48,7 +37,7 @@ def headline(run: Document) -> str:
     found = counted(len(run["signals"]), "signal") if run["signals"] else "no signal"
     if run["groups"]:
         found = f"{groups.counted_groups(run)}, with {found},"
-    return f"Found {found} among {scope(run)}."
+    return f"Found {found} among {wording.scope(run)}."
 
 
 def what_to_report(run: Document) -> str:
@@ -56,7 +45,7 @@ def what_to_report(run: Document) -> str:
     if not run["signals"] and run["selected"]:
         return (
             f"T-Rex selected {counted(len(run['selected']), 'variable')}, but none holds as a "
-            f"signal. For the details: `trexflow show {as_arguments(run)}`"
+            f"signal. For the details: `trexflow show {wording.as_arguments(run)}`"
         )
     if not run["signals"]:
         return "Nothing was selected."
@@ -69,27 +58,27 @@ def what_to_report(run: Document) -> str:
     )
 
 
-def table(run: Document) -> Table:
+def table(run: Document) -> wording.Table:
     """The strongest first; or group by group, with each group's name beside its best signal."""
     signals, ratios, first = run["signals"], ratios_in(run["signals"]), {}
     if run["groups"]:
         signals = [signals[number - 1] for g in run["groups"] for number in g["signals"]]
         best = {group["index"] for group in run["groups"]}
         first[groups.noun(run)] = [s["group"] if s["index"] in best else "" for s in signals]
-    return columns_with_content(
+    return wording.columns_with_content(
         {
             **first,
             "lead": [s["name"] for s in signals],
             "chr": [s["chromosome"] or "" for s in signals],
-            "position": list(map(position, signals)),
+            "position": list(map(wording.position, signals)),
             "allele": [s["counted_allele"] or "" for s in signals],
             **({} if _has_only_ratios(signals) else _effects(signals)),
             **{f"{r.replace('_', ' ')} (95%)": [_ratio(s, r) for s in signals] for r in ratios},
-            "p-value": [p_value(s["p_value"]) for s in signals],
+            "p-value": [wording.p_value(s["p_value"]) for s in signals],
             "set": [f"{len(s['members']):,}" for s in signals],
             "span": ["" if _has_only_a_name(s) else span(s) for s in signals],
             "others in the set": [_others(s) if _has_only_a_name(s) else "" for s in signals],
-            "true": [yes_or_no(s.get("true")) for s in signals],
+            "true": [wording.yes_or_no(s.get("true")) for s in signals],
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
     )
@@ -102,7 +91,7 @@ def _has_only_ratios(signals: list[Document]) -> bool:
 
 def _effects(signals: list[Document]) -> dict[str, list[str]]:
     errors = [f"{signal['se']:#.2g}".rstrip(".") for signal in signals]
-    return {"effect": list(map(effect, signals)), "se": errors}
+    return {"effect": list(map(wording.effect, signals)), "se": errors}
 
 
 def ratios_in(signals: list[Document]) -> list[str]:
@@ -137,7 +126,11 @@ def span(signal: Document) -> str:
     places = [member["position"] for member in members if member["position"]]
     if len(places) > 1 or len(places) == len(members):
         some = "+" if len(places) < len(members) else ""  # others have no position
-        return length_text(max(places) - min(places), some) if max(places) > min(places) else ""
+        return (
+            wording.length_text(max(places) - min(places), some)
+            if max(places) > min(places)
+            else ""
+        )
     indices = [member["index"] for member in members]
     first, last = min(indices), max(indices)
     return f"index {first}-{last}" if last > first else ""
@@ -163,7 +156,7 @@ def facts(run: Document) -> list[str]:
     if sentences := list(_mixed_model(run)):
         paragraphs.append(" ".join(sentences))
     if remark := marginal_remark(run["diagnostics"], run["p"], len(signals)):
-        command = f"trexflow export {as_arguments(run)} --associations -o FILE.tsv"
+        command = f"trexflow export {wording.as_arguments(run)} --associations -o FILE.tsv"
         paragraphs.append(f"{remark} For their q-values: `{command}`")
     return paragraphs
 

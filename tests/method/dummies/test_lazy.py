@@ -11,7 +11,7 @@ from trexflow.compute.arrays import NO_IDS
 from trexflow.compute.budget import Budget
 from trexflow.method.dummies.base import KnownDummies
 from trexflow.method.dummies.lazy import Lazy, Revealer
-from trexflow.method.solvers.lars.plain import PlainLars, WorkingSet
+from trexflow.method.solvers.lars.guessing import PlainLars, WorkingSet
 from trexflow.method.solvers.paths import FIRST_DUMMY
 
 N, P, L, PATHS = 30, 200, 3000, 2000

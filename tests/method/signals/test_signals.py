@@ -15,8 +15,7 @@ from scipy.special import perm, softmax
 import trexflow
 from trexflow.compute import streams
 from trexflow.method.signals import averaging, sets
-from trexflow.method.signals.finding import find_signals
-from trexflow.method.signals.holding import doubtful_leads
+from trexflow.method.signals.finding import doubtful_leads, find_signals
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.spec.settings import Selector
 from trexflow.method.spec.versions import VERSIONS

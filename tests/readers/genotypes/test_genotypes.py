@@ -16,7 +16,7 @@ from trexflow.compute.encodings import DENSE, GENOTYPES
 from trexflow.compute.encodings.base import rounding_error
 from trexflow.compute.encodings.compiled_genotypes import CompiledGenotypes
 from trexflow.compute.encodings.genotype_records import PackedCalls
-from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.encodings.packed import Genotypes
 from trexflow.compute.records import ArrayMatrix
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import BadValue, Cleaning, RawVariables

@@ -15,7 +15,7 @@ from helpers import regression
 from trexflow.compute import tuning
 from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import GENOTYPES
-from trexflow.compute.encodings.genotypes import Genotypes
+from trexflow.compute.encodings.packed import Genotypes
 from trexflow.compute.records import ArrayMatrix
 from trexflow.errors import DamageError
 from trexflow.method.signals.survey import Survey

@@ -4,10 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
-from trexflow.audit.verify import files, seal, selection
-from trexflow.audit.verify import selection as experiments
-from trexflow.audit.verify import studies as trials
-from trexflow.audit.verify.studies import StudyFiles, check_study_files
+from trexflow.audit.verify import files, selection, studies
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.store.ledger import schema
@@ -27,7 +24,7 @@ def verify(
     reference: str,
     replay: bool,
     digest: str | None,
-    study_files: StudyFiles,
+    study_files: studies.StudyFiles,
     reporter: Reporter,
 ) -> Document:
     run, problems = store.ledger.run(reference), list[str]()
@@ -39,9 +36,9 @@ def verify(
         return verdict | {"problems": [str(error)]}
     if replay:
         require_data(audit.run, "`--replay`")
-    checks, edited = list[Check](), seal.check_seal(audit)
+    checks, edited = list[Check](), files.check_seal(audit)
     if digest is not None:
-        checks.append(partial(seal.check_digest, seal.as_digest(digest)))
+        checks.append(partial(files.check_digest, files.as_digest(digest)))
     if audit.has_data:
         checks.append(files.check_data)
     else:
@@ -49,11 +46,11 @@ def verify(
     if audit.run["kind"] == "run":
         checks += _checks_of_a_selection(audit, replay)
     else:
-        checks.append(trials.check_rows)
+        checks.append(studies.check_rows)
         if replay:
-            checks.append(trials.replay)
+            checks.append(studies.replay)
     if audit.run["kind"] == "study" and audit.finished and not edited:
-        checks.append(partial(check_study_files, study_files))
+        checks.append(partial(studies.check_study_files, study_files))
 
     for check in checks:
         try:
@@ -83,9 +80,9 @@ def _checks_of_a_selection(audit: Audit, replay: bool) -> Iterator[Check]:
     """In order: the first loads the saved state, which the next two use."""
     if audit.has_data:
         yield files.check_states
-    yield experiments.check_rows
+    yield selection.check_rows
     has_rows = any(audit.tables[t] for t in _OF_A_RESULT)
     if audit.has_data and (audit.finished or has_rows):
         yield selection.derive
     if replay and audit.run["n"]:
-        yield from (files.replay_components, files.replay_preparation, experiments.replay)
+        yield from (files.replay_components, files.replay_preparation, selection.replay)

@@ -1,5 +1,6 @@
-"""Checks of the stored files."""
+"""Checks of the stored files, of the run's seal, and of a digest that someone holds."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from trexflow.compute import streams
 from trexflow.compute.arrays import Floats
 from trexflow.compute.parallel import Threads
 from trexflow.compute.records import read
-from trexflow.errors import DamageError, counted
+from trexflow.errors import DamageError, InputError, counted
 from trexflow.method.mixed_model.relatives import Relatives
 from trexflow.problem.ancestry import ComponentSearch, Pieces
 from trexflow.problem.builder import InMemory
@@ -19,9 +20,11 @@ from trexflow.problem.preparation import Preparation
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SCORES, SHELVES
 from trexflow.store.files.folders import Folder
-from trexflow.store.ledger import schema
+from trexflow.store.ledger import schema, seals
 from trexflow.workflow.data.folders import read_scores
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
+from trexflow.workflow.digests import run_digest, salt_of
+from trexflow.workflow.documents import describe
 from trexflow.workflow.runs.recorder import open_checkpoint
 
 
@@ -115,3 +118,45 @@ def _are_the_same(stored: Relatives, fresh: Relatives, probe: Floats) -> bool:
     old, new = times_probe(stored), times_probe(fresh)
     is_close = np.linalg.norm(old - new) <= 1e-5 * np.linalg.norm(new)
     return bool(is_close) and np.array_equal(stored.pairs, fresh.pairs)
+
+
+_UNDERIVED = "its config, inputs, exclusions, attempts and log"
+
+
+def check_seal(audit: Audit) -> list[str]:
+    """Returns the tables in which the run's rows were edited."""
+    if audit.run["seal"] is None:
+        audit.unvouched.append(f"{_UNDERIVED}: the release that made it sealed no runs")
+    else:
+        rows = counted(sum(map(len, audit.tables.values())), "ledger row")
+        audit.checked.append(f"the seal over {rows}")
+        if not all(map(seals.is_sealing, audit.tables[schema.attempts])):
+            why = "the release that began it sealed no runs"
+            audit.unvouched.append(f"{_UNDERIVED} from before it was sealed: {why}")
+    return seals.broken_tables(audit.tables)
+
+
+def as_digest(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{16,64}", digest := "".join(text.split()).lower()):
+        raise InputError(
+            "--digest should be the run digest that a result or a report gives, or its first 16 "
+            "or more characters."
+        )
+    return digest
+
+
+def check_digest(wanted: str, audit: Audit) -> Iterator[str]:
+    found = run_digest(audit.tables, salt_of(audit.store.ledger, audit.tables))
+    if found.startswith(wanted):
+        audit.checked.append("that this is the run with the given digest")
+    elif audit.has_data and _result_digest(audit).startswith(wanted):
+        audit.checked.append("that it has the given digest as its result digest")
+        audit.unvouched.append(
+            "that it is the same run: a result digest covers only the experiments and the selection"
+        )
+    else:
+        yield f"this is not the run with the digest {wanted}: its own is {found}"
+
+
+def _result_digest(audit: Audit) -> str:
+    return describe(audit.store, audit.run["run_id"])["result_digest"] or ""

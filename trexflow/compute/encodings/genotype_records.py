@@ -7,13 +7,7 @@ import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Array, Floats, batches, split, widened
-from trexflow.compute.encodings.base import (
-    SLAB,
-    SMALL_ROWS,
-    Costs,
-    Encoding,
-    Moments,
-)
+from trexflow.compute.encodings.base import SLAB, SMALL_ROWS, Costs, Encoding, Moments
 
 _LONG_RECORD = 4096  # bytes, from which a call for each record costs next to nothing
 _RECODED_BYTES = 1 << 20  # at a time, which stay in the cache

@@ -13,15 +13,16 @@ import numpy as np
 
 from trexflow.compute.arrays import Ids
 from trexflow.compute.parallel import meanwhile
+from trexflow.method.groupings import Grouping, Joined, Probabilities
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
-from trexflow.method.signals.holding import doubtful_leads, held_to_the_bar, joined
 from trexflow.method.signals.leads import Bar, first_leads, search
 from trexflow.method.signals.sets import CredibleSet, sets_of
 from trexflow.method.signals.survey import Survey
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec.versions import Version
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -141,3 +142,53 @@ def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
     held = np.concatenate([shortlist.pinned, shortlist.likely])[: min(room // 2, _MOST_HELD)]
     reach = min(_NEIGHBOURS, (room - len(held)) // (3 * len(selected)))
     return np.union1d(held, variables.around(selected, reach))
+
+
+def doubtful_leads(supports: dict[int, float], fdr: float, version: Version) -> list[int]:
+    """Return those that are likelier false than true, if the others can't make up for them.
+
+    A lead may be significant only as it tags what the others miss, which only its support shows.
+    """
+    doubts = np.array([1 - support for support in supports.values()])
+    order = np.argsort(doubts.round(9), kind="stable")
+    expected_fdp = np.cumsum(doubts[order]) / np.arange(1, len(order) + 1)
+    is_dropped = (expected_fdp > fdr) & (doubts[order] > 1 - version.doubtful_support)
+    return np.array(list(supports))[order[is_dropped]].tolist()  # type: ignore[no-any-return]
+
+
+def joined(fit: Fit, sets: dict[int, Probabilities], grouping: Grouping) -> list[Joined]:
+    """Return the groups, the strongest first, with their places in `fit.strongest_first`."""
+    groups = grouping.join([sets[fit.leads[place]] for place in fit.strongest_first])
+    for group in groups:
+        group.places.sort()
+    return sorted(groups, key=lambda group: group.places[0])
+
+
+def held_to_the_bar(
+    fit: Fit,
+    dropped: list[int],
+    sets: dict[int, Probabilities],
+    grouping: Grouping | None,
+    bar: Bar,
+) -> Fit | None:
+    """Drop these leads, and then others until every group and signal reaches its bar.
+
+    Where a cause wasn't measured, several signals stand in for it, and would loosen the bar α·m/p
+    for all the others. So a group's best signal must reach the bar with m counted in groups, which
+    is Benjamini and Hochberg's rule. A failing group loses only its weakest signal at a time, as
+    the others may then be strong. `sets` has each lead's.
+    """
+    while leads := tuple(lead for lead in fit.leads if lead not in dropped):
+        fit = Fit(fit.candidates, leads) if dropped else fit
+        p_values, failing = fit.p_values[fit.strongest_first], []
+        if grouping:
+            groups = joined(fit, sets, grouping)
+            best = p_values[[group.places[0] for group in groups]]
+            passing = np.flatnonzero(best <= bar.p_value(1) * np.arange(1, len(groups) + 1))
+            failing = [group.places[-1] for group in groups[passing.max(initial=-1) + 1 :]]
+        if not failing and p_values[-1] > bar.p_value(len(leads)) * (1 + 1e-9):
+            failing = [len(leads) - 1]
+        if not failing:
+            return fit
+        dropped = [leads[place] for place in fit.strongest_first[failing]]
+    return None

@@ -18,12 +18,7 @@ from trexflow.readers.names import is_named, name_key, same_name
 from trexflow.readers.options import Options, Stock
 from trexflow.readers.tables.cells import Numbers, mostly_text
 from trexflow.readers.tables.dialects import Dialect, recognise, sample_names
-from trexflow.readers.tables.layout import (
-    Layout,
-    declared_layout,
-    filled,
-    find_layout,
-)
+from trexflow.readers.tables.layout import Layout, declared_layout, filled, find_layout
 from trexflow.readers.tables.letters import (
     calls_in,
     refuse_other_shapes,

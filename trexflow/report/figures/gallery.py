@@ -5,9 +5,9 @@ from pathlib import Path
 from trexflow.audit.explain import votes_by_t
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.report.exports import output_file, require_finished
-from trexflow.report.figures import studies, survival, votes
+from trexflow.report.figures import studies, votes
 from trexflow.report.figures.drawing import FORMATS, Drawing
-from trexflow.report.figures.evidence import Evidence
+from trexflow.report.figures.evidence import Evidence, survival_curves
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data.stored import StoredData
@@ -24,7 +24,7 @@ def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[st
     if record.run["unpacked"] != schema.WITHOUT_DATA:
         prepared = StoredData.open(store.catalogue, record.run)
         evidence = Evidence(document, prepared, reporter)
-        drawings = evidence.drawings() | survival.drawings(document, prepared)
+        drawings = evidence.drawings() | survival_curves(document, prepared)
         genome = evidence.genome
     counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
     return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)

@@ -155,5 +155,5 @@ class Ledger:
         return str(self.query(sa.select(schema.identity))[0]["ledger_id"])
 
     def salt_for(self, run_id: str) -> str:
-        """A salt for a run that has none, as secret as the ledger's identity, which no archive has."""
+        """A salt for a run without one. It is as secret as the ledger's identity."""
         return hashlib.sha256(f"{self.identity()} {run_id}".encode()).hexdigest()[:32]

@@ -8,14 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from trexflow.compat.stored import config_as_meant
-from trexflow.method.spec.settings import (
-    Compute,
-    Count,
-    Number,
-    Section,
-    Selector,
-    Whole,
-)
+from trexflow.method.spec import settings
 from trexflow.method.spec.validation import validate
 from trexflow.problem.settings import Analysis, Joining, Limits
 from trexflow.readers.tables.workbooks import is_another_sheet
@@ -29,7 +22,7 @@ MOST_TRIALS = 1_000_000
 LISTS = ("keep", "remove", "extract", "exclude")
 
 
-class Source(Section):
+class Source(settings.Section):
     """Where y or some covariates are. The keys after `sheet` overrule what is found by itself."""
 
     file: Text | None = None  # None for columns of x
@@ -131,12 +124,14 @@ class Groups(Joining):
         return self
 
 
-class Simulate(Section):
-    n: Annotated[Whole, Field(le=MOST_SAMPLES), AfterValidator(values.check_enough_samples)] = 300
-    p: Annotated[Whole, Field(ge=1, le=10**9)] = 2000
-    active: Annotated[Whole, Field(ge=0, le=100_000)] = 10
-    snr: Annotated[Number, Field(gt=0)] = 1.0
-    seed: Annotated[Whole, Field(ge=0)] = 1
+class Simulate(settings.Section):
+    n: Annotated[
+        settings.Whole, Field(le=MOST_SAMPLES), AfterValidator(values.check_enough_samples)
+    ] = 300
+    p: Annotated[settings.Whole, Field(ge=1, le=10**9)] = 2000
+    active: Annotated[settings.Whole, Field(ge=0, le=100_000)] = 10
+    snr: Annotated[settings.Number, Field(gt=0)] = 1.0
+    seed: Annotated[settings.Whole, Field(ge=0)] = 1
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -162,7 +157,7 @@ class Data(Analysis):
     sheet: Text | None = None
     layer: Text | None = None
     field: Literal["GT", "DS", "HDS", "GP"] | None = None
-    ploidy: Annotated[Whole, Field(ge=2, le=60)] | None = None
+    ploidy: Annotated[settings.Whole, Field(ge=2, le=60)] | None = None
     species: Annotated[Text, AfterValidator(values.check_species)] | None = None
     sample_file: Text | None = None
     na: Spellings = ()
@@ -195,7 +190,7 @@ class Data(Analysis):
         return dumped if len(dumped) > 1 else next(iter(dumped), None)
 
     def anchored(self, folder: Path) -> Self:
-        """A copy with absolute paths. A y or covariate file that is x itself is no separate file."""
+        """A copy with absolute paths. A y or covariate file that is x itself is dropped."""
 
         def absolute(name: str) -> str:
             return os.path.abspath(folder / os.path.expanduser(name))
@@ -245,7 +240,7 @@ class Data(Analysis):
         return tuple(name for source in self.sources if not source.file for name in source.named)
 
 
-class Endpoint(Section):
+class Endpoint(settings.Section):
     """One of a study's times to an event."""
 
     time: Text
@@ -259,8 +254,8 @@ def _as_response(value: Any) -> Any:
     return value
 
 
-class Study(Section):
-    trials: Annotated[Count, Field(le=MOST_TRIALS)] = 1
+class Study(settings.Section):
+    trials: Annotated[settings.Count, Field(le=MOST_TRIALS)] = 1
     grid: dict[str, Annotated[list[Any], BeforeValidator(values.as_list), Field(min_length=1)]] = {}
     responses: Annotated[
         tuple[Annotated[Text | Endpoint, BeforeValidator(_as_response)], ...],
@@ -273,20 +268,20 @@ class Study(Section):
 Scenario = Literal["planted", "null", "background", "one_cause", "hidden", "own_variance"]
 
 
-class Check(Section):
-    trials: Annotated[Whole, Field(ge=2, le=MOST_TRIALS)] = 50
-    active: Annotated[Whole, Field(ge=1, le=100_000)] = 10
-    snr: Annotated[Number, Field(gt=0)] = 1.0
-    background: Annotated[Number, Field(ge=0, lt=1)] = 0.4
-    version: Annotated[Whole, Field(ge=1, le=2)] = 2
+class Check(settings.Section):
+    trials: Annotated[settings.Whole, Field(ge=2, le=MOST_TRIALS)] = 50
+    active: Annotated[settings.Whole, Field(ge=1, le=100_000)] = 10
+    snr: Annotated[settings.Number, Field(gt=0)] = 1.0
+    background: Annotated[settings.Number, Field(ge=0, lt=1)] = 0.4
+    version: Annotated[settings.Whole, Field(ge=1, le=2)] = 2
     scenarios: Annotated[tuple[Scenario, ...], BeforeValidator(values.as_list)] = ()  # () for all
 
 
-class Config(Section):
+class Config(settings.Section):
     name: Text | None = None
     data: Data
-    selector: Selector = Field(default_factory=Selector)
-    compute: Compute = Field(default_factory=Compute)
+    selector: settings.Selector = Field(default_factory=settings.Selector)
+    compute: settings.Compute = Field(default_factory=settings.Compute)
     study: Study | None = None
     check: Check | None = None
 

@@ -11,8 +11,8 @@ import numpy as np
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import DamageError
 from trexflow.method.dummies.base import KnownDummies
-from trexflow.method.solvers.factorisation import Factorisation
 from trexflow.method.solvers.paths import END, FIRST_DUMMY, OVEREXPLORED, Event, Theta
+from trexflow.method.solvers.regression import Factorisation
 from trexflow.method.spec import constants
 
 

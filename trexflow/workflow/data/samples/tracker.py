@@ -1,7 +1,10 @@
 """Matching other files' rows to x's samples, and leaving out those that lists or files lack."""
 
+import csv
+import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +14,14 @@ from trexflow.problem.columns import ABSENT, Column
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Roster
 from trexflow.readers.base import ABSENT_FROM, Fact, Labels
+from trexflow.readers.names import find_id_columns
+from trexflow.readers.options import Options
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data
-from trexflow.workflow.data.samples.lists import listed_samples
-from trexflow.workflow.data.samples.matching import Match, Side, match_rows
+from trexflow.workflow.data.samples import matching
 from trexflow.workflow.data.samples.row_numbers import PossibleIds
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.lists import read_lines
+from trexflow.workflow.data.sources.lists import read_lines, unquoted, without_row_numbers
 
 FindPossibleIds = Callable[[], list[PossibleIds]]
 
@@ -98,12 +102,12 @@ class SampleTracker(Roster):
             self.analysed = self.analysed[self.samples]
             self.ids = [self.ids[sample] for sample in self.samples.tolist()]
 
-    def _match(self, column: Column) -> tuple[Match, Side]:
-        x = Side(self._labels, self._x.n, self.path)
-        other = Side(column.labels, len(column.values), column.path)
-        return match_rows(x, other, self._data, self._id_is_set(column.path)), other
+    def _match(self, column: Column) -> tuple[matching.Match, matching.Side]:
+        x = matching.Side(self._labels, self._x.n, self.path)
+        other = matching.Side(column.labels, len(column.values), column.path)
+        return matching.match_rows(x, other, self._data, self._id_is_set(column.path)), other
 
-    def _by_entry(self, match: Match, other: Side) -> Ids:
+    def _by_entry(self, match: matching.Match, other: matching.Side) -> Ids:
         """A sample's one row serves all its entries, and several rows go with them in order."""
         if not match.repeats:
             return match.rows[self.samples]
@@ -120,7 +124,7 @@ class SampleTracker(Roster):
     def _id_is_set(self, path: str) -> bool:
         return bool(self._data.id) or any(s.id and s.file == path for s in self._data.sources)
 
-    def _tell_of(self, match: Match, other: Side) -> None:
+    def _tell_of(self, match: matching.Match, other: matching.Side) -> None:
         name = Path(other.path).name
         if match.lost is None and (self._labels or other.labels):
             lacking = name if "id" in self._labels else Path(self.path).name
@@ -159,3 +163,71 @@ class SampleTracker(Roster):
                 f"{counted(len(entries), 'sample')} that would be analysed. List them in "
                 "data.filter.remove, or those that every file has in data.filter.keep."
             )
+
+
+class Listed(NamedTuple):
+    mask: Array  # over x's samples
+    fact: Fact
+    unmatched: list[str]
+    cause: str | None
+
+
+def _cells(line: str) -> list[str]:
+    separator = next((mark for mark in ",;" if mark in line and "\t" not in line), None)
+    cells = line.split()
+    if separator:
+        cells = next(csv.reader([line.rstrip(",;")], delimiter=separator, skipinitialspace=True))
+    return [cell.strip('" ') for cell in cells]
+
+
+def listed_samples(lines: list[str], path: Path, x: Labels, id_column: str | None) -> Listed:
+    labels, fact = _ids_in(_without_row_numbers(lines, x), path, x, id_column)
+    mine, theirs = matching.comparable_keys(x, labels, bool(id_column))
+    known, wanted = set(mine), set(theirs)
+    spare = [key for key in theirs if key not in known]
+    lost = [key for key in mine if key not in wanted]
+    by_family = "fid" in labels and mine != x["id"]
+    cause = matching.likely_cause(lost, spare, by_family, bool(id_column))
+    return Listed(np.array([key in wanted for key in mine]), fact, spare, cause)
+
+
+def _without_row_numbers(lines: list[str], x: Labels) -> list[str]:
+    """Unless they are what names the samples: families numbered in order, or ids with remarks."""
+    if (rest := without_row_numbers(lines)) is lines:
+        return lines
+    known = set(x["id"])
+    families = set(zip(x["fid"], x["id"], strict=True)) if "fid" in x else set()
+    are_families = 2 * sum(tuple(_cells(line)[:2]) in families for line in lines) > len(lines)
+    has_ids = any(unquoted(line) in known or not known.isdisjoint(_cells(line)) for line in rest)
+    return rest if has_ids and not are_families else lines
+
+
+def _ids_in(lines: list[str], path: Path, x: Labels, id_column: str | None) -> tuple[Labels, Fact]:
+    """A line has an id, or FID and IID, and may go on with anything."""
+    known = set(x["id"])
+    rows = [[unquoted(line)] if unquoted(line) in known else _cells(line) for line in lines]
+
+    def column(place: int, start: int = 0) -> list[str]:
+        return [row[min(place, len(row) - 1)] for row in rows[start:]]
+
+    has_header = rows and known.isdisjoint(rows[0])
+    if has_header and (places := find_id_columns(rows[0], Options(id=id_column), False)):
+        names = " and ".join(repr(rows[0][place]) for place in sorted(places.values()))
+        labels = {label: column(place, 1) for label, place in places.items()}
+        return labels, Fact("ids", names, "its header")
+    if len(rows) == 1 and len(set(rows[0]) & known) == len(rows[0]) > 2:
+        return {"id": rows[0]}, Fact("ids", "all its words", "they are x's ids")
+    first, pairs = {"id": column(0)}, {"fid": column(0), "id": column(1)}
+    by_first = np.isin(*matching.comparable_keys(x, first, bool(id_column)))
+    by_pairs = np.isin(*matching.comparable_keys(x, pairs, bool(id_column)))
+    is_remark = not by_pairs.any() and not any(
+        re.search(r"\d", cell) or cell in known for cell in column(1)
+    )
+    if all(len(row) == 1 for row in rows) or (by_first.any() and is_remark):
+        return first, Fact("ids", "the first column", "its cells")
+    if "fid" not in x and by_first.any() and (by_first != by_pairs).any():
+        raise InputError(
+            f"{path} may begin with a sample's id, or with FID and IID. Give it a header such as "
+            "#IID or #FID IID, or leave only the ids in it."
+        )
+    return pairs, Fact("ids", "FID and IID", "PLINK's rule")

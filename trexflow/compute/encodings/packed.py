@@ -1,14 +1,32 @@
-"""Imputed genotypes, held exactly in a fraction of the room that float32 takes."""
+"""The encodings that pack genotypes, as hard calls or as dosages, and the choice of kernels."""
 
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from trexflow.compute import tuning
 from trexflow.compute.arrays import Array
-from trexflow.compute.encodings.base import Costs, Encoding, ExactKernels, Kernels
+from trexflow.compute.encodings.base import Costs, Encoding, ExactKernels, Kernels, PackedKernels
 from trexflow.compute.encodings.dosage_records import read_record, write_record
+from trexflow.compute.encodings.genotype_records import ExactGenotypes, PackedCalls
 from trexflow.compute.encodings.ragged import Ragged
+
+
+class Genotypes(PackedCalls):
+    """Packed calls, with compiled kernels where the matrix is large enough to repay them."""
+
+    def exact_kernels(self, n: int, p: int) -> ExactKernels:
+        return super().exact_kernels(n, p) or ExactGenotypes()
+
+    def packed_kernels(self, n: int, p: int, dtype: type) -> PackedKernels | None:
+        if tuning.worth_compiling(n, p):
+            with suppress(ImportError):  # numba has no wheels for some platforms
+                from trexflow.compute.encodings.compiled_genotypes import CompiledGenotypes
+
+                return CompiledGenotypes(dtype)
+        return None
+
 
 _CALL = 4000  # entries, which take NumPy as long as its calls for one record do
 _WORTH_COMPILING = 1 << 25  # entries
