@@ -1,4 +1,4 @@
-"""The README's three cases by the last release and by this checkout, in turns."""
+"""Two of the README's cases by the last release and by this checkout, in turns."""
 
 import shutil
 from functools import partial
@@ -6,21 +6,18 @@ from functools import partial
 from genotype_cases import ADVISED
 from harness import checkout, median_of, row, uncache
 
-LAST_RELEASE = "b80f89b"
+LAST_RELEASE, NAME, ITS_VERSION = "2b4c234", "1.2.0", 2
 
 
-def _compare(case, source, repeats, run, with_version_1=True):
-    """`run` takes the keywords of `Problem.command`. Version 1 must give the release's digest."""
-    ways = {"1.1.0": {"source": source}, "version 2": {}}
-    if with_version_1:
-        ways["version 1"] = {"version": 1}
+def _compare(case, source, repeats, run):
+    """`run` takes the keywords of `Problem.command`. The same version must give the same digest."""
+    ways = {NAME: {"source": source}, f"version {ITS_VERSION}": {"version": ITS_VERSION}}
     turns = [[run(**way) for way in ways.values()] for _ in range(repeats)]
     results = dict(zip(ways, map(median_of, zip(*turns, strict=True)), strict=True))
-    old = results["1.1.0"]
-    if with_version_1:
-        assert results["version 1"].output["result_digest"] == old.output["result_digest"]
+    old, same, *_ = results.values()
+    assert same.output["result_digest"] == old.output["result_digest"]
     for name, result in results.items():
-        row(f"{case}: {name}", f"{result.seconds / old.seconds:.2f} times 1.1.0", result)
+        row(f"{case}: {name}", f"{result.seconds / old.seconds:.2f} times {NAME}", result)
 
 
 def last_release(shop, _):
@@ -35,9 +32,6 @@ def last_release(shop, _):
             problem.command("import", source=source)
             uncache(problem.folder / "x.npy")
             _compare("300 × 5,000,000", source, shop.repeats, partial(_once_imported, problem))
-        with shop.biobank(100_000, 500_000, 500, 0.01, 10) as problem:
-            run = partial(problem.afresh, "compute.memory=4GB", **ADVISED)
-            _compare("100,000 × 500,000", source, 1, run, with_version_1=False)
 
 
 def _once_imported(problem, **way):

@@ -55,6 +55,7 @@ def test_the_cross_gives_its_published_effects_on_chromosomes_1_and_4():
 
 
 @pytest.mark.skipif(not (DATA / "nki70.csv.gz").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
 def test_the_breast_cancers_hazard_ratios_are_those_of_coxph():
     table, clinical = pd.read_csv(DATA / "nki70.csv.gz"), ["Diam", "N", "ER", "Grade", "Age"]
     data = {"x": str(DATA / "nki70.csv.gz"), "y": {"time": "time", "event": "event"}}

@@ -186,6 +186,7 @@ def test_an_edited_status_hides_nothing_and_no_later_write_makes_an_edit_good():
         ("check", ["DELETE FROM trials WHERE trial > 1"]),
     ],
 )
+@pytest.mark.long
 def test_wholesale_edits(kind, statements):
     start(kind)
     for statement in statements:
@@ -221,6 +222,7 @@ def test_a_studys_files_are_compared_and_written_again(name):
         ("", 1),
     ],
 )
+@pytest.mark.long
 def test_an_earlier_releases_table_may_lack_columns_but_not_differ(table, status, monkeypatch):
     columns("x.txt", id=IDS, y=Y, **{"a;=2+2;": Y + AGE / 1000})
     path = config(

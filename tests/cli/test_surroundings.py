@@ -57,6 +57,7 @@ def test_a_run_with_little_noise_verifies_where_sums_go_in_another_order(
     assert column in as_json("verify", "last", status=1)["problems"][0]
 
 
+@pytest.mark.long
 def test_a_notebooks_backend_does_not_matter():
     run(bed())
     in_a_process("export", "last", "--figure", "qq", "-o", "qq.png", MPLBACKEND="no-such-backend")

@@ -31,6 +31,7 @@ FIRST = np.arange(N) < 10
 @pytest.mark.parametrize(
     ("y", "code"), [(3 * Y, -9), (1.0 * (Y > 0), -999)], ids=["centred", "binary"]
 )
+@pytest.mark.long
 def test_a_code_in_y_is_named_and_can_be_declared(path, y, code):
     coded = frame(y=np.where(FIRST, code, y))
     coded.to_csv("x.csv")

@@ -195,6 +195,7 @@ def test_replicates_share_their_subjects_outcome():
         ("cens", 1, 0),
     ],
 )
+@pytest.mark.long
 def test_a_column_that_may_mark_censoring_is_warned_of_however_it_is_written(name, yes, no):
     given = data(FILE | {"event": name}, **{name: np.where(Y["event"], no, yes)})
     assert "marks censoring" in stored(given)["warnings"][0]

@@ -87,7 +87,7 @@ LARGE = ("packed, two values", "packed, relatedness", "rounded")
 @pytest.mark.parametrize(
     "name", [*(c for c in pinned_results.CASES if c not in LARGE), *long(*LARGE)]
 )
-@pytest.mark.parametrize(("release", "version"), [("1.1.0", 1), ("1.2.0", 2)])
+@pytest.mark.parametrize(("release", "version"), [*long(("1.1.0", 1)), ("1.2.0", 2)])
 def test_greedy_keeps_its_digests_signals_and_tests(name, release, version):
     """To seven digits, as `verify` allows between machines."""
     pinned = json.loads((pinned_results.FOLDER / f"{release}.json").read_text())[name]
@@ -114,6 +114,7 @@ def test_version_2_keeps_its_signals_sets_and_loci(name):
 
 
 @pytest.mark.parametrize("name", STORED_STUDIES)
+@pytest.mark.long
 def test_a_stored_run_of_version_2_replays_and_an_interrupted_one_ends_the_same(name):
     shutil.unpack_archive(pinned_studies.FOLDER / "1.2.0.zip", STORE)
     finished, interrupted = json.loads((STORE / "runs.json").read_text())[name]
@@ -221,6 +222,7 @@ def test_a_run_that_1_0_0_finished_has_no_signals_until_it_is_reselected():
 
 
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
+@pytest.mark.long
 def test_an_archived_store_is_read_without_being_migrated(archive, monkeypatch):
     expected = unpacked(archive)
     before = {path: path.read_bytes() for path in STORE.rglob("*") if path.is_file()}

@@ -62,6 +62,7 @@ def test_the_report_is_whole_and_offline():
 
 
 @pytest.mark.parametrize("name", ["a;=2+2;", 'b; "@x', "c\n+1", "d,-1"])
+@pytest.mark.long
 def test_a_name_stays_text_wherever_a_spreadsheet_splits(name):
     run(table_data([name, "e", "f", "g"]))
     for options in ((), ("--signals",), ("--associations",)):

@@ -294,6 +294,7 @@ def test_faulty_blocks_and_kinships_are_refused(options, words):
         (LARGE, None),
     ],
 )
+@pytest.mark.long
 def test_what_the_model_leaves_is_warned_of(model, fix):
     X, y, _ = siblings(2, (6,) * 100, p=1500, home=2)
     warnings = trexflow.select(X, y, **GREEDY, **model).warnings

@@ -159,6 +159,7 @@ def test_a_list_of_tables_is_joined_by_sample(monkeypatch):
 @pytest.mark.parametrize("header", [False, True])
 @pytest.mark.parametrize("y_form", ["{}", "weight\n{}", "body weight\n{}"])
 @pytest.mark.parametrize("decimal", [".", ","])
+@pytest.mark.long
 def test_no_header_or_numbers_for_names(header, y_form, decimal):
     pd.DataFrame(X).to_csv("x.csv", index=False, header=header)
     Path("y.txt").write_text(y_form.format("\n".join(map(str, Y))).replace(".", decimal))

@@ -100,6 +100,7 @@ def test_a_reader_with_an_open_transaction_blocks_no_run():
 @pytest.mark.parametrize(
     ("system", "journal"), [("nfs4", "delete"), ("lustre", "delete"), ("apfs", "wal")]
 )
+@pytest.mark.long
 def test_no_write_ahead_log_on_a_network_file_system(system, journal, monkeypatch):
     run(npy_data())
     mounts = [

@@ -68,6 +68,7 @@ def test_rebuilding_runs_keeps_every_row_and_deletions_still_cascade(migrate):
         ),
     ],
 )
+@pytest.mark.long
 def test_a_migration_that_loses_anything_is_undone(body, message, migrate):
     before = everything()
     with pytest.raises(TrexflowError, match=message):

@@ -133,6 +133,7 @@ def test_a_filter_that_cannot_be_meant(limits, message):
     ids=lambda lines: str(lines[0]),
 )
 @pytest.mark.parametrize("x", [bed, lambda: vcf(call)], ids=["bed", "vcf"])
+@pytest.mark.long
 def test_lists_of_samples_as_people_write_them(x, lines):
     data = x() | {
         "y": columns("y.txt", id=IDS, y=Y),

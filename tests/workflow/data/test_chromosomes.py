@@ -52,6 +52,7 @@ def test_x_is_23_only_in_people():
         ("1 23 25 29 X", None, "1 23 25 29 X", False),
     ],
 )
+@pytest.mark.long
 def test_an_export_numbers_the_chromosomes_of_people_as_gwas_ssf_does(
     names, species, written, is_warned
 ):

@@ -33,6 +33,7 @@ def test_plan_shows_what_the_ledger_keeps():
 
 @pytest.mark.parametrize("imported", [False, True])
 @pytest.mark.parametrize("path", ["x.csv", "x.xlsx", "x.parquet", "g.bed"])
+@pytest.mark.long
 def test_plan_refuses_what_run_would(path, imported):
     bed(), frame().to_csv("x.csv"), frame().to_excel("x.xlsx"), frame().to_parquet("x.parquet")
     columns("pheno.txt", IID=IDS, trait=Y, age=AGE)

@@ -154,6 +154,7 @@ WAYS_TO_SAVE = {
 
 
 @pytest.mark.parametrize("way", WAYS_TO_SAVE)
+@pytest.mark.long
 def test_a_file_of_groups_is_read_as_people_save_it(way):
     WAYS_TO_SAVE[way]("genes.txt")
     result = run(groups="genes.txt")

@@ -59,6 +59,7 @@ each_format = pytest.mark.parametrize("x", FORMATS.values(), ids=FORMATS)
     ],
     ids=lambda value: " ".join(value) if isinstance(value, dict) else None,
 )
+@pytest.mark.long
 def test_ids_are_never_covariates_nor_covariates_ids(x, header, ids):
     columns("pheno.txt", IID=NUMBERS, trait=Y)
     columns("c.txt", header, **ids, age=AGE, site=SITE)
@@ -84,6 +85,7 @@ def test_numbers_that_look_like_ids_can_be_declared_not_to_be():
 
 @each_format
 @pytest.mark.parametrize("path", ["c.txt", "c.xlsx"])
+@pytest.mark.long
 def test_covariates_with_their_samples_in_columns(x, path):
     turned = pd.DataFrame({"age": AGE, "site": np.array(list("abcd"))[SITE], "lab": "one"}, IDS)[
         ::-1

@@ -46,6 +46,7 @@ def test_the_pairs_are_those_of_plink_and_the_run_replays_also_from_an_archive()
 
 
 @pytest.mark.parametrize(("name", "species"), [("X", None), ("23", None), ("20", "mouse")])
+@pytest.mark.long
 def test_sex_chromosomes_are_left_out_of_the_kinship(name, species):
     data = bed_data(np.c_[X, np.zeros((N, 500)) + 2 * (np.arange(N) % 2)[:, None]], Y)
     lines = Path("g.bim").read_text().splitlines(keepends=True)

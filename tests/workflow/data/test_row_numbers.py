@@ -40,6 +40,7 @@ def test_the_ids_beside_row_numbers_are_used(counter, name, ids):
 @pytest.mark.parametrize("path", ["x.csv", "x.parquet"])
 @pytest.mark.parametrize("place", ["before", "after"])
 @pytest.mark.parametrize("counter", ["id", None])
+@pytest.mark.long
 def test_two_ways_to_pair_the_files_are_refused_and_named(path, place, counter):
     table(path, variables(**{place: {"tag": RID}}), numbered=counter)
     table("pheno.csv", {"tag": RID, "trait": Y}, ORDER, counter)

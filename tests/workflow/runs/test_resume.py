@@ -322,6 +322,7 @@ def test_a_damaged_state_is_reported_and_recomputed(harm, finished):
 @pytest.mark.parametrize(
     "pattern", ["datasets/*/values-*", "datasets/*/manifest.json", "samples/*/s*", "prepared/*/s*"]
 )
+@pytest.mark.long
 def test_damaged_data_is_never_used_and_can_be_mended(pattern):
     expected = run(npy_data())["result_digest"]
     flip_a_byte(damaged := next(STORE.glob(pattern)))

@@ -152,6 +152,7 @@ def test_a_response_travels_and_is_replayed():
 
 
 @pytest.mark.parametrize(("held", "readings"), [(10**9, 1), (7000, 4)])
+@pytest.mark.long
 def test_the_file_of_responses_is_read_once_if_it_fits(held, readings, monkeypatch):
     path, read, rows = study(), [], TextTable._data_rows
     monkeypatch.setattr(cache, "_HELD_BYTES", held)
