@@ -1,19 +1,24 @@
-"""Sends SIGKILL to real runs at random moments, and checks that no work is lost or doubled.
+"""Sends signals to real runs and studies at random moments, and retries each with --resume.
 
-    python tests/soak.py [--kills 1000] [--seed 0]
+    python tests/soak.py [--kills 1000] [--terms 500] [--ints 500] [--seed 0]
 
-Each run is forked with the libraries loaded, so that the kills land in trexflow's own work.
+It checks that no work is lost or doubled, and that no process hangs or prints a traceback. Each run
+is forked with the libraries loaded, so that the signals land in trexflow's own work.
 """
 
 import argparse
 import os
 import random
+import re
 import shutil
 import signal
+import sys
 import tempfile
 import time
+import traceback
 from collections import Counter
 from functools import partial
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -21,6 +26,7 @@ import numpy as np
 from commands import STORE, as_json, bed_data, config, sql
 from helpers import families, regression
 
+from trexflow.cli import main
 from trexflow.problem import preparation
 from trexflow.readers.base import Bookmarks
 from trexflow.store.files import dataset_writer
@@ -75,21 +81,34 @@ def vcf_import(seed, _):
     return {"x": "x.vcf", "y": "y.npy"}, {"solver": "greedy", "dummy_factor": 1, "max_t": 2}
 
 
+def study(seed, rng):
+    """Its trials run in this process, or in two workers."""
+    data = {"simulate": {"n": 100, "p": 2000, "snr": 10, "active": 5, "seed": seed}}
+    return data, {"solver": rng.choice(["lar", "greedy"]), "dummy_factor": 1, "max_t": 3}
+
+
 CASES = {
     "lar": partial(simulated, "lar"),
     "greedy": partial(simulated, "greedy"),
     "mixed model": mixed_model,
     "text import": text_import,
     "VCF import": vcf_import,
+    "study": study,
 }
+SECTIONS = {"study": {"study": {"trials": 12}}}
+PATIENCE = 10  # seconds after a signal, beyond which a process counts as hung
 
 
 def experiments():
-    return sql("SELECT num_dummies, t, k, steps FROM experiments ORDER BY 1, 2, 3")
+    return sql("SELECT num_dummies, t, k, steps FROM experiments ORDER BY 1, 2, 3") + sql(
+        "SELECT cell, trial, checksum FROM trials"
+    )
 
 
 def outcome():
     result = as_json("show", "last")
+    if result["kind"] == "study":
+        return result["result_digest"], sql("SELECT cell, trial FROM trials ORDER BY 1, 2")
     sets = [[member["index"] for member in each["members"]] for each in result["signals"]]
     with Store() as store:
         sizes = [
@@ -98,26 +117,51 @@ def outcome():
     return result["result_digest"], sets, result["left_out"], sizes, experiments()
 
 
-def is_killed_within(seconds, *command):
+def run_in_a_child(command):
+    os.setpgid(0, 0)
+    with open("said", "w") as said:
+        for stream in (1, 2):
+            os.dup2(said.fileno(), stream)
+    sys.modules["__main__"].__dict__.pop(
+        "__file__", None
+    )  # or each worker would import this script
+    try:
+        main(list(command), standalone_mode=False)
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
+
+
+def seconds_to_end(number, delay, command, to_the_group):
+    """Run the command, and send the signal after the delay. None if it finished first."""
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, signal.SIG_DFL)  # as the program's entry point leaves them
     if not (child := os.fork()):
-        try:
-            as_json(*command)
-            os._exit(0)
-        finally:
-            os._exit(1)
-    deadline = time.monotonic() + seconds
+        run_in_a_child(command)
+    deadline, sent = time.monotonic() + delay, None
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
-        if time.monotonic() > deadline:
-            os.kill(child, signal.SIGKILL)
+        if sent is None and time.monotonic() > deadline and os.getpgid(child) == child:
+            (os.killpg if to_the_group else os.kill)(child, number)
+            sent = time.monotonic()
+        assert sent is None or time.monotonic() < sent + PATIENCE, f"{child} hangs"
         time.sleep(0.001)
-    assert os.WIFSIGNALED(ended[1]) or not ended[1], f"{command} failed"
-    return os.WIFSIGNALED(ended[1])
+    status, seconds = os.waitstatus_to_exitcode(ended[1]), time.monotonic() - (sent or 0)
+    time.sleep(0.05)  # for any worker's last words
+    said = Path("said").read_text()
+    assert status in (0, -number, 128 + number), said
+    assert number == signal.SIGKILL or not re.search("Traceback|Warning: resource|Error", said), (
+        said
+    )
+    return seconds if status else None
 
 
 def stage():
     ((n, dataset, rows),) = sql("SELECT n, dataset, (SELECT count(*) FROM experiments) FROM runs")
+    rows = rows or sql("SELECT * FROM trials")
     return (
-        "with experiment rows"
+        "with rows"
         if rows
         else "before the first row"
         if n
@@ -127,59 +171,68 @@ def stage():
     )
 
 
-def torment(case, seed, rng):
-    """Kill one run until it finishes. Returns the stage that each kill left it in."""
+def torment(case, seed, rng, left, delays):
+    """Stop one run until it finishes. Returns the stage that each signal left it in.
+
+    `left` counts the signals of each kind that are still to be sent.
+    """
     data, selector = CASES[case](seed, rng)
-    path = config(
-        data=data, selector=SELECTOR | selector | {"seed": seed}, compute={"memory": "2MB"}
-    )
-    start = time.monotonic()
-    as_json("run", path)
+    sections = SECTIONS.get(case, {}) | {"compute": {"memory": "2MB"}}
+    path = config(data=data, selector=SELECTOR | selector | {"seed": seed}, **sections)
+    command, start = ("study" if case == "study" else "run", path), time.monotonic()
+    as_json(*command)
     seconds, expected = time.monotonic() - start, outcome()
     shutil.rmtree(STORE)
-    stages, seen, command = [], [], ("run", path)
-    while is_killed_within(
-        rng.uniform(0, 0.1 + seconds / 4) * (1 + len(stages) // 15),
-        *command,
-        f"--set=compute.memory={rng.choice([1, 2, 3])}MB",
-        f"--set=compute.threads={rng.choice([1, 2])}",
-    ):
+    stages, seen = [], []
+    while True:
+        (number,) = rng.choices(list(left), [max(count, 0.01) for count in left.values()])
+        memory = rng.choice([1, 2, 3] if case != "study" else [2, 1000])
+        changes = f"--set=compute.memory={memory}MB", f"--set=compute.threads={rng.choice([1, 2])}"
+        delay = rng.uniform(0, 0.1 + seconds / 4) * (1 + len(stages) // 15)
+        taken = seconds_to_end(number, delay, (*command, "--resume", *changes), rng.random() < 0.5)
+        if taken is None:
+            break
+        left[number] -= 1
+        delays[number].append(taken)
         if not (runs := as_json("list")):
             stages.append("starting")
             continue
         assert [run["status"] for run in runs] in (["interrupted"], ["finished"])
-        command, now = ("resume", "last"), experiments()
-        assert set(seen) <= set(now), "a row was lost"
+        assert set(seen) <= set(now := experiments()), "a row was lost"
         seen = now
         stages.append(stage())
         if rng.random() < 0.2:
             assert as_json("verify", "last")["verified"]
             as_json("gc")
     assert outcome() == expected
+    assert len(as_json("list")) == 1
     assert as_json("verify", "last")["verified"]
     shutil.rmtree(STORE)
     return stages
 
 
 def soak(wanted, seed):
-    rng, runs = random.Random(seed), 0
-    kills = {case: Counter() for case in CASES}
-    while sum(stages.total() for stages in kills.values()) < wanted:
-        case = min(kills, key=lambda case: kills[case].total())
-        kills[case].update(torment(case, seed + runs, rng))
+    """`wanted` has a count for each signal. Returns the runs, the stages and the delays."""
+    rng, runs, left = random.Random(seed), 0, dict(wanted)
+    stops, delays = {case: Counter() for case in CASES}, {number: [] for number in wanted}
+    while max(left.values()) > 0:
+        case = min(stops, key=lambda case: stops[case].total())
+        stops[case].update(torment(case, seed + runs, rng, left, delays))
         runs += 1
-    return runs, kills
+    return runs, stops, delays
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments, start = parser.parse_args(), time.monotonic()
+    for name, default in (("kills", 1000), ("terms", 500), ("ints", 500), ("seed", 0)):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    given, start = parser.parse_args(), time.monotonic()
+    wanted = {signal.SIGKILL: given.kills, signal.SIGTERM: given.terms, signal.SIGINT: given.ints}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        runs, kills = soak(arguments.kills, arguments.seed)
-    for case, stages in kills.items():
+        runs, stops, delays = soak(wanted, given.seed)
+    for case, stages in stops.items():
         print(f"{case}: {dict(stages)}")
-    total = sum(stages.total() for stages in kills.values())
-    print(f"{runs} runs survived {total} kills in {time.monotonic() - start:.0f} s")
+    for number, seconds in delays.items():
+        print(f"{number.name}: {len(seconds)}, each ended within {max(seconds, default=0):.2f} s")
+    print(f"{runs} runs survived in {time.monotonic() - start:.0f} s")

@@ -112,3 +112,25 @@ def test_an_archive_that_inflates_too_far_is_refused_unread():
     with zipfile.ZipFile("big.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("run.json", b"[" + b"[]," * 2_000_000 + b"[]]")
     assert "beyond the limit of 200 times its size" in refusal("unpack", "big.zip")
+
+
+@pytest.mark.long
+def test_a_read_only_install_without_a_home_keeps_its_kernels_in_the_store():
+    """numba finds no room in a folder if it can't make a file there."""
+    read_only = f"""
+{ALWAYS_COMPILE}
+from numba.core import caching
+ensure = caching._CacheLocator.ensure_cache_path
+def only_in_the_store(locator):
+    if ".trexflow" not in locator.get_cache_path():
+        raise PermissionError
+    ensure(locator)
+caching._CacheLocator.ensure_cache_path = only_in_the_store
+"""
+    path, environment = config(data=bed()), os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    first, second = (
+        finish(spawn("run", path, prelude=read_only, env=environment))[0] for _ in "12"
+    )
+    assert "data saved to" in first
+    assert "data saved to" not in second
+    assert "trexflow-kernels" in second

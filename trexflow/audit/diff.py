@@ -1,11 +1,9 @@
 """What differs between two runs."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
+from trexflow.workflow.config.differences import differences, flatten
 from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.digests import until_finished
 from trexflow.workflow.documents import describe
@@ -21,14 +19,7 @@ def diff(store: Store, first: str, second: str) -> Document:
     runs = [store.ledger.run(reference) for reference in (first, second)]
     documents = [describe(store, run["run_id"]) for run in runs]
     a, b = (_facts(store, run, document) for run, document in zip(runs, documents, strict=True))
-    differences = {
-        section: {
-            key: [a[section].get(key), b[section].get(key)]
-            for key in a[section] | b[section]
-            if a[section].get(key) != b[section].get(key)
-        }
-        for section in a
-    }
+    sections: Document = {section: differences(a[section], b[section]) for section in a}
     for section, field in {
         "selection": "selected",
         "signals": "signals",
@@ -39,12 +30,12 @@ def diff(store: Store, first: str, second: str) -> Document:
             [each["name"] for each in document[field] or []] if document["kind"] == "run" else []
             for document in documents
         )
-        differences[section] = {
+        sections[section] = {
             "both": [name for name in one if name in other],
             "only_first": [name for name in one if name not in other],
             "only_second": [name for name in other if name not in one],
         }
-    return {"runs": [run["run_id"] for run in runs], **differences}
+    return {"runs": [run["run_id"] for run in runs], **sections}
 
 
 def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
@@ -60,14 +51,3 @@ def _facts(store: Store, run: Row, document: Document) -> dict[str, Row]:
     config = flatten(stored_config(run["config"]).as_json())
     result = {key: document.get(key) for key in _RESULT}
     return {"config": config, "data": data, "software": software, "result": result}
-
-
-def flatten(values: Mapping[str, Any], prefix: str = "") -> Row:
-    """Nested keys as dotted ones."""
-    flat: Row = {}
-    for key, value in values.items():
-        if isinstance(value, dict):
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = value
-    return flat

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trexflow.errors import InputError, counted, did_you_mean
+from trexflow.errors import InputError, a_few, counted, did_you_mean
 from trexflow.method.groupings import Loci
 from trexflow.method.results.result import Group
+from trexflow.method.signals.beside_leads import own_tests
 from trexflow.method.variables.summaries import KEPT, STATUS
 from trexflow.problem.preparation import REASONS
 from trexflow.readers.names import same_name
@@ -15,9 +16,11 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.stored import StoredData
-from trexflow.workflow.runs.evidence import data_of
+from trexflow.workflow.runs.evidence import data_of, variances_of
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document, require_a_selection
+
+_TESTS = ("effect", "p_value", "robust_p_value", "p_value_beside_leads", "explained_by")
 
 
 def votes_by_t(rows: Iterable[Row], num_dummies: int) -> list[Counter[int]]:
@@ -39,7 +42,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
     records = prepared.records_named(name)
     indices = prepared.indices_of(records)
     groups = document["groups"] or []
-    unseen: Document = dict.fromkeys(("index", "signal", "group"))
+    unseen: Document = dict.fromkeys(("index", "signal", "group", *_TESTS))
     unseen |= {"selected": False, "votes_by_t": []}
     if not indices and (why := _why_no_variable(prepared, run, name, records.tolist())):
         return {"name": name, **unseen, "reason": f"Not selected: {why}."}
@@ -68,10 +71,17 @@ def explain(store: Store, document: Document, name: str) -> Document:
         reason += f" {_membership(*signal_of[index])}"
     elif index in selected and document["signals"] is not None:
         reason += " It is in no signal's set: other variables fit better, or it is too weak."
+    tests = _tests(prepared, document, index)
+    if tests["p_value"] is not None:
+        reason += f" {_in_words(tests, document, index)}"
     if group := _group_of(index, document, prepared):
         reason += f" It lies in the {_described(group, document)}."
     if len(indices) > 1:
-        reason += f" {len(indices)} variables have this name; this is the one at index {index}."
+        others = a_few(prepared.names(np.array([j for j in indices if j != index])))
+        reason += (
+            f" {len(indices)} variables have this name; this is the one at index {index}, and the "
+            f"others are {others}."
+        )
     return {
         "name": prepared.names(np.array([index]))[0],
         "index": index,
@@ -79,8 +89,47 @@ def explain(store: Store, document: Document, name: str) -> Document:
         "signal": signal_of[index][0] if index in signal_of else None,
         "group": group["name"] if group else None,
         "votes_by_t": votes,
+        **tests,
         "reason": reason,
     }
+
+
+def _tests(prepared: StoredData, document: Document, index: int) -> Document:
+    """The variable's own test, its test beside the leads, and the lead that explains most of it."""
+    if prepared.variables.summaries.take(np.array([index]))[0, STATUS] < KEPT:
+        return dict.fromkeys(_TESTS)
+    config = stored_config(document["config"])
+    leads = {signal["index"]: signal["name"] for signal in document["signals"] or []}
+    problem = prepared.problem(config.data, config.selector.method)
+    alone = own_tests(problem, variances_of(document), index, [])  # as --associations has it
+    found = own_tests(problem, variances_of(document, "heritability_beside_leads"), index, [*leads])
+    lead = None
+    if found.lead is not None and index not in leads:
+        lead = {"name": leads[found.lead], "index": found.lead, "correlation": found.correlation}
+        lead["p_value"] = found.p_value_beside_that_lead
+    return dict(zip(_TESTS, (*alone[:2], *found[2:4], lead), strict=True))
+
+
+def _in_words(tests: Document, document: Document, index: int) -> str:
+    """Say which step, if any, takes the variable's p-value above what a signal needs."""
+    others = [signal for signal in document["signals"] or [] if signal["index"] != index]
+    needed = document["fdr"] * (len(others) + 1) / document["p"]
+    alone, robust, beside = (tests[key] for key in _TESTS[1:4])
+    text = f"On its own it has p = {alone:.2g}, with an effect of {tests['effect']:+.3g}."
+    if alone <= needed < robust:
+        text += f" Allowing for outliers and uneven noise, that is p = {robust:.2g}."
+    if others:
+        some = "other lead" if len(others) < len(document["signals"]) else "lead"
+        text += f" Beside the {counted(len(others), some)} it has p = {beside:.2g}."
+    text += f" A signal needs p ≤ {needed:.2g}."
+    if (lead := tests["explained_by"]) and beside > needed and min(alone, robust) < 0.05:
+        what = "it" if robust <= needed < lead["p_value"] else "more of it than any other"
+        text += (
+            f" The lead {lead['name']} explains {what}: they are correlated by "
+            f"{lead['correlation']:.2f}, and beside that lead alone it has p = "
+            f"{lead['p_value']:.2g}."
+        )
+    return text
 
 
 def _why_no_variable(prepared: StoredData, run: Row, name: str, records: list[int]) -> str | None:

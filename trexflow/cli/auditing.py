@@ -47,21 +47,33 @@ def _store_and_document(
 @click.option(
     "--variable", metavar="NAME", help="Only the runs that selected it, or have it in a set."
 )
+@click.option(
+    "--data",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Only the runs that read a file with this content, deleted ones too.",
+)
+@click.option("--deleted", is_flag=True, help="Add the runs that were deleted.")
 @options.store
 @options.as_json
-def list_(variable: str | None, store_path: str | None, as_json: bool) -> None:
+def list_(
+    variable: str | None, data: Path | None, deleted: bool, store_path: str | None, as_json: bool
+) -> None:
     """List past runs, newest first."""
     from trexflow.cli import display
     from trexflow.store.store import NoStore, Store
-    from trexflow.workflow.listing import list_runs
+    from trexflow.workflow.listing import deleted_runs, list_runs
 
     try:
         with Store(store_path) as store:
-            runs = list_runs(store, variable)
+            runs = list_runs(store, variable, data, deleted)
+            unlisted = 0 if deleted or data else len(deleted_runs(store))
     except NoStore as absent:
         click.echo(f"Note: {absent}", err=True)
-        runs = []
+        runs, unlisted = [], 0
     display.emit(runs, as_json, display.runs)
+    if unlisted and not as_json:
+        display.deletions(unlisted)
 
 
 @click.command()
@@ -194,6 +206,13 @@ def report(
     "--replay", is_flag=True, help="Also recompute everything from the data and the seed."
 )
 @click.option("--digest", metavar="D", help="Also check that this is the run with that digest.")
+@click.option(
+    "--file",
+    "export",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Also check that this table is an export of the run.",
+)
 @options.store
 @options.as_json
 @click.pass_obj
@@ -202,6 +221,7 @@ def verify(
     reference: str,
     replay: bool,
     digest: str | None,
+    export: Path | None,
     store_path: str | None,
     as_json: bool,
 ) -> None:
@@ -212,7 +232,13 @@ def verify(
     from trexflow.store.store import Store
 
     with Store(store_path) as store:
-        document = verify(store, reference, replay, digest, partial(study_files, store), terminal)
+        more = []
+        if export:
+            from trexflow.report.export_check import ExportCheck
+
+            more.append(ExportCheck(export, terminal))
+        files = partial(study_files, store)
+        document = verify(store, reference, replay, digest, files, terminal, more)
     terminal.finish()
     display.emit(document, as_json, display.verification)
     if not document["verified"]:

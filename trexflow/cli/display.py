@@ -10,10 +10,12 @@ from trexflow.cli.printing import say, table
 from trexflow.cli.terminal import printable, store_option
 from trexflow.errors import counted
 from trexflow.report import responses, signals, wording
+from trexflow.workflow.config.differences import in_full
 from trexflow.workflow.messages import duration_text, size_text
 
 Document = dict[str, Any]
-_MOST_ROWS, _MOST_WARNINGS = 20, 8
+_MOST_ROWS, _MOST_WARNINGS, _WIDEST_COMPARED = 20, 8, 24
+_SUBJECT = ("x", "outcome", "covariates")
 # The columns to drop from a table that is too wide, in that order.
 _SPARE = (
     "span",
@@ -152,7 +154,11 @@ def runs(documents: list[Document]) -> None:
     columns = {
         "run": [run["run_id"] for run in documents],
         "started (UTC)": [run["created_at"][:16].replace("T", " ") for run in documents],
-        **{key: [run[key] for run in documents] for key in ("kind", "name", "status")},
+        **{key: [run[key] for run in documents] for key in ("kind", "name")},
+        "status": [
+            f"{run['status']} {run.get('deleted_at', '')[:10]}".strip() for run in documents
+        ],
+        **{key: [wording.as_text(run[key]) for run in documents] for key in _SUBJECT},
         "n": numbers("n"),
         "p": numbers("p"),
         "fdr": [f"{run['fdr']:g}" for run in documents],
@@ -161,8 +167,12 @@ def runs(documents: list[Document]) -> None:
     }
     if any("responses" in run for run in documents):
         columns["responses"] = [wording.as_text(run.get("responses", "")) for run in documents]
-    spare = ("fdr", "n", "p", "kind", "selected", "status", "started (UTC)")
+    spare = ("p", "kind", "selected", "n", "fdr", "started (UTC)", "name", "covariates", "x")
     table(*wording.as_table(columns), indent=0, spare=spare)
+
+
+def deletions(count: int) -> None:
+    _paragraphs(f"Also {counted(count, 'deleted run')}: `trexflow list --deleted{store_option()}`")
 
 
 def plan(estimate: Document) -> None:
@@ -239,15 +249,17 @@ def unpacked(document: Document) -> None:
 def differences(document: Document) -> None:
     first, second = document["runs"]
     for section in ("config", "data", "software", "result"):
-        rows = [
-            [key, *(wording.as_text(v)[-40:] for v in pair)]
-            for key, pair in document[section].items()
-        ]
-        if rows:
-            table([section, first, second], rows, 0, wrapped=(section, first, second))
-            click.echo()
-        else:
+        if not document[section]:
             click.echo(f"{section}: the same\n")
+            continue
+        rows = [[key, *map(in_full, pair)] for key, pair in document[section].items()]
+        if short := [row for row in rows if max(map(len, row[1:])) <= _WIDEST_COMPARED]:
+            table([section, first, second], short, 0, wrapped=(section, first, second))
+        for key, *values in (row for row in rows if row not in short):  # one above the other
+            click.echo(printable(key))
+            for run_id, value in zip((first, second), values, strict=True):
+                click.echo(printable(f"  {run_id}  {value}"))
+        click.echo()
     nouns = {"groups": "name"} if any(document["groups"].values()) else {}
     for section, noun in (nouns | {"signals": "lead", "selection": "variable"}).items():
         say(f"{section}: {counted(len(document[section]['both']), noun)} in both")

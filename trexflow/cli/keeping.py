@@ -58,10 +58,11 @@ def unpack(terminal: Terminal, archive: Path, store_path: str | None, as_json: b
 @click.option("-y", "--yes", is_flag=True, help="Don't ask first.")
 @options.store
 def rm(references: tuple[str, ...], yes: bool, store_path: str | None) -> None:
-    """Delete runs, after asking. Their data stays until `gc`."""
+    """Delete runs, after asking. Their data stays until `gc`, and a line on each stays for good."""
     from trexflow.store.cleanup import remove_runs, room_to_work
     from trexflow.store.ownership import refuse_if_live
     from trexflow.store.store import Store
+    from trexflow.workflow.listing import summary_of
 
     with Store(store_path) as store:
         runs = {run["run_id"]: run for run in map(store.ledger.run, references)}
@@ -77,8 +78,14 @@ def rm(references: tuple[str, ...], yes: bool, store_path: str | None) -> None:
             click.echo(err=True)
         if not yes:
             raise TrexflowError("nothing was deleted. Answer y, or pass --yes.")
+        summaries = {run_id: summary_of(store, run) for run_id, run in runs.items()}
         with room_to_work(store):
-            remove_runs(store, list(runs.values()), lambda gone: click.echo(f"Deleted run {gone}."))
+            remove_runs(
+                store,
+                list(runs.values()),
+                summaries,
+                lambda gone: click.echo(f"Deleted run {gone}."),
+            )
     click.echo("`trexflow gc` frees data that no other run needs.")
 
 

@@ -6,8 +6,10 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import click
+from rich.cells import cell_len, chop_cells, set_cell_size
 
 from trexflow.cli.terminal import printable
 
@@ -36,37 +38,49 @@ def table(
 
     A file or a pipe has room for all. `wrapped` columns take several lines instead of being cut.
     """
-    from rich.cells import cell_len
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
     columns = [list(map(printable, cells)) for cells in zip(header, *rows, strict=True)]
-    widths = [max(map(cell_len, cells)) for cells in columns]
+    widths = [max(map(_width, cells)) for cells in columns]
     numeric = [i > 0 and all(map(_NUMBER.fullmatch, c[1:])) for i, c in enumerate(columns)]
     has_width = sys.stdout.isatty() or "COLUMNS" in os.environ
     room = shutil.get_terminal_size().columns if has_width else 10**6
     if indent + sum(widths) + _GAP * (len(widths) - 1) > room:
         indent = 0
     shown = _columns_that_fit(header, widths, numeric, spare, room)
-    grid = Table(box=None, pad_edge=False, padding=(0, _GAP // 2))
-    for i in shown:
-        grid.add_column(
-            Text(columns[i][0]),
-            justify="right" if numeric[i] else "left",
-            width=widths[i],
-            no_wrap=header[i] not in wrapped,
-            overflow="fold" if header[i] in wrapped else "ellipsis",
-        )
-    for cells in zip(*(columns[i][1:] for i in shown), strict=True):
-        grid.add_row(*map(Text, cells))
-    console = Console(width=sum(widths[i] + _GAP for i in shown), color_system=None)
-    with console.capture() as captured:
-        console.print(grid)
-    for number, line in enumerate(captured.get().splitlines()):
-        click.secho(" " * indent + line.rstrip(), bold=number == 0 or None)
+    lines = []
+    for cells in zip(*(columns[i] for i in shown), strict=True):
+        fitted = [
+            _fitted(cell, widths[i], header[i] in wrapped)
+            for i, cell in zip(shown, cells, strict=True)
+        ]
+        for parts in zip_longest(*fitted, fillvalue=""):
+            padded = (
+                _padded(part, widths[i], numeric[i]) for i, part in zip(shown, parts, strict=True)
+            )
+            lines.append((" " * indent + (" " * _GAP).join(padded)).rstrip())
+    click.secho(lines[0], bold=True)
+    click.echo("".join(f"{line}\n" for line in lines[1:]), nl=False)
     if hidden := [name for i, name in enumerate(header) if i not in shown]:
         say(f"For want of width, without: {', '.join(hidden)}.")
+
+
+def _width(text: str) -> int:
+    """In a terminal's cells, of which a Chinese letter takes two."""
+    return len(text) if text.isascii() else cell_len(text)
+
+
+def _fitted(cell: str, width: int, wraps: bool) -> list[str]:
+    """The lines of a cell: wrapped, or else cut short."""
+    if _width(cell) <= width:
+        return [cell]
+    if not wraps:
+        return [set_cell_size(cell, width - 1) + "…"]
+    lines = textwrap.wrap(cell, width, break_on_hyphens=False)
+    return [piece for line in lines for piece in chop_cells(line, width)]
+
+
+def _padded(cell: str, width: int, to_the_right: bool) -> str:
+    padding = " " * (width - _width(cell))
+    return padding + cell if to_the_right else cell + padding
 
 
 def _columns_that_fit(

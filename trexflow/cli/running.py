@@ -73,7 +73,7 @@ def import_(
 ) -> None:
     """Import and prepare the data alone; `run` does this when needed."""
     from trexflow.cli import display
-    from trexflow.workflow.api import import_data
+    from trexflow.workflow.starting import import_data
 
     imported = import_data(_load(config_path, overrides), store_path, terminal, force)
     terminal.finish()
@@ -114,14 +114,54 @@ def _print_result(terminal: Terminal, store_path: str | None, run_id: str, as_js
             terminal.warn(warning)
 
 
-@click.command()
-@options.config
-@_prints_result
-def run(terminal: Terminal, config_path: Path, overrides: Overrides, store_path: str | None) -> str:
-    """Start a new run, and print what it selects."""
-    from trexflow.workflow.api import start
+def _starts_work(command: Callable[..., dict[str, Any]]) -> Callable[..., None]:
+    """For a command that is named as a kind of run, and returns the keys that its flags set."""
 
-    return start("run", _load(config_path, overrides), config_path, store_path, terminal)
+    @options.config
+    @click.option(
+        "--resume",
+        is_flag=True,
+        help="Continue the same work if it is unfinished, or print it if it is finished.",
+    )
+    @click.option(
+        "-o",
+        "--output",
+        "folder",
+        metavar="DIR",
+        type=click.Path(path_type=Path),
+        help="As --resume, and then write the result's files there.",
+    )
+    @_prints_result
+    @wraps(command)
+    def start(
+        terminal: Terminal,
+        config_path: Path,
+        resume: bool,
+        folder: Path | None,
+        overrides: Overrides,
+        store_path: str | None,
+        **flags: Any,
+    ) -> str:
+        from trexflow.report.output_folder import OutputFolder
+        from trexflow.workflow.starting import Start
+
+        config = _load(config_path, overrides, **command(**flags))
+        start = Start(command.__name__, config, config_path, store_path, terminal)
+        if folder is None:
+            return start.resuming() if resume else start.anew()
+        output = OutputFolder(folder, store_path, [Path(file.path) for file in start.inputs()])
+        start.before_work = output.clear
+        output.write(run_id := start.resuming(), terminal)
+        return run_id
+
+    return start
+
+
+@click.command()
+@_starts_work
+def run() -> dict[str, Any]:
+    """Start a new run, and print what it selects."""
+    return {}
 
 
 @click.command()
@@ -134,8 +174,8 @@ def resume(terminal: Terminal, reference: str, overrides: Overrides, store_path:
     compute keys only. On a finished run, this prints the result.
     """
     from trexflow.store.store import Store
-    from trexflow.workflow.api import finish
     from trexflow.workflow.config.loading import parse_overrides
+    from trexflow.workflow.starting import finish
 
     with Store(store_path) as store:
         return finish(store, reference, parse_overrides(overrides), terminal)
@@ -150,9 +190,9 @@ def reselect(
 ) -> str:
     """Make a new run at another target, reusing RUN's experiments."""
     from trexflow.store.store import Store
-    from trexflow.workflow.api import finish
     from trexflow.workflow.config.loading import parse_overrides
     from trexflow.workflow.runs import scheduler
+    from trexflow.workflow.starting import finish
 
     with Store(store_path) as store:
         run_id = scheduler.create_at_target(store, reference, fdr, parse_overrides(overrides))
@@ -161,40 +201,23 @@ def reselect(
 
 
 @click.command()
-@options.config
 @click.option("--trials", type=int, help="How many times to plant signals.  [default: 50]")
 @click.option("--active", type=int, help="Signals in each trial.  [default: 10]")
 @click.option("--snr", type=float, help="Their variance over that of the noise.  [default: 1]")
-@_prints_result
-def check(
-    terminal: Terminal,
-    config_path: Path,
-    overrides: Overrides,
-    store_path: str | None,
-    trials: int | None,
-    active: int | None,
-    snr: float | None,
-) -> str:
+@_starts_work
+def check(trials: int | None, active: int | None, snr: float | None) -> dict[str, Any]:
     """Measure the FDR on your own variables, with planted signals.
 
     Each trial makes up a y like yours in several scenarios: with many causes, one or none, with
     causes that x lacks, with each sample's own variance, and for genotypes with a polygenic
     background. The verdict says where the target fails, if it does.
     """
-    from trexflow.workflow.api import start
-
     flags = {"check.trials": trials, "check.active": active, "check.snr": snr}
-    given = {key: value for key, value in flags.items() if value is not None}
-    return start("check", _load(config_path, overrides, **given), config_path, store_path, terminal)
+    return {key: value for key, value in flags.items() if value is not None}
 
 
 @click.command()
-@options.config
-@_prints_result
-def study(
-    terminal: Terminal, config_path: Path, overrides: Overrides, store_path: str | None
-) -> str:
+@_starts_work
+def study() -> dict[str, Any]:
     """Analyse many traits, each class of a y, or a grid of settings, as one resumable run."""
-    from trexflow.workflow.api import start
-
-    return start("study", _load(config_path, overrides), config_path, store_path, terminal)
+    return {}

@@ -1,20 +1,18 @@
-"""Progress, signals and failures, all on stderr."""
+"""Progress and failures, all on stderr."""
 
 import errno
-import os
 import shlex
-import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from types import FrameType
 from typing import Any
 
 import click
 
 from trexflow.cli import limits
+from trexflow.cli.signals import ending_at_signals, stand_still_if_stopping
 from trexflow.errors import InputError, TrexflowError
 from trexflow.workflow.messages import Reporter, duration_text
 
@@ -22,12 +20,10 @@ _LOG_SECONDS, _LONGEST_SILENCE = 10.0, 20.0
 _QUIET_SECONDS = 0.5  # a shorter task shows no progress
 
 
-class Stopped(BaseException):
-    """A signal asked for an end. Work is saved as it goes, so it may come at any moment."""
-
-
 def printable(text: str) -> str:
     """Users' text, with control characters spelled out so that they can't steer the terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -38,7 +34,6 @@ class Terminal(Reporter):
 
     def __init__(self) -> None:
         self.run_id: str | None = None
-        self.signal: int | None = None
         self._bar: Any = None
         self._warned: set[str] = set()
         self._activity, self._done, self._next_line = "", 0, 0.0
@@ -64,8 +59,7 @@ class Terminal(Reporter):
             self.note(f"Warning: {message}")
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        if self.signal:  # in case the handler's exception was swallowed, as in a finaliser
-            raise Stopped
+        stand_still_if_stopping()
         if activity != self._activity or done < self._done:
             self.finish()
             self._activity, self._next_line = activity, time.monotonic() + _QUIET_SECONDS
@@ -119,6 +113,10 @@ class Terminal(Reporter):
         finally:
             ended.set()
 
+    def say_interrupted(self) -> None:
+        self.note("Interrupted.")
+        self.say_how_to_resume()
+
     def say_how_to_resume(self) -> None:
         if self.run_id:
             self.note(f"To continue: trexflow resume {self.run_id}{store_option()}")
@@ -135,15 +133,12 @@ def store_option() -> str:
 def failures_as_messages() -> Iterator[Terminal]:
     terminal = Terminal()
     try:
-        with _signals_as_exceptions(terminal):
+        with ending_at_signals(terminal.say_interrupted):
             yield terminal
         terminal.finish()
         return
     except BaseException as error:
-        if terminal.signal:  # whatever it turned into on its way up
-            terminal.note("Interrupted.")
-            status = 128 + terminal.signal
-        elif isinstance(error, TrexflowError):
+        if isinstance(error, TrexflowError):
             terminal.note(f"Error: {error}")
             status = error.exit_status
         elif limits.memory_limit() and _may_be_for_want_of_memory(error):
@@ -180,22 +175,3 @@ def _explain(error: OSError | MemoryError) -> str:
         )
     place = f"{error.filename}: " if error.filename else ""
     return f"{place}{error.strerror or error}. Check the path, and that you may use it."
-
-
-@contextmanager
-def _signals_as_exceptions(terminal: Terminal) -> Iterator[None]:
-    def stop(number: int, frame: FrameType | None) -> None:
-        if terminal.signal:  # asked twice: as safe as a kill, and as quick
-            terminal.say_how_to_resume()
-            os._exit(128 + number)
-        terminal.signal = number
-        raise Stopped
-
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    earlier = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

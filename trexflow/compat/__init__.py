@@ -7,6 +7,7 @@
 | a dataset that has dosages as floats | 1.0.0, 1.1.0 | `stored.holds_floats` |
 | a recipe without `filter.mac` and `filter.info` | 1.0.0 | `stored.without_unset_limits` |
 | a result without signals or diagnostics | 1.0.0 | `stored.finished_without_signals` |
+| an export without later columns | any | `stored.LATER_COLUMNS` |
 | a study without each response's result | 1.0.0 | `stored.WITHOUT_RESULTS` |
 
 Other things are simply absent from old records, such as a ledger's later columns, and their readers

@@ -8,6 +8,7 @@ WITHOUT_RESULTS = (
     "was begun by release 1.0.0, which kept only the selected names of each response. Run the "
     "study again."
 )
+LATER_COLUMNS = frozenset({"q_value"})  # which an old export of the same table lacks
 _FIRST_CHECK = {"version": 1, "scenarios": ("planted", "null", "background")}
 
 

@@ -9,6 +9,7 @@ HELD_ENTRIES = 1 << 21  # float64 numbers that one step of a scan may hold: 16 M
 SUMMARIES_AT_ONCE = 1 << 17  # variables whose summaries are read together
 TALL = 4096  # samples, from which work on the working set should not grow with n
 WORTH_COMPILING = 2 * 10**8  # entries of x, from which the scans repay loading numba
+SPARE_CACHE = "TREXFLOW_SPARE_CACHE"  # a variable that names the store, for compiled code
 
 
 def worth_compiling(n: int, p: int) -> bool:

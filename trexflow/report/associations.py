@@ -43,14 +43,7 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
             ".parquet."
         )
     require_finished(document)
-    require_data(store.ledger.run(document["run_id"]), "--associations")
-    selections = selections_of(document, "--associations")
-    batches = (
-        ({"response": [each["response"]] * len(batch["name"])} if each is not document else {})
-        | batch
-        for each in selections
-        for batch in _batches(store, each, reporter)
-    )
+    batches = _all_batches(store, document, reporter)
     with output_file(store, path) as file:
         if not ending[1]:
             _write_parquet(file, batches)
@@ -59,6 +52,22 @@ def export_associations(store: Store, document: Document, path: Path, reporter: 
                 zipped.writelines(_as_text(batches, ending[1]))
         else:
             file.writelines(_as_text(batches, ending[1]))
+
+
+def as_cells(store: Store, document: Document, reporter: Reporter) -> Iterator[list[Any]]:
+    """The header and then each row, as a text table has them."""
+    return chain.from_iterable(_as_rows(_all_batches(store, document, reporter)))
+
+
+def _all_batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
+    require_data(store.ledger.run(document["run_id"]), "--associations")
+    selections = selections_of(document, "--associations")
+    return (
+        ({"response": [each["response"]] * len(batch["name"])} if each is not document else {})
+        | batch
+        for each in selections
+        for batch in _batches(store, each, reporter)
+    )
 
 
 def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
@@ -91,12 +100,15 @@ def _columns(prepared: StoredData, tests: Tests, q: Floats) -> Columns:
 
 
 def _as_text(batches: Iterable[Columns], kind: str) -> Iterator[bytes]:
-    separator = "," if kind == "csv" else "\t"
+    return (as_text_rows(rows, "," if kind == "csv" else "\t", "\n") for rows in _as_rows(batches))
+
+
+def _as_rows(batches: Iterable[Columns]) -> Iterator[Iterable[list[Any]]]:
     for number, batch in enumerate(batches):
         if number == 0:
-            yield as_text_rows([list(batch)], separator, "\n")
+            yield [list(batch)]
         columns = [_cells(name, values) for name, values in batch.items()]
-        yield as_text_rows(zip(*columns, strict=True), separator, "\n")
+        yield map(list, zip(*columns, strict=True))
 
 
 def _cells(name: str, values: list[Any]) -> list[Any]:

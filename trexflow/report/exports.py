@@ -33,11 +33,17 @@ def output_file(store: Store, path: Path) -> Iterator[BinaryIO]:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if path.exists():
-        inputs = store.ledger.query(schema.inputs.select().with_only_columns(schema.inputs.c.path))
-        if path.resolve() in {Path(row["path"]).resolve() for row in inputs}:
-            raise InputError(f"{path} is the input of a run, so it was kept. Choose another name.")
+        require_no_input(store, path)
     with durable.writing(path) as file:
         yield file
+
+
+def require_no_input(store: Store, path: Path) -> None:
+    inputs = store.ledger.query(
+        schema.inputs.select().with_only_columns(schema.inputs.c.path).distinct()
+    )
+    if path.resolve() in {Path(row["path"]).resolve() for row in inputs}:
+        raise InputError(f"{path} is the input of a run, so it was kept. Choose another name.")
 
 
 def require_finished(document: Document) -> None:
@@ -75,7 +81,7 @@ def export_table(
 
 
 def as_text_table(columns: list[str], rows: list[Row], separator: str = ",") -> bytes:
-    cells = ([_as_cell(row.get(column)) for column in columns] for row in rows)
+    cells = ([as_cell(row.get(column)) for column in columns] for row in rows)
     return as_text_rows([columns, *cells], separator)
 
 
@@ -89,7 +95,7 @@ def as_text_rows(rows: Iterable[Iterable[Any]], separator: str, ending: str = "\
     return text.getvalue().encode()
 
 
-def _as_cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     if isinstance(value, list):
         return (" " if all(isinstance(v, float) for v in value) else "|").join(map(str, value))
     return json.dumps(value) if isinstance(value, dict) else value

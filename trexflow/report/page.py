@@ -5,7 +5,6 @@ from typing import Any
 
 import jinja2
 
-from trexflow.audit.diff import flatten
 from trexflow.errors import InputError
 from trexflow.report import groups, responses, signals, wording
 from trexflow.report.exports import output_file, require_finished
@@ -13,7 +12,9 @@ from trexflow.report.figures.gallery import drawings_of
 from trexflow.report.methods import methods
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
+from trexflow.workflow.config.differences import flatten
 from trexflow.workflow.digests import until_finished
+from trexflow.workflow.listing import subject_of
 from trexflow.workflow.messages import Reporter, without_examples
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
@@ -26,6 +27,12 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: the name should end in .html. `trexflow export` writes tables.")
     require_finished(document)
+    page = page_of(store, document, reporter)
+    with output_file(store, path) as file:
+        file.write(page)
+
+
+def page_of(store: Store, document: Document, reporter: Reporter) -> bytes:
     run = store.ledger.run(document["run_id"])
     attempts = store.ledger.rows(schema.attempts, run["run_id"])
     attempts = until_finished(attempts, attempts)
@@ -48,6 +55,7 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
     page = environment.get_template("report.html").render(
         run=document,
         digests=Record.of(store, document).run if "response" in document else run,
+        subject=subject_of(document["config"]),
         arguments=wording.as_arguments(document),
         drawings=drawings,
         close_ups=(of_groups or of_signals)[:_MOST_CLOSE_UPS],
@@ -67,8 +75,7 @@ def write_report(store: Store, document: Document, path: Path, reporter: Reporte
         },
         **content,
     )
-    with output_file(store, path) as file:
-        file.write(page.encode(errors="replace"))
+    return page.encode(errors="replace")
 
 
 def _selection(document: Document) -> dict[str, Any]:

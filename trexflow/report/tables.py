@@ -17,12 +17,11 @@ _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direc
 _OPTIONAL = (*_VARIANT, "pruned_for", "true", "group", "start", "end")
 _GROUP = ("name", "chromosome", "start", "end", "lead", "index", "p_value", "signals", "leads")
 _MEMBER = ("signal", "index", "name", *_VARIANT, "probability", "pruned_for", "lead", "lead_index")
-Tabulator = Callable[[Document], tuple[list[str], list[Row]]]
+Table = tuple[list[str], list[Row]]  # the columns, and the rows
+Tabulator = Callable[[Document], Table]
 
 
-def table_of(
-    store: Store, document: Document, summary: bool = False
-) -> tuple[list[str], list[Row]]:
+def table_of(store: Store, document: Document, summary: bool = False) -> Table:
     """The columns and rows: a run's selection, or else its trials or their means."""
     if document["kind"] == "run":
         rows = document["selected"]
@@ -51,7 +50,7 @@ def _over_scenarios(check: Document, name: str) -> Row:
     return row
 
 
-def members_of(document: Document) -> tuple[list[str], list[Row]]:
+def members_of(document: Document) -> Table:
     """The columns and rows of --signals: one row for each member of each signal."""
     run_id = document["run_id"]
     selections = selections_of(document, "--signals")
@@ -81,7 +80,7 @@ def _member_rows(run: Document) -> list[Document]:
     return rows
 
 
-def groups_of(document: Document) -> tuple[list[str], list[Row]]:
+def groups_of(document: Document) -> Table:
     """The columns and rows of --groups: one row for each locus or group."""
     selections = selections_of(document, "--groups")
     if all(each["groups"] is None for each in selections):

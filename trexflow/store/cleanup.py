@@ -2,7 +2,7 @@
 
 import secrets
 import shutil
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -30,14 +30,20 @@ def room_to_work(store: Store) -> Iterator[None]:
             store.ledger.database.give_back_room()
 
 
-def remove_runs(store: Store, runs: list[Row], done: Callable[[str], object] = str) -> None:
-    """Rows go before files, unless the disk is too full for that."""
+def remove_runs(
+    store: Store,
+    runs: list[Row],
+    summaries: Mapping[str, Row] | None = None,
+    done: Callable[[str], object] = str,
+) -> None:
+    """Rows go before files, unless the disk is too full for that. Any summary of a run stays."""
     for run in runs:
         refuse_if_live(store, run)
     doomed = [run["run_id"] for run in runs]
     for run in runs:
+        summary = (summaries or {}).get(run["run_id"])
         try:
-            _delete_rows(store, run)
+            _delete_rows(store, run, summary)
         except (NoRoom, OSError) as error:
             if not is_disk_full(error):
                 raise
@@ -45,17 +51,22 @@ def remove_runs(store: Store, runs: list[Row], done: Callable[[str], object] = s
             for other in doomed:
                 _delete(store.run_folder(other))
             collect_garbage(store, dry_run=False, as_if_without=doomed)
-            _delete_rows(store, run)
+            _delete_rows(store, run, summary)
         _delete(store.run_folder(run["run_id"]))
         store.ledger.database.give_back_room()
         done(run["run_id"])
 
 
-def _delete_rows(store: Store, run: Row) -> None:
+def _delete_rows(store: Store, run: Row, summary: Row | None) -> None:
     statement = sa.delete(schema.runs).filter_by(run_id=run["run_id"], attempt=run["attempt"])
     with store.ledger.database.deleting() as connection:
         if not connection.execute(statement).rowcount:
             raise TrexflowError(f"run {run['run_id']} has just been resumed, so it was kept.")
+        # A ledger that a full disk keeps from being upgraded has no such table.
+        if summary and schema.deletions.name in schema.tables_in(connection):
+            now = store.ledger.database.now(connection).isoformat(timespec="microseconds")
+            row = {"run_id": run["run_id"], "deleted_at": now, "summary": summary}
+            connection.execute(sa.insert(schema.deletions), row)
 
 
 def collect_garbage(

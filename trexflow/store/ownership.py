@@ -15,6 +15,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from trexflow import stopping
 from trexflow.errors import TrexflowError
 from trexflow.store.files import locks
 from trexflow.store.ledger import schema, seals
@@ -23,6 +24,11 @@ from trexflow.store.store import Store
 
 HEARTBEAT_SECONDS = 5.0
 LEASE_SECONDS = 30.0
+_ENDING_SECONDS = 5.0
+
+
+class Busy(TrexflowError):
+    """Another process is at work on the run."""
 
 
 class Replaced(TrexflowError):
@@ -76,7 +82,7 @@ def refuse_if_live(store: Store, run: Row) -> None:
     if owner := live_owner(store, run):
         lock = _lock_path(store, run["run_id"], owner["token"])
         elsewhere = owner["host"] != socket.gethostname() or not lock.exists()
-        raise TrexflowError(
+        raise Busy(
             f"run {run['run_id']} is already running: process {owner['pid']} on {owner['host']}, "
             f"since {owner['started_at'][:19]} UTC. Wait for it, or stop that process."
             + (f" If it has died, try again in {LEASE_SECONDS:.0f} seconds." if elsewhere else "")
@@ -101,24 +107,36 @@ class Attempt:
         refuse_if_live(self._store, self._run)
         self._store.ledger.database.prepare_to_write()
         token = secrets.token_hex(4)
-        with ExitStack() as held:
+        with stopping.uninterrupted, ExitStack() as held:
             lock = _lock_path(self._store, self.run_id, token)
             held.callback(self._remove_unless_needed, lock)
             held.enter_context(locks.holding(lock))
             self._claim(token)
+            held.enter_context(stopping.on_stop(self._record_end))
             self._held = held.pop_all()
         threading.Thread(target=self._send_heartbeats, daemon=True).start()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        with self._held, suppress(TrexflowError, OSError):  # unrecorded, it will simply look killed
-            if not self._ended.is_set():
-                with self.transaction() as transaction:
-                    if isinstance(error, Exception):
-                        self.end(transaction, "failed", str(error) or type(error).__name__)
-                    else:
-                        self.end(transaction, "interrupted")
+        with self._held:
+            if isinstance(error, KeyboardInterrupt):  # which may have left the ledger locked by us
+                (recording := threading.Thread(target=self._record_end, daemon=True)).start()
+                recording.join(_ENDING_SECONDS)
+            else:
+                self._record_end(None if stopping.requested.is_set() else error)
         self._ended.set()
+
+    def _record_end(self, error: BaseException | None = None) -> None:
+        """Record that the work stopped short, if it did. Unrecorded, it will simply look killed."""
+        if self._ended.is_set():
+            return
+        with suppress(TrexflowError, OSError), self.transaction() as transaction:
+            if self._ended.is_set():  # another thread has just finished the run
+                return
+            if isinstance(error, Exception):
+                self.end(transaction, "failed", str(error) or type(error).__name__)
+            else:
+                self.end(transaction, "interrupted")
 
     def _remove_unless_needed(self, lock: Path) -> None:
         """If the attempt's end couldn't be recorded, only its free lock shows that it is over."""
@@ -139,7 +157,7 @@ class Attempt:
             if not transaction.update(
                 schema.runs, values, attempt=self.number - 1, status=self._run["status"]
             ):
-                raise TrexflowError(
+                raise Busy(
                     f"another process has just taken over or removed run {self.run_id}. "
                     f"`trexflow show {self.run_id}` names it."
                 )

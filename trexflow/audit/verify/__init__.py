@@ -1,6 +1,6 @@
 """Checking a run's files and rows against one another, and against a fresh computation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
@@ -26,6 +26,7 @@ def verify(
     digest: str | None,
     study_files: studies.StudyFiles,
     reporter: Reporter,
+    further: Sequence[Check] = (),
 ) -> Document:
     run, problems = store.ledger.run(reference), list[str]()
     verdict = {"run_id": run["run_id"], "verified": False, "finished": run["status"] == "finished"}
@@ -36,7 +37,7 @@ def verify(
         return verdict | {"problems": [str(error)]}
     if replay:
         require_data(audit.run, "`--replay`")
-    checks, edited = list[Check](), files.check_seal(audit)
+    checks, edited = list(further), files.check_seal(audit)
     if digest is not None:
         checks.append(partial(files.check_digest, files.as_digest(digest)))
     if audit.has_data:

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 import xxhash
 
+from trexflow import stopping
 from trexflow.errors import DamageError
 
 TEMPORARY = ".tmp"
@@ -85,7 +86,8 @@ def temporary_file(folder: Path) -> Iterator[Path]:
     """A name to write under. The file is removed unless it has been renamed."""
     path = folder / f".{secrets.token_hex(8)}{TEMPORARY}"
     try:
-        yield path
+        with stopping.on_stop(path.unlink):
+            yield path
     finally:
         path.unlink(missing_ok=True)
 

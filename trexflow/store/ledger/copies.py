@@ -7,12 +7,13 @@ import filecmp
 import shutil
 import tempfile
 import time
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import NoReturn
 
 import sqlalchemy as sa
 
+from trexflow import stopping
 from trexflow.errors import TrexflowError
 from trexflow.store.ledger import migrating
 from trexflow.store.ledger.database import Database
@@ -32,6 +33,8 @@ class ReadOnlyCopy(Database):
         self.name, self._folder = original.name, tempfile.TemporaryDirectory()
         self._copy: Sqlite | None = None
         self._taken_at: list[tuple[Path, int, int]] = []
+        self._if_stopped = ExitStack()
+        self._if_stopped.enter_context(stopping.on_stop(self._folder.cleanup))
         original.close()
 
     def _stamps(self) -> list[tuple[Path, int, int]]:
@@ -91,6 +94,7 @@ class ReadOnlyCopy(Database):
         for database in filter(None, (self._copy, self._original)):
             database.close()
         self._folder.cleanup()
+        self._if_stopped.close()
 
 
 class _Copy(Sqlite):

@@ -145,11 +145,20 @@ class Ledger:
             ids = a_few(run["run_id"] for run in found)
             raise InputError(f"{reference!r} begins several runs' ids: {ids}. Type more of it.")
         if not found:
+            self._refuse_if_deleted(reference.strip().lower() or "?")
             raise InputError(
                 f"there is no run {reference!r} in {self.database.name}. `trexflow list` shows the "
                 "runs, and --store picks another store."
             )
         return found[0]
+
+    def _refuse_if_deleted(self, prefix: str) -> None:
+        has_prefix = schema.deletions.c.run_id.startswith(prefix, autoescape=True)
+        for row in self.query(sa.select(schema.deletions).where(has_prefix)):
+            raise InputError(
+                f"there is no run {prefix!r}: run {row['run_id']} was deleted on "
+                f"{row['deleted_at'][:10]}. `trexflow list --deleted` says what it was."
+            )
 
     def identity(self) -> str:
         return str(self.query(sa.select(schema.identity))[0]["ledger_id"])

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0005"
+REVISION = "0006"
 metadata = sa.MetaData()
 
 # A run's seal and its digest cover every table and column that isn't marked as one of these.
@@ -240,10 +240,18 @@ trials = _of_a_run(
     sa.Column("result", sa.JSON(none_as_null=True)),
 )
 
+deletions = sa.Table(
+    "deletions",
+    metadata,
+    _key("run_id", sa.Text),
+    _key("deleted_at", sa.Text),
+    _required("summary", sa.JSON),
+)
+
 
 def of_runs() -> list[sa.Table]:
     """`runs`, and then its children."""
-    return [table for table in metadata.sorted_tables if "run_id" in table.c]
+    return [table for table in metadata.sorted_tables if table is runs or table.foreign_keys]
 
 
 def tables_in(connection: sa.Connection) -> list[str]:

@@ -4,7 +4,7 @@ import logging
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -36,6 +36,14 @@ def is_on_network(path: Path) -> bool:
     return bool(_NETWORK_TYPE.match(mount.fstype.lower())) or "remote" in mount.opts.split(",")
 
 
+class _Connection(sqlite3.Connection):
+    def close(self) -> None:
+        """While a cursor lives, as in a traceback, closing alone would keep the write lock."""
+        with suppress(sqlite3.Error):
+            self.rollback()
+        super().close()
+
+
 class Sqlite(Database):
     shared_by_hosts = _is_exclusive = False
     _one_moment = "BEGIN"
@@ -57,7 +65,11 @@ class Sqlite(Database):
 
     def _open(self, *settings: str) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            self.path, timeout=_PATIENCE_MS / 1000, isolation_level=None, check_same_thread=False
+            self.path,
+            timeout=_PATIENCE_MS / 1000,
+            isolation_level=None,
+            check_same_thread=False,
+            factory=_Connection,
         )
         try:
             for setting in (*settings, f"foreign_keys = {self._foreign_keys}", *_PRAGMAS):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from trexflow.compute.arrays import NO_IDS, Ids
+from trexflow.naming import goes_by
 from trexflow.problem.analysed import Prepared
 from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPLES, Catalogue
 from trexflow.store.files.datasets import Dataset
@@ -35,8 +36,11 @@ class StoredData(Prepared):
         return self
 
     def records_named(self, name: str) -> Ids:
-        """x's records of this name, analysed or not. Failing a name, an index will do."""
+        """x's records of this name, analysed or not. Or else of a list with it, or that index."""
         if found := self.x.find([name])[name]:
+            return np.array(found)
+        batches = (enumerate(each.get("name", []), first) for first, each in self.x.labels("name"))
+        if found := [record for batch in batches for record, own in batch if goes_by(own, name)]:
             return np.array(found)
         digits = name.lower().removeprefix("x")
         matrix = self._matrix if digits == name else self._all

@@ -18,6 +18,7 @@ from trexflow.errors import TrexflowError, counted, import_extra
 from trexflow.method.spec.settings import Compute
 from trexflow.version import __version__
 from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.workers import start_quiet_tracker, starting_workers
 
 CONNECT_SECONDS = 10
 _LOOK_SECONDS = 2
@@ -35,17 +36,19 @@ def cluster(compute: Compute, folder: Path, reporter: Reporter) -> Iterator["Das
         address: Any = compute.scheduler
         if address == "local":
             affordable = compute.memory // (INTERPRETER_BYTES + SCAN_THREAD_BYTES) - 1
-            address = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=max(1, min(compute.budget.threads, affordable)),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    memory_limit=0,
-                    silence_logs=logging.CRITICAL,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            start_quiet_tracker()
+            with starting_workers():
+                address = stack.enter_context(
+                    distributed.LocalCluster(
+                        n_workers=max(1, min(compute.budget.threads, affordable)),
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        dashboard_address=None,
+                        memory_limit=0,
+                        silence_logs=logging.CRITICAL,
+                        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    )
                 )
-            )
         try:
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -18,11 +18,16 @@ def data_of(store: Store, record: Record, purpose: str) -> StoredData:
     return StoredData.open(store.catalogue, record.run)
 
 
+def variances_of(document: Document, heritability: str = "heritability") -> tuple[float, ...]:
+    """The mixed model's variances. Where there is only one, it is the field of this name."""
+    stored = document | (document["diagnostics"] or {})
+    return tuple(stored.get("variances", [stored.get(heritability) or 0]))
+
+
 def tests_of(prepared: StoredData, document: Document, reporter: Reporter) -> Iterator[Tests]:
     config, done = stored_config(document["config"]), 0
     threads = Budget(config.compute.memory).scan_threads
-    variances = (document["diagnostics"] or {}).get("variances", [document["heritability"] or 0])
     problem = prepared.problem(config.data, config.selector.method)
-    for tests in associations(problem, tuple(variances), threads):
+    for tests in associations(problem, variances_of(document), threads):
         reporter.progress("Testing each variable", done := done + len(tests.ids), document["p"])
         yield tests

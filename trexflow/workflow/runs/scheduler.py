@@ -90,7 +90,11 @@ def create_at_target(
 def unfinished_twins(store: Store, kind: str, config: Config) -> list[tuple[str, str]]:
     """The id and status of each unfinished run of the same data and settings."""
 
+    selector = config.selector.model_dump()
+
     def is_twin(run: Row) -> bool:
+        if not run["config"]["selector"].items() <= selector.items():  # the quick test
+            return False
         try:
             other = stored_config(run["config"])
         except SettingError:
@@ -139,12 +143,16 @@ def resume(
     return str(run["run_id"])
 
 
-def _require_own_store(store: Store, run: Row) -> None:
+def has_its_files_in(store: Store, run: Row) -> bool:
     """A ledger on a server is found from any folder, but the run's files are not."""
     is_here = store.run_folder(run["run_id"]).exists() or (
         run["dataset"] and (store.root / DATASETS / run["dataset"]).exists()
     )
-    if store.ledger.database.shared_by_hosts and run["attempt"] and not is_here:
+    return bool(is_here or not run["attempt"] or not store.ledger.database.shared_by_hosts)
+
+
+def _require_own_store(store: Store, run: Row) -> None:
+    if not has_its_files_in(store, run):
         raise InputError(
             f"the files of run {run['run_id']} aren't in {store.root}. Go to the folder where it "
             "was started, or name its store with --store."

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from operator import call
@@ -21,6 +21,7 @@ from trexflow.method.variables.variables import Variables
 from trexflow.workflow.config.keys import Config
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.memory import share_heaps
+from trexflow.workflow.runs.workers import start_quiet_tracker, starting_workers
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.trials import Trial
 
@@ -81,9 +82,15 @@ class Processes:
         # Spawned, not forked: a forked worker would keep a killed owner's lock alive.
         context = multiprocessing.get_context("spawn")
         others = set(multiprocessing.active_children())
+        start_quiet_tracker()
         executor = ProcessPoolExecutor(self.count, context, initializer=_follow_parent)
+
+        def submit(piece: Piece) -> Future[Any]:
+            with starting_workers():
+                return executor.submit(task, piece)
+
         try:
-            yield from in_order(lambda piece: executor.submit(task, piece), pieces, 4 * self.count)
+            yield from in_order(submit, pieces, 4 * self.count)
         except BrokenProcessPool:
             raise TrexflowError(
                 "a worker process died, most likely for lack of memory. Lower compute.threads."

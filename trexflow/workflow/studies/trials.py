@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from trexflow import stopping
 from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import Pool
 from trexflow.errors import DamageError, TrexflowError, counted
@@ -78,14 +79,19 @@ def complete(
     unsaved: list[Row] = []
 
     def save() -> None:
-        with job.attempt.transaction() as transaction:
-            transaction.insert(schema.trials, unsaved)
-        unsaved.clear()
+        with stopping.uninterrupted:
+            with job.attempt.transaction() as transaction:
+                transaction.insert(schema.trials, unsaved)
+            unsaved.clear()
 
     next_save = time.monotonic() + SAVE_SECONDS
     job.progress("Trials", len(done), len(trials))
     try:
-        with job.timed("trials"), closing(execute(pending)) as outcomes:  # type: ignore[type-var]
+        with (
+            job.timed("trials"),
+            stopping.on_stop(save),
+            closing(execute(pending)) as outcomes,  # type: ignore[type-var]
+        ):
             for count, (trial, outcome) in enumerate(zip(pending, outcomes, strict=True), 1):
                 row: Row = {"cell": trial.cell, "trial": trial.number}
                 row |= {"settings": trial.settings, "result": outcome.pop("result", None)}
@@ -99,16 +105,14 @@ def complete(
         with suppress(TrexflowError, OSError):
             save()
         raise
-    if states.exists():
-        save()
-        shutil.rmtree(states, ignore_errors=True)
+    save()
+    shutil.rmtree(states, ignore_errors=True)
     with job.attempt.transaction() as transaction:
-        transaction.insert(schema.trials, unsaved)
         job.attempt.end(transaction, "finished")
 
 
 STATES = "states"  # the folder in a run's, until the run is finished
-PAUSE_SECONDS = 15.0
+PAUSE_SECONDS = 2.0  # between a trial's saves, or longer so that they take a fiftieth of the time
 
 
 class Solved(NamedTuple):
@@ -148,9 +152,10 @@ class _Saver(Monitor):
 
     def guessed(self) -> None:
         self.stepped()
-        if time.monotonic() >= self._next_save:
+        if (start := time.monotonic()) >= self._next_save:
             folder = durable.make_folder(self._folder)
             path = write_state(folder, f"state-{time.time_ns()}", self.state, folder.name)
             for old in self._saved:
                 old.unlink(missing_ok=True)
-            self._saved, self._next_save = [path], time.monotonic() + PAUSE_SECONDS
+            self._saved, now = [path], time.monotonic()
+            self._next_save = now + max(PAUSE_SECONDS, 50 * (now - start))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from trexflow.compute.parallel import Progress
 from trexflow.errors import InputError
 from trexflow.readers.formats import reader_for, require_file
 from trexflow.readers.kinship import kinship_files
@@ -111,6 +112,15 @@ def key_of_all_x(data: Data, inputs: list[Input], cache: FileCache) -> str:
     if any(kind.revision > 1 for kind in kinds):
         recipe["revisions"] = [kind.revision for kind in kinds]
     return recipe_key(DATASETS, recipe)
+
+
+def sha256_of(path: Path, progress: Progress) -> str:
+    digest, size, done = hashlib.sha256(), path.stat().st_size, 0
+    with open(path, "rb", buffering=0) as file:
+        while piece := file.read(1 << 20):
+            digest.update(piece)
+            progress(f"Reading {path.name}", done := done + len(piece), size)
+    return digest.hexdigest()
 
 
 @contextmanager

@@ -1,0 +1,60 @@
+"""One variable's test on its own and beside the leads, which says why it is no signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from trexflow.compute.parallel import blas_threads
+from trexflow.method.covariance import Variances
+from trexflow.method.mixed_model.whitening import whitened
+from trexflow.method.problem import Problem
+from trexflow.method.signals.fits import Candidates, Fit
+from trexflow.method.spec import constants
+from trexflow.method.variables.panels import Panel
+
+
+class OwnTests(NamedTuple):
+    """One variable's tests. The first is the plain t-test, and the others are as a signal's."""
+
+    effect: float
+    p_value: float
+    robust_p_value: float  # alone too, but allowing for outliers and uneven noise
+    p_value_beside_leads: float
+    lead: int | None  # the one that explains most of its effect; None if no lead explains any
+    correlation: float | None  # with that lead
+    p_value_beside_that_lead: float | None
+
+
+def own_tests(problem: Problem, variances: Variances, index: int, leads: list[int]) -> OwnTests:
+    """`leads` are the signals', and may include the variable. `variances` are the mixed model's."""
+    model, others = whitened(problem, variances), [lead for lead in leads if lead != index]
+    with blas_threads(1):
+        candidates = Candidates(
+            model, Panel(model.variables, np.union1d(others, index).astype(int), np.inf, 1)
+        )
+        (row,), rows = candidates.panel.rows([index]), candidates.panel.rows(others)
+        r, (with_each,) = float(candidates.with_y[row]), candidates.products((index,))
+        freedom = model.space.dimension - 1
+        plain = scipy.special.betainc(freedom / 2, 0.5, max(1 - r**2, 0))
+        effect = r * model.response.length / model.variables.scales(np.array([index]))[0]
+        alone, beside = (_p_value(candidates, index, each) for each in ([], others))
+        # What each lead leaves of the variable's product with y, over the length that it leaves.
+        lengths = np.sqrt(np.maximum(1 - with_each[rows] ** 2, constants.DEPENDENT))
+        left = np.abs(r - with_each[rows] * candidates.with_y[rows]) / lengths
+        if not others or left.min() >= abs(r):
+            return OwnTests(float(effect), float(plain), alone, beside, None, None, None)
+        lead, correlation = others[left.argmin()], float(with_each[rows][left.argmin()])
+        beside_it = _p_value(candidates, index, [lead])
+        return OwnTests(float(effect), float(plain), alone, beside, lead, correlation, beside_it)
+
+
+def _p_value(candidates: Candidates, index: int, leads: list[int]) -> float:
+    if leads:
+        with_leads = candidates.products(tuple(leads))
+        own = with_leads[:, candidates.panel.rows([index])[0]]
+        explained = own @ np.linalg.solve(with_leads[:, candidates.panel.rows(leads)], own)
+        if 1 - explained <= constants.DEPENDENT:  # it is a copy of a lead, or a sum of some
+            return 1.0
+    fitted = tuple(sorted([*leads, index]))
+    return float(Fit(candidates, fitted).p_values[fitted.index(index)])
