@@ -32,6 +32,7 @@ from harness import (
 )
 from imputed_cases import IMPUTED_CASES
 from last_release import last_release
+from many_runs import many_runs
 from related_cases import RELATED_CASES
 
 MILLION = 1_000_000
@@ -235,6 +236,7 @@ CASES = [
     workbook,
     beyond_ram,
     start_up,
+    many_runs,
 ]
 
 

@@ -67,3 +67,10 @@ def test_a_transform_and_arrays_of_labels():
     for bad in ({"y": np.array([pd.NA, *Y[1:]])}, {"y": Y, "covariates": [[1, 2], [3]] * 60}):
         with pytest.raises(trexflow.InputError):
             trexflow.select(G, **bad)
+
+
+def test_a_gap_among_the_labels_leaves_the_estimators_case_as_it_is():
+    labels = STATUS.fillna("control")
+    whole, gappy = (trexflow.TRexSelector(**QUICK).fit(frame(), y) for y in (labels, STATUS))
+    assert whole.result_.signals[0].effect < 0
+    assert gappy.result_.signals[0].effect < 0

@@ -38,7 +38,9 @@ def for_python(message: str) -> str:
     """Turn a message's config keys into keywords: selector.solver: greedy into solver="greedy"."""
 
     def keyword(found: re.Match[str]) -> str:
-        name, value = (found[1] or found[2]).replace("transform", "y_transform"), found[3]
+        name, value = found[1] or found[2], found[3]
+        if found[0].startswith("data.y.transform"):
+            name = "y_transform"
         if value is None:
             return name
         if value in ("true", "false"):

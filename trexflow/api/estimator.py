@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from trexflow.api.frames import is_labelled, is_survival
+from trexflow.api.frames import as_texts, is_labelled, is_survival
 from trexflow.api.select import ClassLabels, select
 from trexflow.errors import warn
 from trexflow.method.variables.space import MIN_DIMENSION
 from trexflow.problem.labels import labels_in_order
+from trexflow.readers.tables.cells import is_missing
 
 try:
     from sklearn.base import BaseEstimator
@@ -128,9 +129,9 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             X = validate_data(self, X, **checks)
         else:
             X, y = validate_data(self, X, y, **checks)
-        if self.case is None and self.control is None and not is_survival(y):
-            y = _in_order_of_classes(y)
         settings = self.get_params()
+        if self.case is None and self.control is None and not is_survival(y):
+            settings["case"] = _later_class(y)
         confirmed_only = settings.pop("confirmed_only")
         if self.genotypes and self.missing == "error":
             del settings["missing"]
@@ -174,12 +175,15 @@ TRexSelector.__doc__ = re.sub(
 )
 
 
-def _in_order_of_classes(y: Any) -> Any:
-    """Code two labels as scikit-learn would, with the later one as the case."""
-    labels = set(map(str, np.ravel(y)))
-    if len(labels) != 2 or not all(isinstance(value, str) for value in np.ravel(y)):
-        return y
+def _later_class(y: Any) -> str | None:
+    """Of two labels, the one that scikit-learn would take for the case; None for any other y."""
+    cells = np.ravel(y)
+    if not any(isinstance(cell, str) for cell in cells):
+        return None
+    labels = {label for label in as_texts(cells) if not is_missing(label)}
+    if len(labels) != 2:
+        return None
     other, case = sorted(labels)
     if labels_in_order(labels)[-1] != case.casefold():
         warn([_OTHER_CASE.format(case=case, other=other)], depth=2)
-    return np.equal(y, case)
+    return case

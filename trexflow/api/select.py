@@ -145,7 +145,7 @@ def select(
         A table has two samples, by X's index or by row, and their kinship: 0.25 for siblings.
     genotypes : bool, default False
         X holds counts of an allele from 0 to 2, as a .bed does. Components and relatives are then
-        found as in PLINK, and NaN is a missing call, so `missing` defaults to "mean".
+        found as in PLINK, and NaN in X is a missing call, which by default gets the mean.
     missing : {"error", "mean"}, default "error"
         Whether NaN in X is refused, or replaced by the variable's mean. With "mean", a sample is
         left out for NaN in a bare array of y or covariates, as it always is for a gap in pandas.

@@ -142,13 +142,14 @@ def _starts_work(command: Callable[..., dict[str, Any]]) -> Callable[..., None]:
         store_path: str | None,
         **flags: Any,
     ) -> str:
-        from trexflow.report.output_folder import OutputFolder
         from trexflow.workflow.starting import Start
 
         config = _load(config_path, overrides, **command(**flags))
         start = Start(command.__name__, config, config_path, store_path, terminal)
         if folder is None:
             return start.resuming() if resume else start.anew()
+        from trexflow.report.output_folder import OutputFolder
+
         output = OutputFolder(folder, store_path, [Path(file.path) for file in start.inputs()])
         start.before_work = output.clear
         output.write(run_id := start.resuming(), terminal)

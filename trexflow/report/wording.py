@@ -223,6 +223,8 @@ def with_error(values: Document, key: str) -> str:
 
 def as_text(value: Any) -> str:
     """A value as YAML would spell it, with numbers and lists cut short."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, list):
         return ", ".join(map(as_text, value[:8])) + (", ..." if len(value) > 8 else "")
     if isinstance(value, float):

@@ -24,13 +24,11 @@ from trexflow.workflow.data.sources.inputs import Input, list_inputs
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs import scheduler
+from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.plan import make_plan, require_room
 from trexflow.workflow.runs.same_work import Comparison, Work
-from trexflow.workflow.runs.selection import select
-from trexflow.workflow.studies.check import check
 from trexflow.workflow.studies.grid import cells_of
 from trexflow.workflow.studies.preflight import checked_study
-from trexflow.workflow.studies.study import study
 
 PathLike = str | os.PathLike[str]
 _LOOK_SECONDS = 0.25  # between looks at a run that another process has
@@ -45,8 +43,16 @@ def finish(
 ) -> str:
     """Bring a run of any kind to its end, and return its id."""
     os.environ[tuning.SPARE_CACHE] = str(store.root)  # which worker processes inherit
-    work = {"run": select, "check": check, "study": study}
-    return scheduler.resume(store, reference, changes, reporter, work, cache or FileCache())
+    return scheduler.resume(store, reference, changes, reporter, _work, cache or FileCache())
+
+
+def _work(job: Job) -> None:
+    # Slow to import, and a finished run needs none of them.
+    from trexflow.workflow.runs.selection import select
+    from trexflow.workflow.studies.check import check
+    from trexflow.workflow.studies.study import study
+
+    {"run": select, "check": check, "study": study}[job.run["kind"]](job)
 
 
 def checked_inputs(

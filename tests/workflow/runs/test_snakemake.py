@@ -28,7 +28,7 @@ def test_retries_at_a_quarter_of_a_runs_time_give_one_run_for_each_trait(monkeyp
     values = dict(zip(TRAITS, (y, X[:, 7] - X[:, 900] + np.roll(y, 1) / 2), strict=True))
     columns("p.tsv", IID=[f"s{i}" for i in range(len(y))], **values)
     data = bed_data(X, y) | {"y": {"file": "p.tsv"}}
-    selector = {"dummies": "iid", "dummy_factor": 2, "fdr": 0.3, "max_t": 6}
+    selector = {"dummies": "iid", "dummy_factor": 12, "fdr": 0.3, "max_t": 6}
     path = config(data=data, selector=selector, compute={"threads": 1})
     with monkeypatch.context() as patch:
         patch.delenv("TREXFLOW_LEDGER", raising=False)
@@ -40,7 +40,7 @@ def test_retries_at_a_quarter_of_a_runs_time_give_one_run_for_each_trait(monkeyp
 
     shutil.copy(shipped("workflows") / "snakemake" / "Snakefile", ".")
     settings = yaml.safe_load((shipped("workflows") / "snakemake" / "traits.yaml").read_text())
-    settings |= {"traits": TRAITS, "threads": 1, "seconds": round(seconds / 4, 1), "retries": 60}
+    settings |= {"traits": TRAITS, "threads": 1, "seconds": round(seconds / 4, 1), "retries": 30}
     Path("traits.yaml").write_text(yaml.safe_dump(settings))
 
     def snakemake(*options):
@@ -48,7 +48,7 @@ def test_retries_at_a_quarter_of_a_runs_time_give_one_run_for_each_trait(monkeyp
         done = subprocess.run(
             command, env=os.environ | {"PATH": PATH}, capture_output=True, text=True
         )
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == 0, done.stderr[-2000:]
         return done.stderr
 
     snakemake()

@@ -86,7 +86,9 @@ def _select_of_run(table: sa.Table, run_id: str) -> Select:
 
 def _fetch(connection: sa.Connection, statement: Select) -> list[Row]:
     try:
-        return [dict(row) for row in connection.execute(statement).mappings()]
+        rows = connection.execute(statement)
+        names = list(rows.keys())
+        return [dict(zip(names, row, strict=True)) for row in rows.fetchall()]
     except (TypeError, ValueError) as error:
         table = statement.get_final_froms()[0].description
         raise DamageError(
@@ -130,8 +132,9 @@ class Ledger:
         return self.query(statement.with_only_columns(*columns))
 
     def runs(self) -> list[Row]:
-        """Newest first."""
-        return self.query(_NEWEST_FIRST)
+        """Every run's row, newest first, but for its seal, which would be slow to read."""
+        columns = [column for column in schema.runs.c if column.name != "seal"]
+        return self.query(_NEWEST_FIRST.with_only_columns(*columns))
 
     def run(self, reference: str) -> Row:
         """The run with this id or unique prefix; or the newest, for "last"."""

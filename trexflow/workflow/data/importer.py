@@ -46,6 +46,7 @@ from trexflow.store.files.dataset_writer import common_form, import_matrix
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.files.folders import Draft, Folder
 from trexflow.store.ledger.rows import Row
+from trexflow.version import __version__
 from trexflow.workflow.config.keys import Data
 from trexflow.workflow.data.choosing import join_and_filter
 from trexflow.workflow.data.folders import (
@@ -257,7 +258,7 @@ class Importer:
     def _samples_key(self, dataset: Dataset, needs_y: bool) -> str:
         """Components have no say in the samples, but `relatedness` has in a warning of copies."""
         keys = self.data.model_dump(exclude={"pcs", "relatedness_rank"})
-        keys["version"] = asdict(self.version)
+        keys["version"] = [asdict(self.version), __version__]  # as a release may add a check
         recipe = {"dataset": dataset.digest, "data": keys, "files": sorted(self.inputs)}
         return recipe_key(SAMPLES, recipe | {"y": needs_y or self.data.y is not None})
 

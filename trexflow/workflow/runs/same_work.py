@@ -70,9 +70,12 @@ class Work:
     def _may_be(self, run: Row) -> bool:
         """A quick test, as a ledger may have many thousands of runs."""
         selector, y = run["config"]["selector"], run["config"]["data"].get("y") or {}
-        given = {f"selector.{key}": value for key, value in selector.items()}
-        given |= {"data.y.column": y.get("column")}
-        return run["kind"] == self.kind and all(self._keys.get(k) == v for k, v in given.items())
+        is_alike = run["kind"] == self.kind and selector.items() <= self._selector.items()
+        return is_alike and y.get("column") == self._keys.get("data.y.column")
+
+    @cached_property
+    def _selector(self) -> Row:
+        return self.config.selector.model_dump(mode="json")
 
     @cached_property
     def _keys(self) -> Row:

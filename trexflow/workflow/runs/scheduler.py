@@ -114,10 +114,10 @@ def resume(
     reference: str,
     changes: Mapping[str, Any],
     reporter: Reporter,
-    work: Mapping[str, Callable[[Job], None]],
+    work: Callable[[Job], None],
     cache: FileCache,
 ) -> str:
-    """Bring a run to its end with the `work` of its kind, and return its id.
+    """Bring a run to its end with `work`, and return its id.
 
     `changes` may touch only `compute`.
     """
@@ -138,7 +138,7 @@ def resume(
         job = Job(store, config, attempt, reporter, cache)
         if job.run["attempt"] > 1 and job.run["dataset"]:
             job.note(f"Resuming, and reusing the imported dataset {job.run['dataset'][:12]}.")
-        work[run["kind"]](job)
+        work(job)
         job.check_memory()
     return str(run["run_id"])
 
