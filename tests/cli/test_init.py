@@ -32,6 +32,7 @@ def test_genotypes_and_a_file_of_phenotypes():
     assert data["covariates"]["columns"] == ["age", "Sex"]
     assert "2 columns could be y" in said
     assert "relatedness" not in data
+    assert "trexflow study" in said
     assert leads >= {"v3", "v11", "v20"}
 
 
@@ -88,11 +89,3 @@ def test_what_a_run_would_refuse_is_refused_and_nothing_is_written(arguments, wo
     columns("others.txt", id=[f"p{i}" for i in range(N)], y=Y)
     assert words in refusal("init", *arguments)
     assert not list(Path().glob("*.yaml"))
-
-
-def test_a_time_beside_a_column_of_censoring_is_not_taken_for_a_quantity():
-    X, y, _ = survival()
-    pd.DataFrame(X).add_prefix("v").assign(time=y["time"], censored=~y["event"]).to_csv("x.csv")
-    assert "marks censoring" in " ".join(trexflow("init", "--x", "x.csv").stdout.split())
-    data = yaml.safe_load(Path("x.yaml").read_text())["data"]
-    assert data["y"] == {"time": "time", "event": "censored"}

@@ -81,5 +81,5 @@ def main(ctx: click.Context) -> None:
     """
     if ctx.invoked_subcommand not in ("init", "list"):  # which may need no BLAS
         require_room_to_load()
-    if ctx.invoked_subcommand != "rm":  # which may be waiting for an answer
+    if ctx.invoked_subcommand not in ("rm", "init"):  # which may be waiting for an answer
         ctx.with_resource(ctx.obj.never_silent())

@@ -16,7 +16,7 @@ from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Replicates, Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
-from trexflow.readers.chromosomes import chromosome_key
+from trexflow.readers.chromosomes import chromosome_key, is_unplaced
 
 _LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
 
@@ -32,9 +32,10 @@ def checked(
 
 
 def _other_spellings(chromosomes: list[str]) -> dict[str, str]:
-    """For a chromosome that is both 1 and chr1, the name that comes first."""
+    """For a chromosome that is both 1 and chr1, the name that comes first; for UNKNOWN, none."""
     firsts = {chromosome_key(name): name for name in reversed(chromosomes) if name}
     spellings = {name: firsts[chromosome_key(name)] for name in chromosomes if name}
+    spellings |= {name: "" for name in spellings if name != "0" and is_unplaced(name)}
     return {name: first for name, first in spellings.items() if name != first}
 
 
@@ -98,7 +99,9 @@ def _check_annotations(values: Array, ids: list[str], log: DataLog) -> None:
 
 def _with_replicates_averaged(analysed: Analysed, version: Version, log: DataLog) -> Samples:
     samples, blocks = analysed.samples, analysed.samples.blocks
-    if blocks is None or not are_replicates(analysed.raw, samples.y, blocks, version):
+    if blocks is None or not len(analysed.raw.matrix):
+        return samples
+    if not are_replicates(analysed.raw, samples.y, blocks, version):
         return samples
     try:
         y, covariates = for_subjects(samples.y, samples.covariates, blocks)

@@ -12,8 +12,14 @@ from trexflow.method.problem import Response
 from trexflow.method.variables.space import Space
 from trexflow.problem.blocks import with_blocks
 from trexflow.problem.columns import Column
-from trexflow.problem.covariates import coded_covariates, overlap_warnings
+from trexflow.problem.covariates import (
+    coded_covariates,
+    is_categorical,
+    overlap_warnings,
+    warn_if_a_factor,
+)
 from trexflow.problem.log import DataLog
+from trexflow.problem.losses import warn_of_uneven_losses
 from trexflow.problem.responses import ResponseCoder
 from trexflow.problem.samples import Roster, Samples
 from trexflow.readers.base import Fact
@@ -39,24 +45,33 @@ def coded_samples(
     given: SampleColumns, roster: Roster, coder: ResponseCoder, genotypes: bool, log: DataLog
 ) -> Samples:
     """Leave out the samples that lack a value, and code y and the covariates for the others."""
-    responses = given.responses
+    responses = [_without_placeholders(column, coder.chosen, log) for column in given.responses]
+    adjusted = [_numbers_without_placeholders(column, log) for column in given.covariates]
+    losses: dict[Column, Array] = {}  # the entries that each column cost
+
+    def require_values(column: Column, missing: Array, fix: str) -> None:
+        before = roster.analysed.copy()
+        roster.require_values(column, missing, fix)
+        losses[column] = before & ~roster.analysed
+
     for column in responses:
         missing = _missing_rows(column, genotypes, coder.may_be_plink_status, log)
-        roster.require_values(column, missing, "Choose another column for y")
+        require_values(column, missing, "Choose another column for y")
     for column in responses[-1:]:
         rows = roster.rows_of(column)
         uncompared = np.zeros(len(rows), bool)
         uncompared[roster.analysed] = coder.uncompared(column, rows[roster.analysed])
         roster.leave_out(uncompared, f"neither a case nor a control in {column.name}")
-    for column in given.covariates:
+    for column in adjusted:
         fix = "Leave it out of the covariates" + log.fix(", by naming the others in `columns`", "")
-        roster.require_values(column, _missing_rows(column, genotypes, False, log), fix)
+        require_values(column, _missing_rows(column, genotypes, False, log), fix)
     roster.require_in_x()
+    warn_of_uneven_losses(losses, responses[-1:] + adjusted, roster, log)
 
     entries = np.flatnonzero(roster.analysed)
     ids = [roster.ids[entry] for entry in entries]
     _refuse_summary_rows(ids, roster.path, log)
-    covariates = [(column, roster.rows_of(column)[entries]) for column in given.covariates]
+    covariates = [(column, roster.rows_of(column)[entries]) for column in adjusted]
     coded, y = coded_covariates(covariates, ids, log), np.zeros(len(entries))
     matrix = np.concatenate([values for _, values in coded]) if coded else None
     try:
@@ -67,7 +82,10 @@ def coded_samples(
         y = coder.code(responses, roster.rows_of(responses[0])[entries], ids)
         for warning in overlap_warnings(y, dict(coded), space):
             log.warn(warning)
-        Response.of(y, space, log.fix(f"{responses[0].path}: y ({responses[0].name})", "y"))
+        name = log.fix(f"{responses[0].path}: y ({responses[0].name})", "y")
+        response = Response.of(y, space, name)
+        for (column, _), (_, values) in zip(covariates, coded, strict=True):
+            warn_if_a_factor(column, values, response.unit, space, log)
     samples = Samples(roster.samples[entries], y, matrix)
     if given.blocks:
         rows = roster.rows_if_any(given.blocks)[entries]
@@ -77,6 +95,24 @@ def coded_samples(
     numbers = np.full(roster.n, -1)
     numbers[samples.rows] = np.arange(len(samples.rows))
     return replace(samples, kinship=given.kinship.renumbered(numbers))
+
+
+def _without_placeholders(column: Column, labels: tuple[str, ...], log: DataLog) -> Column:
+    if not (found := column.placeholders(labels)):
+        return column
+    log.note(
+        f"{column.name}: these say that there is no value, so they are missing:",
+        labels=a_few(found),
+    )
+    return replace(column, na=(*column.na, *found))
+
+
+def _numbers_without_placeholders(column: Column, log: DataLog) -> Column:
+    """Among a covariate's categories, "unknown" is one more."""
+    rows = np.flatnonzero(~column.missing)
+    if column.plain is not None or is_categorical(column, rows, DataLog()):
+        return column
+    return _without_placeholders(column, (), log)
 
 
 def _missing_rows(

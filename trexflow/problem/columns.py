@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -14,8 +14,17 @@ from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError, counted
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Labels
+from trexflow.readers.names import is_among
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import Numbers, as_text, is_missing, number_in, plain_numbers
+from trexflow.readers.tables.cells import (
+    Numbers,
+    as_text,
+    is_missing,
+    is_number,
+    is_placeholder,
+    number_in,
+    plain_numbers,
+)
 
 ABSENT = -1  # in place of a row: the column has none for that sample
 _SPREADSHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"})
@@ -72,6 +81,19 @@ class Column:
             return missing | np.isnan(self.plain)
         words = {cell for cell in set(self.cells) if is_missing(cell) or cell.strip() in self.na}
         return missing | np.array([cell in words for cell in self.cells])
+
+    def placeholders(self, labels: Iterable[str] = ()) -> list[str]:
+        """Its cells that only say that there is no value, unless they are among these labels.
+
+        One of just two values is a label, and so is - beside +.
+        """
+        if self.plain is not None:
+            return []
+        kinds = {self.cells[row].strip() for row in np.flatnonzero(~self.missing).tolist()}
+        found = {cell for cell in kinds if is_placeholder(cell) and not is_among(cell, labels)}
+        if any(cell.startswith("+") and not is_number(cell) for cell in kinds):
+            found = {cell for cell in found if cell.strip("-–")}
+        return sorted(found) if len(kinds - found) > 1 else []
 
     def is_mostly_text(self, rows: Ids) -> bool:
         return 2 * int(np.isnan(self.numbers[rows]).sum()) > len(rows)

@@ -7,6 +7,7 @@ from datetime import datetime
 from difflib import get_close_matches
 
 import numpy as np
+import scipy
 
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import InputError, a_few
@@ -29,6 +30,8 @@ _ORDERS = ["%Y %m %d"] + [
     for order in ("%d %m", "%m %d", "%d %b", "%b %d", "%d %B", "%B %d")
     for year in ("%Y", "%y")
 ]
+_MOST_LEVELS = 100  # of whole numbers that may be codes
+_FACTOR_BY_CHANCE, _LEAST_SHARE = 1e-3, 0.01  # the p-value, and share of y, from which they seem so
 _FEWEST_IN_A_BATCH = 10  # samples to a date on average, from which each date is a category
 
 
@@ -40,7 +43,7 @@ def coded_covariates(
     for column, rows in columns:
         if (days := _days(column, rows, log)) is not None:
             coded.append((column.name, days[None]))
-        elif _is_categorical(column, rows, log):
+        elif is_categorical(column, rows, log):
             coded.append((column.name, _indicators(column, rows, log)))
         else:
             fix = f"Correct it, write NA, or {_as_categories(log)}."
@@ -56,7 +59,7 @@ def _as_categories(log: DataLog) -> str:
     return log.fix("list the column in `categorical`", 'give the column pandas\' dtype "category"')
 
 
-def _is_categorical(column: Column, rows: Ids, log: DataLog) -> bool:
+def is_categorical(column: Column, rows: Ids, log: DataLog) -> bool:
     if column.taken_as:
         answer, why = column.taken_as == "categories", "the config"
     elif column.is_categorical:
@@ -167,6 +170,27 @@ def _day(parts: str, order: str) -> int:
     with suppress(ValueError):
         return datetime.strptime(parts, order).toordinal()
     return 0
+
+
+def warn_if_a_factor(column: Column, coded: Floats, y: Floats, space: Space, log: DataLog) -> None:
+    """If the unit residual `y` still differs among a covariate's few whole numbers."""
+    if len(coded) > 1 or column.taken_as or (coded % 1).any():
+        return
+    levels, places = np.unique(coded[0], return_inverse=True)
+    extra = len(levels) - 2
+    if not 0 < extra < min(_MOST_LEVELS, space.dimension / 5):
+        return
+    # Each value's mean is judged by its own spread. The other covariates may explain a part of
+    # these means, so this errs on the quiet side.
+    sums, squares = np.bincount(places, y), np.bincount(places, y**2)
+    p_value = scipy.special.chdtrc(extra, (sums**2 / np.maximum(squares, 1e-300)).sum())
+    share = (sums**2 / np.bincount(places)).sum() - extra / space.dimension
+    if p_value < _FACTOR_BY_CHANCE and share > _LEAST_SHARE:
+        log.warn(
+            f"{column.name} is adjusted for as a number, but y differs among its {len(levels)} "
+            "values in a way that no straight line follows, which can make false signals. If they "
+            f"are codes, as of batches or sites, {_as_categories(log)}."
+        )
 
 
 COPY_OF_Y, COPY_TOGETHER = 0.95, 0.99  # the R² of one covariate, or of all, that is warned of

@@ -1,6 +1,8 @@
 """Preparing the variables: summarising, filtering and pruning them on the analysed samples."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ from trexflow.problem.analysed import Analysed, hashed
 from trexflow.problem.ancestry import Pieces
 from trexflow.problem.log import DataLog
 from trexflow.problem.settings import Analysis
+from trexflow.readers.chromosomes import Karyotype
 
 MOST_NAMES_LISTED = 100_000  # in the ledger, for each reason; the summaries have every status
 REASONS = {
@@ -50,6 +53,7 @@ class Preparation:
     ) -> None:
         """`scores` has the imputation quality that x's files state for each record, or NaN."""
         self._analysed, self._prune, self._scores = analysed, analysis.prune, scores
+        self._species = analysis.species
         self._x, self._raw, self.pcs = analysed.x, analysed.raw, analysed.pcs
         self._cleaning = analysis.cleaning(self._x.genotypes)
         stride, self.p = self._raw.matrix.stride, len(self._raw.matrix)
@@ -58,18 +62,23 @@ class Preparation:
 
     def recipe(self) -> dict[str, Any]:
         """What decides the summaries. It is the same for any y on the same samples."""
-        return self._analysed.recipe() | {
-            "samples": hashed(self._analysed.samples.rows, self._analysed.covariates),
-            "cleaning": without_unset_limits(vars(self._cleaning)),
-            "prune": self._prune and self._prune.model_dump(),
-        }
+        scored = {} if self._cleaning.min_info is None else {"ploidy": self._x.ploidy}
+        return (
+            self._analysed.recipe()
+            | scored
+            | {
+                "samples": hashed(self._analysed.samples.rows, self._analysed.covariates),
+                "cleaning": without_unset_limits(vars(self._cleaning)),
+                "prune": self._prune and self._prune.model_dump(),
+            }
+        )
 
     def run(
         self, budget: Budget, progress: Progress, log: DataLog, pieces: Pieces
     ) -> Iterator[Floats]:
         """Summarise, filter and prune the variables, and yield each piece's summaries."""
         pruner = self._prune and Pruner(self._raw, self._prune.r, self._prune.window)
-        filled = incomplete = 0
+        filled = incomplete = unjudged = 0
         for number, span in enumerate(split(range(self.p), self.piece_size)):
             labels = self._analysed.labels("chromosome", ids_of(span), "") if pruner else []
             chromosomes = np.array(labels)
@@ -86,16 +95,13 @@ class Preparation:
                 pieces.save(number, summaries)
             self._log_exclusions(span, summaries[:, STATUS], log)
             missing = summaries[summaries[:, STATUS] == KEPT, MISSING]
+            unjudged += self._count_unjudged(span, summaries)
             self.kept += len(missing)
             filled += int(missing.sum())
             incomplete += int(np.count_nonzero(missing))
             yield summaries
         if not self.kept:
-            raise InputError(
-                f"no variable of {log.x_name} is left: it has no column that varies on the "
-                "analysed samples, beside any covariates and data.pcs, and passes the filters. "
-                "Check those."
-            )
+            raise InputError(_nothing_is_left(log))
         if filled:
             amount = f"{counted(filled, 'missing value')} in {counted(incomplete, 'variable')}"
             log.note(f"Filled in {amount} with the variable's mean.")
@@ -103,7 +109,13 @@ class Preparation:
             stated = int(np.count_nonzero(~np.isnan(self._stated_scores(range(self.p)))))
             log.note(
                 f"filter.info went by the file's own score for {counted(stated, 'variant')}, "
-                f"and by the dosages' MaCH R² for {self.p - stated:,}."
+                f"and by the dosages' MaCH R² for {self.p - stated - unjudged:,}."
+            )
+        if unjudged:
+            log.warn(
+                f"filter.info couldn't judge {counted(unjudged, 'variant')} on X, Y or MT, and "
+                "kept them: the file states no score, and haploid samples inflate the MaCH R² up "
+                "to twofold. List any poor ones in data.filter.exclude, by the imputation's scores."
             )
 
     def _stated_scores(self, span: range) -> Floats:
@@ -113,9 +125,29 @@ class Preparation:
     def _drop_unsure(self, span: range, summaries: Array) -> None:
         if self._cleaning.min_info is not None:
             stated = self._stated_scores(span)
-            scores = np.where(np.isnan(stated), _mach_r2(summaries, self._raw.space.n), stated)
+            scores = np.where(np.isnan(stated), self._mach_r2(summaries), stated)
             is_unsure = scores < self._cleaning.min_info - 1e-7  # a BCF has 0.9 in float32
             summaries[is_unsure & (summaries[:, STATUS] == KEPT), STATUS] = UNSURE
+
+    def _mach_r2(self, summaries: Floats) -> Floats:
+        """The dosages' variance over that of perfect calls, as `plink2 --mach-r2-filter` has it."""
+        n, means = self._raw.space.n, summaries[:, MEAN]
+        squares = summaries[:, RAW_NORM] ** 2 - n * means**2  # a gap holds the mean, and adds 0
+        with np.errstate(all="ignore"):
+            return squares / (n - summaries[:, MISSING]) / (means * (1 - means / self._x.ploidy))
+
+    def _count_unjudged(self, span: range, summaries: Floats) -> int:
+        """The kept variants that would have failed if all their samples were haploid."""
+        if self._cleaning.min_info is None:
+            return 0
+        are_near = self._mach_r2(summaries) < 2 * self._cleaning.min_info
+        are_near &= np.isnan(self._stated_scores(span)) & (summaries[:, STATUS] == KEPT)
+        chromosomes = self._analysed.labels("chromosome", ids_of(span)[are_near], "")
+        return sum(n for name, n in Counter(chromosomes).items() if self._is_sex_or_mt(name))
+
+    @cached_property
+    def _is_sex_or_mt(self) -> Callable[[str], bool]:
+        return Karyotype.of(self._species, self._x.chromosome_ends()).is_sex_or_mt
 
     def _summarise(self, span: range, budget: Budget, progress: Progress, log: DataLog) -> Array:
         pieces = []
@@ -160,9 +192,11 @@ class Preparation:
                 log.leave_out("variable", reason, names, int(mask.sum()))
 
 
-def _mach_r2(summaries: Floats, n: int) -> Floats:
-    """The dosages' variance over 2f(1 − f), as `plink2 --mach-r2-filter` has it; NaN if f is 0."""
-    means, present = summaries[:, MEAN], n - summaries[:, MISSING]
-    squares = summaries[:, RAW_NORM] ** 2 - n * means**2  # a gap holds the mean, and adds nothing
-    with np.errstate(all="ignore"):
-        return squares / present / (means * (1 - means / 2))
+def _nothing_is_left(log: DataLog) -> str:
+    counts = {row["reason"]: row["count"] for row in log.exclusions.values()}
+    losses = "; ".join(f"{count:,} for {reason}" for reason, count in counts.items())
+    losses = losses.replace(f"for {REASONS[CONSTANT]}", "for being constant")
+    fix = "Loosen the filters that dropped them."
+    if set(counts) <= {REASONS[CONSTANT], REASONS[EMPTY]}:
+        fix = "It needs a column that varies on the analysed samples, beside any covariates."
+    return f"no variable of {log.x_name} is left ({losses or 'it has none'}). {fix}"

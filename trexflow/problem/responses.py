@@ -40,15 +40,15 @@ class ResponseCoder:
     @property
     def may_be_plink_status(self) -> bool:
         """Whether a 0 beside 1 and 2 may mean missing."""
-        return not self.is_survival and "0" not in map(rules.spelled, self._chosen)
+        return not self.is_survival and "0" not in map(rules.spelled, self.chosen)
 
     @property
-    def _chosen(self) -> tuple[str, ...]:
+    def chosen(self) -> tuple[str, ...]:
         return self.case + self.control
 
     def uncompared(self, column: Column, rows: Ids) -> Array:
         """Mark the rows whose label is neither a case nor a control."""
-        if not self._chosen:
+        if not self.chosen:
             return np.zeros(len(rows), bool)
         labels = _labels(column, np.flatnonzero(~column.missing))
         if fault := rules.fault_of_contrast(labels, *self._compared(column)):
@@ -86,7 +86,7 @@ class ResponseCoder:
 
     def _two_values(self, column: Column, rows: Ids) -> Floats | None:
         """Return 0 and 1 for a column of classes, and None for a quantity."""
-        if self._chosen:
+        if self.chosen:
             return _contrast(column, rows, *self._compared(column))
         if not (column.is_mostly_text(rows) or column.mixes_labels_and_numbers(rows, 2)):
             values = column.finite_numbers(rows, _CORRECT)
@@ -201,7 +201,7 @@ class ResponseCoder:
             f"y is the time to an event: {counted(int(events.sum()), 'sample')} had one "
             f"({event.name} is {marks}), and {int((events == 0).sum()):,} are censored."
         )
-        if not self._chosen and rules.may_mark_censoring(event.name, marks):
+        if not self.chosen and rules.may_mark_censoring(event.name, marks):
             fix = self.log.fix("in data.y.case", "as in case=True or case=False")
             self.log.warn(
                 f"{event.name} = {marks} is taken for an event, though the name suggests that it "
@@ -210,7 +210,7 @@ class ResponseCoder:
         return np.column_stack([times, events])
 
     def _events(self, column: Column, rows: Ids) -> Floats:
-        if not self._chosen and len(labels := _labels(column, rows)) == 1:
+        if not self.chosen and len(labels := _labels(column, rows)) == 1:
             if rules.spelled(labels[0]) not in ("0", "1", "false", "true"):
                 raise _not_two_valued(column, labels)
             return np.full(len(rows), float(rules.spelled(labels[0]) in ("1", "true")))

@@ -29,6 +29,9 @@ class VariableSource(Protocol):
         """Whether the values are known to be counts of an allele."""
 
     @property
+    def ploidy(self) -> int: ...
+
+    @property
     def is_in_rows(self) -> bool:
         """Whether it came from a table with its variables in rows."""
 
@@ -56,6 +59,7 @@ class UnstoredVariables:
     genotypes: bool = False
     ids: list[str] | None = None
     labels: dict[str, Array] = field(default_factory=dict)  # of the variables, as in `column`
+    ploidy: int = 2
     is_in_rows = False
 
     def samples(self) -> Labels:

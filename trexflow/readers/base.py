@@ -84,9 +84,11 @@ class Reader(ABC):
     genotypes = False  # missing values are then filled in by default
     plink_style = False  # -9 then means missing, in y and the covariates
     ploidy = 2
+    states_ploidy = False  # so that no key of the config shows it
     by_sample = False
     may_have_an_index = False
-    is_limited = False  # to some regions, by that index
+    index: Path | None = None  # by which it is limited to some regions
+    unread_dosages: str | None = None  # a field that has them, where calls are read
     encoding: Encoding = DENSE
     dtype: np.dtype[Any] = np.dtype(np.float64)
     id_column: str | None = None
@@ -198,7 +200,7 @@ class Reader(ABC):
         """The variables' labels in batches; None if that takes about as long as the import."""
         if self.by_sample:
             return iter([self.entry_labels] if self.entry_labels else [])
-        if self.path.stat().st_size > _QUICKLY_READ or self.is_limited:
+        if self.path.stat().st_size > _QUICKLY_READ or self.index:
             return None
         return (block.labels for block in self.blocks(0, 1 + (1 << 20) // self.record_length))
 

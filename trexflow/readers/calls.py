@@ -35,12 +35,13 @@ class Calls:
     unknown: str = "N0.?"  # in place of an allele
     between: tuple[str, ...] = _BETWEEN
     first: str = ""  # the allele that is never counted, if there is such a one
+    gap: str = "--"  # a pair of alleles that means missing
 
     @cached_property
     def codes(self) -> dict[str, int]:
         """The code of each spelling, in upper case."""
         codes = {
-            f"{a}{mark}{b}": 0 if {a, b} & set(self.unknown) or a == b == "-" else _code(a + b)
+            f"{a}{mark}{b}": 0 if {a, b} & set(self.unknown) or a + b == self.gap else _code(a + b)
             for a, b in product(self.alleles + self.unknown, repeat=2)
             for mark in self.between
         }
@@ -76,6 +77,8 @@ class Calls:
         listed = labels.pop("alleles", [self.first] * len(codes))
         labels["counted_allele"], labels["other_allele"] = [], []
         for own, given, out in zip(codes, listed, counts, strict=True):
+            if not self.gap:
+                own = _without_dashes_for_gaps(own)
             tally = np.bincount(own, minlength=256).reshape(16, 16)
             seen = (tally.sum(axis=0) + tally.sum(axis=1))[:_HETEROZYGOUS]
             seen[0] = 0
@@ -91,6 +94,15 @@ class Calls:
 
 def _code(pair: str) -> int:
     return 16 * _ALLELES.index(pair[0]) + _ALLELES.index(pair[1])
+
+
+def _without_dashes_for_gaps(codes: Array) -> Array:
+    """Beside two other alleles, and never paired with one, `- -` can only mean missing."""
+    dashes = codes == _code("--")
+    if not dashes.any():
+        return codes
+    others = {_ALLELES[i] for code in np.unique(codes[~dashes]).tolist() for i in divmod(code, 16)}
+    return np.where(dashes, 0, codes) if len(others - {"?"}) > 1 and "-" not in others else codes
 
 
 def _counts_without_each_allele() -> Array:
@@ -114,7 +126,7 @@ PARENTS = Calls(
 )
 NUMBERED = Calls("numbered as in a VCF, such as 0/1", "01234", {}, ".", ("/", "|"), first="0")
 OF_A_PED = Calls(
-    "pairs of letters or digits, with 0 0 for missing", "ABCGTDI1234-+", {}, "0N.", ("",)
+    "pairs of letters or digits, with 0 0 for missing", "ABCGTDI1234-+", {}, "0N.", ("",), gap=""
 )
 
 

@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from trexflow.readers.tables.cells import is_placeholder
+
 HUMAN = 22
 AUTOSOMES = {
     "human": HUMAN,
@@ -31,6 +33,12 @@ _LONGEST_MT = 20_000  # base pairs; that of people has 16,569
 def chromosome_key(name: str) -> str:
     """A key that is the same for 1, 01 and chr1."""
     return name.upper().removeprefix("CHR").lstrip("0") or "0"
+
+
+def is_unplaced(name: str) -> bool:
+    """Whether a chromosome's name only says that it is unknown, as UNKNOWN, chrUn and Chr00 do."""
+    key = chromosome_key(name).strip("_")
+    return key in ("0", "U", "UN", "UNK", "UNPLACED", "UNMAPPED") or is_placeholder(key)
 
 
 def autosomes_of(species: str) -> int:
@@ -91,13 +99,14 @@ class Karyotype(NamedTuple):
 _PLACE = r"(\d[\d,_]*(?:\.\d+)?(?:e\d)?) ?(kb|mb)?"
 _PART = re.compile(rf"([^\s:,]+): ?{_PLACE}(?: ?[-–] ?{_PLACE})?", re.IGNORECASE)
 _SEVERAL = re.compile(r"(?:chr)?(\d{1,3})-(?:chr)?(\d{1,3})", re.IGNORECASE)
+_END = 1 << 62  # of any chromosome
 _UNITS = {"": 1, "kb": 10**3, "mb": 10**6}
 
 
 class Region(NamedTuple):
     chromosomes: list[str]
     first: int = -1  # which is also the position of a variant that has none
-    last: int = 1 << 62
+    last: int = _END
 
 
 def parse_region(text: str) -> Region:
@@ -115,7 +124,7 @@ def parse_region(text: str) -> Region:
 
 
 def _position(number: str, unit: str | None) -> int:
-    return round(float(re.sub("[,_]", "", number)) * _UNITS[(unit or "").lower()])
+    return round(min(float(re.sub("[,_]", "", number)) * _UNITS[(unit or "").lower()], _END))
 
 
 def may_mean_another(names: Iterable[str], regions: Iterable[Region]) -> bool:

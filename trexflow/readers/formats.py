@@ -15,7 +15,8 @@ from trexflow.readers.genotypes.vcf import Vcf
 from trexflow.readers.npy import Npy
 from trexflow.readers.tables.columnar import Feather, Parquet
 from trexflow.readers.tables.h5ad import AnnData
-from trexflow.readers.tables.packages import RData, Sas, Spss, Stata
+from trexflow.readers.tables.packages import Sas, Spss, Stata
+from trexflow.readers.tables.r_files import RData
 from trexflow.readers.tables.text_table import TextTable
 from trexflow.readers.tables.workbooks import Workbook
 from trexflow.readers.text import is_text_file

@@ -7,21 +7,24 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from trexflow.errors import InputError, a_few
 from trexflow.notes import Note
 from trexflow.readers.base import Labels
 from trexflow.readers.names import name_key
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import is_missing, number_in
+from trexflow.readers.tables.cells import is_missing, is_text, number_in, plain_numbers
 from trexflow.readers.tables.separators import Line, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
+from trexflow.readers.unzipping import companion, without_compression
 
 _MEASURES = {"kinship": 1.0, "kin": 1.0, "pi_hat": 0.5, "propibd": 0.5}  # and their factors
-_SPARSE_GRM = re.compile(r"\.grm\.sp(\.gz)?$")
+_SPARSE_GRM = ".grm.sp"
 _MOST_KINSHIP = 0.75  # twins have 0.5, and inbreeding adds to that
 _WANTED = (
-    "It should be a .kin0 from KING or `plink2 --make-king-table`, GCTA's .grm.sp, or a table with "
-    "the columns ID1, ID2 and Kinship"
+    "It should be a .kin0 from KING or `plink2 --make-king-table`, GCTA's .grm.sp, a square "
+    "matrix, or a table with the columns ID1, ID2 and Kinship"
 )
 
 
@@ -36,18 +39,21 @@ class ListedPairs(NamedTuple):
 
 def kinship_files(path: Path) -> list[Path]:
     """The file, and any that goes with it. KING puts the pairs within families in a second."""
-    if _SPARSE_GRM.search(path.name):
-        return [path, path.with_name(_SPARSE_GRM.sub(".grm.id", path.name))]
-    other = {".kin0": ".kin", ".kin": ".kin0"}.get(path.suffix)
-    return (
-        [path, path.with_suffix(other)] if other and path.with_suffix(other).is_file() else [path]
-    )
+    plain = without_compression(path)
+    if plain.name.endswith(_SPARSE_GRM):
+        return [path, companion(path, ".id")]
+    if plain.suffix in (".rel", ".king"):  # PLINK's matrices
+        return [path, companion(path, f"{plain.suffix}.id")]
+    other = {".kin0": ".kin", ".kin": ".kin0"}.get(plain.suffix)
+    return [path, companion(path, other)] if other and companion(path, other).is_file() else [path]
 
 
 def read_kinship(path: Path, least: float, notes: list[Note]) -> dict[Path, ListedPairs]:
-    files = kinship_files(path)
-    if _SPARSE_GRM.search(path.name):
+    files, plain = kinship_files(path), without_compression(path)
+    if plain.name.endswith(_SPARSE_GRM):
         return {path: _sparse_grm(path, files[1], least, notes)}
+    if plain.suffix in (".rel", ".king"):
+        return {path: _square(path, _ids_in(files[1], notes), least, notes)}
     return {file: _table(file, least, notes) for file in files}
 
 
@@ -80,6 +86,8 @@ def _table(path: Path, least: float, notes: list[Note]) -> ListedPairs:
         "fid": [column(f"fid{k}", "fid") for k in (1, 2)],
     }
     if measure is None or None in columns["id"]:
+        if (row := next(rows, None)) and len(header) > 4 and not any(map(is_text, row[1][1:])):
+            return _square(path, [], least, notes)
         raise InputError(f"{path} has the columns {a_few(header, 10)}. {_WANTED}.")
     wanted = {label: [i for i in two if i is not None] for label, two in columns.items()}
     wanted = {label: two for label, two in wanted.items() if len(two) == 2}
@@ -107,11 +115,7 @@ def _table(path: Path, least: float, notes: list[Note]) -> ListedPairs:
 
 def _sparse_grm(path: Path, of_ids: Path, least: float, notes: list[Note]) -> ListedPairs:
     """Two rows of the .grm.id, from 0, and their entry of G, which is twice their kinship."""
-    ids: list[list[str]] = []
-    for number, cells in _rows(of_ids, notes):
-        if not cells[0].startswith("#"):
-            _require_width(cells, len(ids[0]) if ids else min(len(cells), 2), of_ids, number)
-            ids.append(cells[:2])
+    ids = _ids_in(of_ids, notes)
     entries, diagonal = [], []
     for number, cells in _rows(path, notes):
         _require_width(cells, 3, path, number)
@@ -130,12 +134,68 @@ def _sparse_grm(path: Path, of_ids: Path, least: float, notes: list[Note]) -> Li
             f"{path} has the diagonal of {len(diagonal):,} samples, but {of_ids.name} has "
             f"{len(ids):,}. Check that the two files are whole, and belong together."
         )
+    return _scaled(entries, diagonal, ids, least, len(entries), "a sparse GRM")
+
+
+def _square(path: Path, ids: list[list[str]], least: float, notes: list[Note]) -> ListedPairs:
+    """A row for each sample. Without `ids`, they are in its header, its first column or both."""
+    widths, rows = [len(cells) for _, cells in _rows(path, notes)], _rows(path, notes)
+    has_header = not ids and len(widths) != widths[-1] - 1
+    header, n = next(rows)[1] if has_header else [], len(widths) - has_header
+    leading = widths[-1] - n
+    if leading not in (0, 1) or len(ids) not in (0, n) or min(widths) < n:
+        raise InputError(
+            f"{path} has {len(widths):,} lines of up to {max(widths):,} cells, so it isn't a whole "
+            f"square matrix of its samples. {_WANTED}."
+        )
+    names, values = [], np.empty((n, n), np.float32)
+    for out, (number, cells) in zip(values, rows, strict=True):
+        _require_width(cells, leading + n, path, number)
+        names += cells[:leading]
+        cells = cells[leading : leading + n]
+        plain = plain_numbers(cells)
+        out[:] = [_value(cell, path, number) for cell in cells] if plain is None else plain
+    names, diagonal = names or header[-n:], values.diagonal()
+    is_symmetric = np.allclose(values, values.T, atol=1e-3, equal_nan=True)
+    # Distances have 0 on their diagonal, and even strangers are mostly identical by state.
+    is_relationship = diagonal.mean() > 0.25 and np.nanmin(values) < diagonal.mean() / 4
+    if not (is_symmetric and is_relationship) or len(set(names)) < len(names):
+        raise InputError(
+            f"{path} is read as a square matrix, but it isn't one of kinship or relationship. That "
+            "has ids in its header or first column, is symmetric, and has about 0.5 or 1 on its "
+            "diagonal and about 0 for strangers. Distances and identity by state can't serve."
+        )
+    related = np.argwhere(np.tril(values >= least, -1)).tolist()
+    entries = [(first, second, float(values[first, second])) for first, second in related]
+    ids = ids or [[name] for name in names]
+    return _scaled(entries, diagonal.tolist(), ids, least, n * (n - 1) // 2, "a square matrix")
+
+
+def _ids_in(path: Path, notes: list[Note]) -> list[list[str]]:
+    """Each line's IID, or FID and IID."""
+    ids: list[list[str]] = []
+    for number, cells in _rows(path, notes):
+        if not cells[0].startswith("#"):
+            _require_width(cells, len(ids[0]) if ids else min(len(cells), 2), path, number)
+            ids.append(cells[:2])
+    return ids
+
+
+def _scaled(
+    entries: list[tuple[int, int, float]],
+    diagonal: list[float],
+    ids: list[list[str]],
+    least: float,
+    lines: int,
+    form: str,
+) -> ListedPairs:
+    """A sample's kinship with itself is 0.5, so the diagonal shows a matrix's scale."""
     own = 2 * max(sum(diagonal) / len(diagonal), 0.5) if diagonal else 2
     kept = [entry for entry in entries if entry[2] / own >= least]
     samples = {"id": [ids[row][-1] for entry in kept for row in entry[:2]]}
     if ids and len(ids[0]) == 2:
         samples["fid"] = [ids[row][0] for entry in kept for row in entry[:2]]
-    return ListedPairs(samples, [entry[2] / own for entry in kept], len(entries), "a sparse GRM")
+    return ListedPairs(samples, [entry[2] / own for entry in kept], lines, form)
 
 
 def _require_width(cells: list[str], width: int, path: Path, number: int) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -68,6 +68,13 @@ def are_row_numbers(name: str | None, cells: Sequence[str]) -> bool:
 def name_key(name: str) -> str:
     """What counts in a column's name: not its letter case, nor how its accents are encoded."""
     return unicodedata.normalize("NFC", name).lstrip("#").casefold()
+
+
+def unguarded(name: str, known: Container[str]) -> str:
+    """A name without the apostrophes that an export puts before what looks like a formula."""
+    return (
+        name if name in known else re.sub(r"""(?:^|(?<=[;,\t\r\n]))'(?=[\s"]*[=+@-])""", "", name)
+    )
 
 
 def same_name(first: str, second: str) -> bool:

@@ -182,7 +182,6 @@ class SummaryStatistics:
         """The format's own columns in its order, and then the others of a plain table."""
         prepared, ids = self._prepared, tests.ids
         positions = prepared.labels("position", ids, -1)
-        ploidy = prepared.x.facts.get("ploidy", 2)
         columns = {
             "chromosome": list(map(self._chromosomes.get, prepared.labels("chromosome", ids))),
             "base_pair_location": [position if position > 0 else None for position in positions],
@@ -190,7 +189,7 @@ class SummaryStatistics:
             "other_allele": prepared.labels("other_allele", ids),
             "beta": plain["beta"],
             "standard_error": plain["standard_error"],
-            "effect_allele_frequency": (tests.means / ploidy).tolist(),
+            "effect_allele_frequency": (tests.means / prepared.x.ploidy).tolist(),
             "p_value": plain["p_value"],
             "rsid": [name if _RSID.fullmatch(name) else None for name in plain["name"]],
         }

@@ -168,7 +168,9 @@ def _mixed_model(run: Document) -> Iterator[str]:
             run["diagnostics"][key] for key in ("heritability_beside_leads", "fixed_leads")
         )
         largest = "the largest effect" if fixed == 1 else f"the {fixed} largest effects"
-        parts = f" in all, and {used:.2f} without {largest}. The model uses {used:.2f}"
+        parts = f" in all, and {used:.2f} without {largest}"
+        if not (run["families"] and run["families"]["explained"] is None):
+            parts += f". The model uses {used:.2f}"
         yield f"{whole}{parts if fixed else ''}."
     for key, noun in (("families", "family"), ("blocks", "block")):
         if not (found := run[key]):
@@ -179,6 +181,8 @@ def _mixed_model(run: Document) -> Iterator[str]:
         amount = f"1 {noun}" if found["count"] == 1 else f"{found['count']:,} {key}"
         yield f"{found['samples']:,} samples are in {amount} of up to {found['largest']:,}."
         if found["explained"] is None:
-            yield "Those are too few to say what they explain."
+            yield "Those are too few to say what they explain, so the heritability leaves them out."
+            if (fitted := found.get("fitted")) is not None:
+                yield f"The model gives them a fitted share of {fitted:.0%} of y's variance."
         else:
             yield f"The {key} explain {found['explained']:.0%} of y's variance."

@@ -146,6 +146,7 @@ class Clustered(Covariance):
                 "largest": max((stack.members.shape[1] for stack in stacks), default=0),
                 "pairs": len(self.relatives.pairs.first),
                 "explained": round(shares["families"], 3) if self._has_enough_pairs else None,
+                "fitted": round(shares["families"], 3),  # which the model uses even so
             }
         if self._blocks is not None:
             sizes = np.bincount(self._blocks)

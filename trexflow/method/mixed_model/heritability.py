@@ -60,8 +60,11 @@ class _Pilot:
         self._dimension, self._covariance = problem.space.dimension, covariance
         intercept = np.full(problem.space.n, problem.space.n**-0.5)
         given = np.vstack([problem.response.unit, intercept, problem.space.basis])
-        self._given, rows = len(given), [given, problem.variables.columns(ids)]
-        self._rows = covariance.weigh(np.concatenate(rows))
+        self._given, rows = len(given), np.empty((len(given) + len(ids), problem.space.n))
+        rows[: len(given)], size = given, tuning.held_columns(problem.space.n)
+        for out, some in zip(batches(rows[len(given) :], size), batches(ids, size), strict=True):
+            out[:] = problem.variables.columns(some)
+        self._rows = covariance.weigh(rows)
 
     def _fit(self, leads: list[int]) -> list[int]:
         return [*range(1, self._given), *leads, 0]

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids
+from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches
 from trexflow.method.mixed_model.relatives import Relatives
 
+_AT_ONCE = 1 << 20  # entries, of which whitening makes several copies
 _SMALL_FAMILY = 12  # up to so many members, a sparse matrix is faster than a product for each
 
 
@@ -47,9 +48,10 @@ class WithinClusters:
 
     def of_rows(self, rows: Floats, transposed: bool = False) -> Floats:
         """Return (m, n) rows of all the samples, each multiplied by A or by its transpose."""
-        columns = np.ascontiguousarray(rows.take(self.samples, axis=1).T)
-        whitened = rows.copy()
-        whitened[:, self.samples] = (self.transposed_times if transposed else self.times)(columns).T
+        whitened, times = rows.copy(), self.transposed_times if transposed else self.times
+        for piece in batches(whitened, 1 + _AT_ONCE // rows.shape[1]):
+            columns = np.ascontiguousarray(piece.take(self.samples, axis=1).T)
+            piece[:, self.samples] = times(columns).T
         return whitened
 
     def _within_blocks(self, columns: Array) -> Array:

@@ -59,7 +59,10 @@ class WhitenedVariables(Variables):
         return self.plain.space.project(self._transposed(vectors))
 
     def columns(self, ids: Ids, group: int = 0) -> Floats:
-        return self.space.standardise(self.whiten(self.plain.columns(ids)))
+        columns = self.plain.columns(ids)
+        for piece in batches(columns, tuning.held_columns(self.space.n)):  # each takes some copies
+            piece[:] = self.space.standardise(self.whiten(piece))
+        return columns
 
     def columns_of(self, records: Array, means: Floats, scales: Floats) -> Floats:
         return self.space.standardise(self.whiten(self.plain.columns_of(records, means, scales)))

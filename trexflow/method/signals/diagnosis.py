@@ -94,21 +94,24 @@ def inflation(
     count = min(variables.p, max(version.inflation_entries // space.n, 1000), 4000)
     ids = variables.evenly_spaced(count)
     key = streams.stream_key("inflation")
-    random = streams.normals(key, np.arange(version.random_responses), space.n)
+    vectors = streams.normals(key, np.arange(version.random_responses), space.n)
     if version.allows_for_variance:  # each sample keeps its own variance
-        random = np.sign(random) * beside_leads(problem.response.unit[None])
-    responses = space.standardise(np.vstack([problem.response.unit, random]))
-    left = beside_leads(responses)
+        vectors = np.sign(vectors) * beside_leads(problem.response.unit[None])
+    vectors = space.standardise(np.vstack([problem.response.unit, vectors]))
+    vectors = np.vstack([vectors, beside_leads(vectors)])
+    left = vectors[len(vectors) // 2 :]
     lengths = np.linalg.norm(left, axis=1, keepdims=True)
-    vectors = np.vstack([responses, left / np.where(lengths > 1e-6, lengths, np.inf)])
+    left /= np.where(lengths > 1e-6, lengths, np.inf)
     alone, beside = np.split(panel_of(ids, 0).times(vectors), 2)
     factors = np.median(alone**2, axis=1) / space.correlation_reached_by(0.5) ** 2
 
     # The plain sum sees one strong direction, such as ancestry; the ridge sees many, as families.
     size = min(count, version.kernel_variables, 12_000_000 // space.n + 50)
     few = np.arange(size) * count // size
-    panel = panel_of(ids[few], np.inf)
-    gram = panel.gram(np.arange(size))
+    is_modelled = problem.pcs or (problem.unwhitened or problem).covariance
+    if is_tested := is_modelled and factors[0] > constants.INFLATED:
+        columns = variables.columns(ids[few])
+    gram = columns @ columns.T if is_tested else panel_of(ids[few], np.inf).gram(np.arange(size))
     solved = np.linalg.solve(gram + 2 * max(size / space.n, 1) * np.eye(size), beside[:, few].T)
     sums = np.array([np.vecdot(beside, beside), np.vecdot(beside[:, few], solved.T)]) ** (1 / 3)
     scores = (sums[:, 0] - sums[:, 1:].mean(axis=1)) / np.maximum(sums[:, 1:].std(axis=1), 1e-6)
@@ -119,9 +122,8 @@ def inflation(
     }
     if version.allows_for_variance:
         found["inflation_by_variance"] = float(np.median(factors[1:]))
-    is_modelled = problem.pcs or (problem.unwhitened or problem).covariance
-    if is_modelled and factors[0] > constants.INFLATED:
-        found["dependence"] = dependence(panel[np.arange(size)], vectors[len(responses) :])
+    if is_tested:
+        found["dependence"] = dependence(columns, left)
     return found
 
 
@@ -137,6 +139,7 @@ def dependence(columns: Floats, residuals: Floats) -> float:
     follows the likeness of samples in the first half of the variables, G₁, and in the second, G₂.
 
     `columns` (m, n) are unit variables in x's order. `residuals` has y's, and then random ones.
+    Both are overwritten.
     """
     first, second = (_clipped(half) for half in np.array_split(columns, 2))
     residuals = _clipped(residuals)
@@ -145,26 +148,33 @@ def dependence(columns: Floats, residuals: Floats) -> float:
 
 
 def _clipped(units: Floats) -> Floats:
-    return np.clip(units * units.shape[1] ** 0.5, -_FARTHEST, _FARTHEST)
+    units *= units.shape[1] ** 0.5
+    return np.clip(units, -_FARTHEST, _FARTHEST, out=units)
 
 
 def _of_families(first: Array, second: Array, e: Array) -> float:
     """Σ eᵢeⱼ G₁ᵢⱼ G₂ᵢⱼ over i ≠ j, to which each pair of relatives adds."""
     n, own = len(e), np.vecdot(first.T, first.T) * np.vecdot(second.T, second.T)
-    products = (first * e) @ second.T
+    size = tuning.held_columns(n) // 4
+    products = np.vstack([(piece * e) @ second.T for piece in batches(first, size)])
     total = np.vdot(products, products) - e**2 @ own
     rows = streams.uniforms(streams.stream_key("dependence"), n).argsort()[:_ROWS]
-    likeness = (first[:, rows].T @ first) * (second[:, rows].T @ second)
-    likeness[np.arange(len(rows)), rows] = 0
-    variance = 2 * (e[rows] ** 2 @ likeness**2 @ e**2) * n / len(rows)
+    variance = 0.0
+    for some in batches(rows, size):
+        likeness = (first[:, some].T @ first) * (second[:, some].T @ second)
+        likeness[np.arange(len(some)), some] = 0
+        variance += 2 * (e[some] ** 2 @ likeness**2 @ e**2) * n / len(rows)
     return float(total / max(variance, 1e-300) ** 0.5)
 
 
 def _of_ancestry(first: Array, second: Array, residuals: Array) -> float:
     """How well the two halves' polygenic scores agree, each without the sample's own y."""
-    scores = [
-        (residuals @ half.T) @ half - residuals * np.vecdot(half.T, half.T)
-        for half in (first, second)
-    ]
-    agreement = np.vecdot(*scores)
+    own = [np.vecdot(half.T, half.T) for half in (first, second)]
+
+    def agreement_of(some: Array) -> Floats:
+        halves = zip((first, second), own, strict=True)
+        return np.vecdot(*((some @ half.T) @ half - some * squares for half, squares in halves))
+
+    size = tuning.held_columns(first.shape[1]) // 4
+    agreement = np.concatenate(list(map(agreement_of, batches(residuals, size))))
     return float((agreement[0] - agreement[1:].mean()) / max(agreement[1:].std(), 1e-300))

@@ -71,7 +71,8 @@ class Panel:
         return _total(self._map(lambda records, _, places: weights[:, places] @ records, rows))
 
     def _gram(self, rows: Ids, others: Ids | None) -> Floats:
-        columns = self._records(rows)
+        is_all = self._held is not None and np.array_equal(rows, np.arange(len(self.ids)))
+        columns = self._records(slice(None) if is_all else rows)
         if np.array_equal(rows, np.arange(len(self.ids)) if others is None else others):
             return columns @ columns.T  # BLAS then works out only half
         return self.times(columns, others)

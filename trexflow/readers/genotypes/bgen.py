@@ -1,16 +1,18 @@
 """BGEN, with its .sample file: the expected count of each variant's first allele."""
 
 import sqlite3
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from copy import copy
+from functools import cache
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from trexflow.compute.arrays import Array, batches, split
+from trexflow.compute.arrays import Array, batches
 from trexflow.compute.encodings import DOSAGES
 from trexflow.compute.encodings.ragged import Records
 from trexflow.compute.parallel import Threads
@@ -26,6 +28,7 @@ from trexflow.readers.unzipping import companion
 _SHORTEST_HEADER = 24  # bytes
 _READ_AT_ONCE = 1 << 20  # entries
 _CACHED = 1 << 16  # samples' probabilities
+_FIRST_VARIANTS = 3  # which show the ploidy
 _MOST_PASSED = 100  # variants, for each that is tried to estimate their size
 
 
@@ -41,7 +44,7 @@ class _Genotypes(NamedTuple):
 class Bgen(Reader):
     format = "BGEN"
     other_options = ("sample_file",)
-    genotypes = may_have_an_index = True
+    genotypes = may_have_an_index = states_ploidy = True
     encoding = DOSAGES
     dtype = np.dtype(np.float32)
     id_column = "IID"
@@ -53,10 +56,14 @@ class Bgen(Reader):
 
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path, options)
-        self._wanted: list[Indexed] | None = None  # None for all
+        self._regions: list[Region] = []  # none for all the variants
         with self._open() as file:
-            self.record_length, self.count = file.header.nsamples, file.header.nvariants
+            self.record_length, self._in_all = file.header.nsamples, file.header.nvariants
+            self.count = self._in_all
             own = list(file.samples) if file.header.has_sample_ids else None
+            with suppress(ValueError, RuntimeError, IndexError):  # the import will say where
+                for record in islice(file, min(_FIRST_VARIANTS, self._in_all)):
+                    self.ploidy = max(self.ploidy, int(record.ploidy.max()))
         if samples := self.files(path, options)[1:]:
             self.entry_labels = self._read_samples(samples[0], own)
         elif own:
@@ -66,7 +73,8 @@ class Bgen(Reader):
                 f"{path} has no sample ids, and no {path.stem}.sample is beside it. Name its "
                 ".sample file in data.sample_file."
             )
-        self.say("values", "dosages", "its format")
+        of_ploidy = f", of ploidy {self.ploidy}" if self.ploidy > 2 else ""
+        self.say("values", f"dosages{of_ploidy}", "its format")
         self.say("counted allele", "the first; of three or more, the others", "its format")
 
     def _read_samples(self, path: Path, own: list[str] | None) -> Labels:
@@ -95,55 +103,62 @@ class Bgen(Reader):
         bgen = import_extra("bgen", "genetics", "Reading .bgen files")
         try:
             _require_header(self.path)
-            with bgen.BgenReader(str(self.path), delay_parsing=True) as file:
+            with _plain_name(self.path) as name, bgen.BgenReader(name, delay_parsing=True) as file:
                 yield file
         except TrexflowError:
             raise
+        except (UnicodeEncodeError, sqlite3.Error):
+            raise InputError(
+                f"{self.path} can't be opened by its path. Move it to a short one, in ASCII."
+            ) from None
         except (ValueError, RuntimeError, IndexError, OSError) as error:
             raise InputError(
                 f"{self.path} is truncated, or is not BGEN 1.1 to 1.3 ({error}). Copy it again."
             ) from None
 
     def limited_to(self, regions: list[Region]) -> Reader | None:
-        wanted = variants_in(self.path, self.estimate_count(), regions)
-        if wanted is None:
+        index = self.path.with_name(f"{self.path.name}.bgi")
+        count = _count_in(regions, index, (self._in_all, self.path.stat().st_size))
+        if count is None:
             return None
         part = copy(self)
-        part._wanted, part.count, part.is_limited = wanted, len(wanted), True
+        part._regions, part.count, part.index = regions, count, index
         return part
 
-    def _records(self, file: Any, start: int) -> Iterator[Any]:
-        if self._wanted is None:
-            yield from islice(file, start, self.count)  # old versions of the library read on
-        for wanted in (self._wanted or [])[start:]:
-            there = file.fetch(wanted.chromosome, wanted.position, wanted.position)
-            record = next((each for each in there if each.fileoffset == wanted.start), None)
-            if record is None or record.pos != wanted.position:
-                raise InputError(f"{self.path}.bgi doesn't fit {self.path.name}. Index it again.")
-            yield record
+    def _records(self, file: Any) -> Iterator[Any]:
+        """An index may be stale, so every variant's position is read. That skips its genotypes."""
+        stretches = cache(lambda chromosome: stretches_on(chromosome, self._regions))
+        passed = found = 0
+        for record in islice(file, self._in_all):  # old versions of the library read on
+            passed += 1
+            if not self._regions or any(a <= record.pos <= b for a, b in stretches(record.chrom)):
+                found += 1
+                yield record
+        if passed < self._in_all:
+            raise ValueError(f"it ends after {passed:,} of its {self._in_all:,} variants")
+        if found != self.count:
+            raise InputError(
+                f"{self.index} doesn't fit {self.path.name}: it has {self.count:,} variants in "
+                f"filter.regions, and the file has {found:,}. Index it again, or delete the index."
+            )
 
     def _typical_blocks(self, count: int) -> list[Records]:
-        step = min(1 + self.estimate_count() // count, _MOST_PASSED)
+        step = min(1 + self._in_all // count, _MOST_PASSED)
         with self._open() as file:
-            records = islice(self._records(file, 0), 0, step * count, step)
+            records = islice(file, 0, min(step * count, self._in_all), step)
             return [self._encoded([(_label(each), _genotypes(each))]).values for each in records]
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
         """The library holds the interpreter's lock, so threads share only what follows it."""
-        size = min(size, _READ_AT_ONCE // self.record_length, 5000)
+        size = max(min(size, _READ_AT_ONCE // self.record_length, 5000), 1)
         with self._open() as file:
             yield from Threads(self.threads).map(self._encoded, self._batches(file, start, size))
 
     def _batches(
         self, file: Any, start: int, size: int
     ) -> Iterator[list[tuple[Variant, _Genotypes]]]:
-        records = self._records(file, start)
-        for span in split(range(start, self.estimate_count()), size):
-            batch = [(_label(each), _genotypes(each)) for each in islice(records, len(span))]
-            if len(batch) < len(span):
-                raise ValueError(
-                    f"it ends after {span.start + len(batch):,} of its {self.count:,} variants"
-                )
+        records = islice(self._records(file), start, None)
+        while batch := [(_label(each), _genotypes(each)) for each in islice(records, size)]:
             yield batch
 
     def _encoded(self, batch: list[tuple[Variant, _Genotypes]]) -> Block:
@@ -154,6 +169,15 @@ class Bgen(Reader):
             values.append(_dosages(np.concatenate(probabilities), np.concatenate(ploidies), *kind))
         dosages = np.concatenate(values).reshape(len(batch), self.record_length)
         return Block(self.encoding.encode(dosages), variant_labels(variants))
+
+
+@contextmanager
+def _plain_name(path: Path) -> Iterator[str]:
+    """The library fails on some paths, and would open any index that it found beside the file."""
+    with path.open("rb") as raw:
+        name = f"/dev/fd/{raw.fileno()}"
+        # Elsewhere, that name would share one position in the file, or doesn't exist.
+        yield name if sys.platform == "linux" else str(path)
 
 
 def _require_header(path: Path) -> None:
@@ -197,31 +221,21 @@ def _of_diploids(probabilities: Array) -> Array:
 
 
 _EXTENT = "SELECT count(*), max(file_start_position + size_in_bytes) FROM Variant"
-_IN_STRETCH = (
-    "SELECT file_start_position, chromosome, position FROM Variant "
-    "WHERE chromosome = ? AND position BETWEEN ? AND ?"
-)
+_IN_STRETCH = "SELECT count(*) FROM Variant WHERE chromosome = ? AND position BETWEEN ? AND ?"
 
 
-class Indexed(NamedTuple):
-    start: int  # in the file
-    chromosome: str
-    position: int
-
-
-def variants_in(path: Path, count: int, regions: list[Region]) -> list[Indexed] | None:
-    """The regions' variants in the file's order; None unless a .bgi fits its `count`."""
-    uri = f"{path.with_name(path.name + '.bgi').absolute().as_uri()}?mode=ro"
+def _count_in(regions: list[Region], index_path: Path, extent: tuple[int, int]) -> int | None:
+    """The regions' variants by a .bgi; None unless that has the file's count and size."""
+    uri = f"{index_path.absolute().as_uri()}?mode=ro"
     with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as index:
-        if index.execute(_EXTENT).fetchone() != (count, path.stat().st_size):
+        if index.execute(_EXTENT).fetchone() != extent:
             return None
         names = [name for (name,) in index.execute("SELECT DISTINCT chromosome FROM Variant")]
         if may_mean_another(map(str, names), regions):
             return None
-        return sorted(
-            Indexed(*row)
+        return sum(
+            index.execute(_IN_STRETCH, (name, first, last)).fetchone()[0]
             for name in names
             for first, last in stretches_on(str(name), regions)
-            for row in index.execute(_IN_STRETCH, (name, first, last))
         )
     return None

@@ -32,6 +32,7 @@ def looks_like_a_ped(path: Path) -> bool:
 
 class Ped(Reader):
     format = "PLINK .ped"
+    revision = 2
     genotypes = plink_style = by_sample = True
     encoding = GENOTYPES
     dtype = np.dtype(np.uint8)

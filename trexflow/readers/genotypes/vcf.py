@@ -80,12 +80,12 @@ class Vcf(Reader):
     def _describe(self, declares_dosages: bool, stream: BinaryIO) -> None:
         """Judge the file by its header and first variants. Only diploid calls fit in two bits."""
         fields, ploidy, options = set[str](), self.options.ploidy or 2, self.options
-        has_haplotypes = False
+        present = set[str]()
         with suppress(Exception):  # the import will say where
             piece = next(pieces(records_in(stream, self._header), self._header, _LOOKED_AT, []))
             for record in islice(self._parsed(piece), _FIRST_VARIANTS):
                 fields.add(preferred_field(record))
-                has_haplotypes = has_haplotypes or "HDS" in record.FORMAT
+                present.update(record.FORMAT)
                 if "GT" in record.FORMAT:
                     ploidy = max(ploidy, int(calls(record)[1].max()))
         if options.field:
@@ -99,9 +99,11 @@ class Vcf(Reader):
         self.dtype = np.dtype(np.uint8 if packed else np.float32)
         self.say("values", f"{field}, of ploidy {ploidy}" if ploidy > 2 else field, why)
         self.ploidy = ploidy
-        if fields == {"GT"} and has_haplotypes and not options.field:
-            text = f"{self.path.name} is read as calls. For its dosages, set data.field: HDS."
-            self.notes.append(Note(text))
+        if fields == {"GT"} and not options.field:
+            self.unread_dosages = min(present & {"GP", "HDS"}, default=None)
+        if self.unread_dosages:
+            fix = f"For its dosages, set data.field: {self.unread_dosages}."
+            self.notes.append(Note(f"{self.path.name} is read as calls. {fix}"))
         self.say("counted allele", "every one but REF", "its format")
 
     def _check_ending(self) -> None:
@@ -149,10 +151,10 @@ class Vcf(Reader):
             yield from file
 
     def limited_to(self, regions: list[Region]) -> Reader | None:
-        if (stretches := stretches_of(self.path, self._header, regions)) is None:
+        if (found := stretches_of(self.path, self._header, regions)) is None:
             return None
         part = copy(self)
-        part._stretches, part.is_limited = [*stretches], True
+        part.index, part._stretches = found[0], [*found[1]]
         return part
 
     def blocks(self, start: int, size: int) -> Iterator[Block]:
@@ -193,7 +195,7 @@ class Vcf(Reader):
     def _stream(self, stretch: Stretch | None) -> Iterator[BinaryIO]:
         """The file's bytes, from the first variant that may be wanted."""
         with self.path.open("rb") as raw:
-            if stretch:
+            if stretch and stretch.start:
                 stream = unzipped_from(raw, stretch.start >> 16)
                 stream.read(stretch.start & 0xFFFF)
             else:
@@ -242,10 +244,20 @@ class Vcf(Reader):
                 f"it has calls of {ploidy} alleles, unlike the first variants. Set data.ploidy: "
                 f"{ploidy}."
             )
+        if (field := self.unread_dosages) in record.FORMAT and (counts < 0).any():
+            self._warn_of_lost_dosages(values(record, field)[counts < 0])
         return counts
 
+    def _warn_of_lost_dosages(self, uncalled: Array) -> None:
+        text = (
+            f"{self.path.name} has no call where a dosage is unsure, and those are read as "
+            f"missing. To use them, set data.field: {self.unread_dosages}."
+        )
+        if (note := Note(text, is_warning=True)) not in self.notes and np.isfinite(uncalled).any():
+            self.notes.append(note)
+
     def estimate_count(self) -> int:
-        if not self.is_limited:
+        if not self.index:
             return self._estimate_all()
         covered = sum((each.stop >> 16) - (each.start >> 16) for each in self._stretches if each)
         if covered > _COUNTED_BYTES:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from trexflow.readers.chromosomes import Region, may_mean_another, stretches_on
-from trexflow.readers.genotypes.vcf_pieces import Stretch, is_bcf
+from trexflow.readers.genotypes.vcf_pieces import Stretch, is_bcf, place_of
 from trexflow.readers.unzipping import DAMAGE, unzipped, unzipped_from
 
 _LATE = 60  # seconds by which a file may be newer than its index, as when both were just copied
@@ -20,27 +20,54 @@ _TABIX_HEADER = 28  # bytes, before its names
 
 
 class _Chunk(NamedTuple):
-    first: int  # the positions that its bin covers
-    last: int
     start: int  # places in the file
     stop: int
+    chromosome: bytes  # as a record has it
+    first: int  # the positions that its bin covers
+    last: int
 
 
-def stretches_of(path: Path, header: bytes, regions: list[Region]) -> list[Stretch] | None:
-    """The regions' stretches in the file's order; None unless a readable index fits the file."""
+def stretches_of(
+    path: Path, header: bytes, regions: list[Region]
+) -> tuple[Path, list[Stretch]] | None:
+    """An index, and the regions' stretches in the file's order; None unless one fits the file."""
     for index in (path.with_name(path.name + ending) for ending in (".csi", ".tbi")):
         with (
             suppress(OSError, ValueError, KeyError, struct.error, *DAMAGE),
             index.open("rb") as raw,
         ):
             if index.stat().st_mtime + _LATE >= path.stat().st_mtime:
-                chromosomes = list(_chromosomes(unzipped(raw), header))
-                if may_mean_another((name for name, _, _ in chromosomes), regions):
+                chromosomes = dict(_chromosomes(unzipped(raw), header))
+                if may_mean_another(chromosomes, regions):
                     return None
-                if _ends_at(path, max(c.stop for _, _, chunks in chromosomes for c in chunks)):
-                    found = [_on(*each, regions) for each in chromosomes]
-                    return [stretch for each in sorted(found) for stretch in each]
+                if _ends_at(path, max(c.stop for chunks in chromosomes.values() for c in chunks)):
+                    return index, list(_stretches(path, header, chromosomes, regions))
     return None
+
+
+def _stretches(
+    path: Path, header: bytes, chromosomes: dict[str, list[_Chunk]], regions: list[Region]
+) -> Iterator[Stretch]:
+    """Each begins at a record that is seen to lie before it, so a stale index can't hide one."""
+    previous = None  # the last chunk of the chromosome before
+    for name, chunks in sorted(chromosomes.items(), key=lambda each: min(each[1])):
+        _require_as_indexed(path, header, min(chunks))
+        for first, last in stretches_on(name, regions):
+            if before := max((c for c in chunks if c.last < first), default=previous):
+                _require_as_indexed(path, header, before)
+            start = before.start if before else 0
+            stop = max((c.stop for c in chunks if c.first <= last), default=start)
+            yield Stretch(start, stop, chunks[0].chromosome, first, last)
+        previous = max(chunks)
+
+
+def _require_as_indexed(path: Path, header: bytes, chunk: _Chunk) -> None:
+    with path.open("rb") as raw:
+        stream = unzipped_from(raw, chunk.start >> 16)
+        stream.read(chunk.start & 0xFFFF)
+        chromosome, position = place_of(stream.read(1000), header)
+    if chromosome != chunk.chromosome or not chunk.first <= position <= chunk.last:
+        raise ValueError("the index is of another file")
 
 
 def _ends_at(path: Path, place: int) -> bool:
@@ -51,17 +78,8 @@ def _ends_at(path: Path, place: int) -> bool:
         return is_within and len(rest) == place & 0xFFFF
 
 
-def _on(name: str, key: bytes, chunks: list[_Chunk], regions: list[Region]) -> list[Stretch]:
-    stretches = []
-    for first, last in stretches_on(name, regions):
-        if near := [chunk for chunk in chunks if chunk.first <= last and chunk.last >= first]:
-            start, stop = min(chunk.start for chunk in near), max(chunk.stop for chunk in near)
-            stretches.append(Stretch(start, stop, key, first, last))
-    return stretches
-
-
-def _chromosomes(index: BinaryIO, header: bytes) -> Iterator[tuple[str, bytes, list[_Chunk]]]:
-    """Each one's name, what stands for it in a record, and its chunks."""
+def _chromosomes(index: BinaryIO, header: bytes) -> Iterator[tuple[str, list[_Chunk]]]:
+    """Each one's name and chunks."""
 
     def read(form: str) -> tuple[Any, ...]:
         return struct.unpack("<" + form, index.read(struct.calcsize("<" + form)))
@@ -77,17 +95,18 @@ def _chromosomes(index: BinaryIO, header: bytes) -> Iterator[tuple[str, bytes, l
         raise ValueError("not an index")
     named = _contigs(header) if is_bcf(header) else dict(enumerate(names))
     for number in range(count):
+        key = number.to_bytes(4, "little") if is_bcf(header) else named[number]
         chunks = []
         for _ in range(*read("i")):
             bin_number, *_, length = read("IQi" if is_csi else "Ii")
             places = read(f"{2 * length}Q")
             if covered := _covered(bin_number, shift, depth):
-                chunks += [_Chunk(*covered, *places[i : i + 2]) for i in range(0, len(places), 2)]
+                spans = zip(places[::2], places[1::2], strict=True)
+                chunks += [_Chunk(start, stop, key, *covered) for start, stop in spans]
         if not is_csi:
             index.read(8 * read("i")[0])  # its linear index
         if chunks:
-            key = number.to_bytes(4, "little") if is_bcf(header) else named[number]
-            yield named[number].decode(errors="replace"), key, chunks
+            yield named[number].decode(errors="replace"), chunks
 
 
 def _covered(bin_number: int, shift: int, depth: int) -> tuple[int, int] | None:

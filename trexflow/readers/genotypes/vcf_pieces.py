@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from typing import BinaryIO, NamedTuple
 
 from trexflow.notes import Note
@@ -16,7 +17,7 @@ _LONGEST_RECORD = 1 << 30
 class Stretch(NamedTuple):
     """Some positions of one chromosome, and the places in the file between which they lie."""
 
-    start: int
+    start: int  # 0 for the first record
     stop: int
     chromosome: bytes  # as a record has it
     first: int
@@ -77,23 +78,26 @@ def records_in(
     stream: BinaryIO, header: bytes, stretch: Stretch | None = None, is_at_start: bool = True
 ) -> Iterator[bytes]:
     """The lines or binary records that follow; or those of a stretch, whose file is sorted."""
-    records = _records(stream) if is_bcf(header) else filter(bytes.strip, stream)
+    records: Iterator[bytes] = _records(stream) if is_bcf(header) else filter(bytes.strip, stream)
     if stretch is None:
         yield from records
         return
-    for number, record in enumerate(records):
-        if is_bcf(header):
-            chromosome = record[8:12]
-            position = 1 + int.from_bytes(record[12:16], "little", signed=True)
-        else:
-            chromosome, text, _ = record[:1000].split(b"\t", 2)
-            position = int(text)
-        if chromosome != stretch.chromosome and is_at_start and not number:
-            raise ValueError("its index leads to another chromosome, so make that again")
+    if is_at_start:
+        records = dropwhile(lambda each: place_of(each, header)[0] != stretch.chromosome, records)
+    for record in records:
+        chromosome, position = place_of(record, header)
         if chromosome != stretch.chromosome or position > stretch.last:
             return
         if position >= stretch.first:
             yield record
+
+
+def place_of(record: bytes, header: bytes) -> tuple[bytes, int]:
+    """A record's chromosome, as it has it, and its position."""
+    if is_bcf(header):
+        return record[8:12], 1 + int.from_bytes(record[12:16], "little", signed=True)
+    chromosome, position, _ = record[:1000].split(b"\t", 2)
+    return chromosome, int(position)
 
 
 def pieces(

@@ -12,14 +12,22 @@ from trexflow.readers.tables.dialects import Dialect
 from trexflow.readers.tables.layout import Layout
 
 _JUDGED_COLUMNS = 200  # the last, as ids and annotations come first
+_POLYPLOID = re.compile(r"[ABCGT]([/|: ]?[ABCGT]){2,11}|\d([/|]\d){2,11}")
 _ALLELE_NUMBER = re.compile(r"[._ -]?(allele|a)?[._ -]?[12ab]$", re.IGNORECASE)
 
 
-def calls_in(layout: Layout, options: Options, dialect: Dialect | None) -> Calls | None:
+def calls_in(path: Path, layout: Layout, options: Options, dialect: Dialect | None) -> Calls | None:
     """How the table writes its calls; None if its values are numbers."""
     last = range(max(dialect.leading if dialect else 1, 1), len(layout.names))[-_JUDGED_COLUMNS:]
     places = [i for i in last if not is_named(layout.names[i], options)]
     cells = options.blanked([row[i] for row in layout.body for i in places if i < len(row)])
+    polyploid = [cell for cell in cells if _POLYPLOID.fullmatch(cell.strip())]
+    if 2 * len(polyploid) > len(cells):
+        raise InputError(
+            f"{path} has calls of more than two alleles, such as {polyploid[0]!r}. Polyploid calls "
+            "aren't read as letters. Write each as the count of one allele, such as 0 to 4 for a "
+            "tetraploid, or save them as a VCF."
+        )
     lists_alleles = dialect and "alleles" in dialect.labels
     return notation_of(cells) or (BASES if lists_alleles and mostly_text(cells) else None)
 
@@ -54,7 +62,8 @@ def refuse_other_shapes(
 ) -> None:
     """`texts` has some columns of text by name, beside so many `numeric` ones."""
     calls = [name for name, cells in texts.items() if notation_of(cells[:1000])]
-    if calls:
+    # A column or two of A and B are likelier the arms of a trial.
+    if len(calls) > 2 or any(len(cell) > 1 and cell != "NA" for c in calls for cell in texts[c]):
         raise InputError(
             f"{path} has genotype calls in {a_few(calls)}. trexflow reads calls from a text table "
             "or a workbook whose variables are all calls. Save them so, and list that file in "

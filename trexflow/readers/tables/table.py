@@ -62,7 +62,7 @@ class Table(Reader):
         rows = first_rows(self._filled_rows(), 200_000)
         layout = self._lay_out(rows)
         self.by_sample = self.options.variables == "columns"
-        self._calls = calls_in(layout, self.options, self._dialect) if options.is_x else None
+        self._calls = calls_in(path, layout, self.options, self._dialect) if options.is_x else None
         if self._calls:
             self.genotypes, self.encoding, self.dtype = True, GENOTYPES, np.dtype(np.uint8)
             self.say("values", f"genotypes, written as {self._calls.name}", "its cells")

@@ -95,7 +95,7 @@ def import_matrix(readers: list[Reader], draft: Draft, budget: Budget, progress:
     for count in Threads(writers).map(write, enumerate(blocks, done)):
         p += count
         progress("Importing", p, max(total, p))
-    if not p and readers[0].is_limited:
+    if not p and readers[0].index:
         raise InputError(
             f"{readers[0].path} has no variant in data.filter.regions, by its index. Check the "
             "chromosomes' names, and the genome build."

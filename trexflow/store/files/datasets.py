@@ -30,6 +30,10 @@ class Labelled(ABC):
         return int(self.facts["n"])
 
     @property
+    def ploidy(self) -> int:
+        return int(self.facts.get("ploidy") or 2)
+
+    @property
     def genotypes(self) -> bool:
         return bool(self.facts["genotypes"])
 

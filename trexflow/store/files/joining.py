@@ -32,7 +32,7 @@ def facts_of(members: list[InputFile]) -> dict[str, Any]:
         "unparsed": {k: v for reader in readers for k, v in reader.unparsed.items()} or None,
         "in_rows": any(r.has_header and r.options.variables == "rows" for r in readers) or None,
         "ploidy": ploidy if (ploidy := max(r.ploidy for r in readers)) > 2 else None,
-        "only_regions": any(reader.is_limited for reader in readers) or None,
+        "only_regions": any(reader.index for reader in readers) or None,
         "value_labels": {k: v for r in readers for k, v in r.value_labels.items()} or None,
         "phenotypes": reference.reader.phenotypes,
     }

@@ -2,30 +2,38 @@
 
 import re
 
+_BATCH = r"batch|plate|chip|array|site|cent(er|re)|cohort"
 _COVARIATE = re.compile(
-    r"(age|sex|gender)([\W_].*|2)?|(pc|ev)[._]?\d+|batch|plate|chip|array|site|cent(er|re)|cohort|weeks",
-    re.IGNORECASE,
-)
-_TIME = re.compile(r"(time|months?|days|years|follow.?up|surv(ival)?)(?![a-z])", re.IGNORECASE)
-_EVENT = re.compile(
-    r"(event|status|died|dead|death|relapse|fustat|cens(or(ed|ing)?)?|cnsr|alive)(?![a-z])",
+    rf"[\W_]*((age|sex|gender)([\W_].*|2)?|(pc|ev)[._]?\d+|weeks"
+    rf"|([a-z]+[\W_])?({_BATCH})([\W_]?(id|no|number))?)",
     re.IGNORECASE,
 )
 _RESPONSE = re.compile(r"y|response|outcome|trait|pheno(type)?|status|class|label", re.IGNORECASE)
+_SUBJECT = re.compile(
+    r"(u?subj(ect)?|patient|individual|participant|donor|person|mouse|animal|litter)([\W_]?(id|no))?",
+    re.IGNORECASE,
+)
+_KIND_OF_ENDPOINT = re.compile(r"e?type|param(cd)?|endpoint|event[\W_]?type", re.IGNORECASE)
 
 
 def usual_covariates(names: list[str]) -> list[str]:
-    return [name for name in names if _COVARIATE.fullmatch(name)]
+    return list(filter(_COVARIATE.fullmatch, names))
+
+
+def usual_batches(names: list[str]) -> list[str]:
+    """The covariates whose numbers are codes."""
+    batches = (name for name in usual_covariates(names) if re.search(_BATCH, name, re.IGNORECASE))
+    return [name for name in batches if not re.match(r"[\W_]*age", name, re.IGNORECASE)]
 
 
 def usual_responses(names: list[str]) -> list[str]:
-    return [name for name in names if _RESPONSE.fullmatch(name)]
+    return list(filter(_RESPONSE.fullmatch, names))
 
 
-def time_and_event(names: list[str]) -> dict[str, str] | None:
-    """The first pair that is named alike, as OS_MONTHS and OS_STATUS are; or else the first."""
-    times = [name for name in names if _TIME.search(name) and not _COVARIATE.fullmatch(name)]
-    events = [name for name in names if _EVENT.search(name) and name not in times]
-    pairs = [(time, event) for time in times for event in events]
-    alike = [(t, e) for t, e in pairs if _TIME.sub("", t).lower() == _EVENT.sub("", e).lower()]
-    return dict(zip(("time", "event"), (alike or pairs)[0], strict=True)) if pairs else None
+def usual_subjects(names: list[str]) -> list[str]:
+    return list(filter(_SUBJECT.fullmatch, names))
+
+
+def kinds_of_endpoint(names: list[str]) -> list[str]:
+    """As in a table with a row for each subject's death, and another for its relapse."""
+    return list(filter(_KIND_OF_ENDPOINT.fullmatch, names))

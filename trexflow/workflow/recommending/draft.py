@@ -23,6 +23,13 @@ class Draft:
 
     def __init__(self) -> None:
         self._choices: dict[str, Choice] = {}
+        self.warnings: list[str] = []
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += warnings
+
+    def take_back(self, key: str) -> Any:
+        return self._choices.pop(key).value if key in self._choices else None
 
     def choose(self, key: str, value: Any, reason: str) -> None:
         self._choices[key] = Choice(value, reason, True)
@@ -54,9 +61,24 @@ class Draft:
         return "\n".join(lines) + "\n"
 
 
+class _OnOneLine(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if data.isprintable() else '"'  # in which line breaks are escaped
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_OnOneLine.add_representer(str, _OnOneLine.represent_str)
+
+
 def _flow(value: Any) -> str:
-    text = yaml.safe_dump(
-        [value], default_flow_style=True, allow_unicode=True, width=10**9, sort_keys=False
+    text = yaml.dump(
+        [value],
+        None,
+        _OnOneLine,
+        default_flow_style=True,
+        allow_unicode=True,
+        width=10**9,
+        sort_keys=False,
     )
     return text.strip()[1:-1]
 

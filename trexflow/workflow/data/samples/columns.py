@@ -1,6 +1,7 @@
 """Finding in x the columns that a config names for y, the covariates and the blocks."""
 
 import re
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from trexflow.errors import InputError, a_few, did_you_mean
@@ -59,6 +60,12 @@ class ColumnsOfX:
         return Column(
             name, cells, self._path, self.labels, plink_style, na, declared, True, meanings
         )
+
+    def look_at(self, names: Iterable[str]) -> Iterator[Column]:
+        """Some variables, as far as their cells are known. They stay variables."""
+        for name, records in self._x.find(list(names)).items():
+            if records and (cells := self._x.cells(records[0])):
+                yield Column(name, cells, self._path)
 
     def blocks(self, name: str, na: tuple[str, ...]) -> Column:
         """As `take`, but it may also be a column of ids."""

@@ -18,10 +18,11 @@ from trexflow.problem.responses import ResponseCoder
 from trexflow.problem.samples import Samples
 from trexflow.readers.base import Fact, Labels
 from trexflow.readers.kinship import ListedPairs, read_kinship
-from trexflow.readers.names import is_among, same_name
+from trexflow.readers.names import is_among, same_name, unguarded
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import CovariateSource, Data, ResponseSource, Source
 from trexflow.workflow.data.samples.columns import ColumnsOfX
+from trexflow.workflow.data.samples.intervals import START, delayed_entry, refuse_intervals
 from trexflow.workflow.data.samples.matching import (
     comparable_keys,
     likely_cause,
@@ -33,6 +34,8 @@ from trexflow.workflow.data.samples.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples.tracker import SampleTracker
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.digests import EXCLUDED_SAMPLES
+
+_MOST_LOOKED_AT = 200  # columns of y's file, for the starts of intervals
 
 
 class SampleJoin:
@@ -55,6 +58,7 @@ class SampleJoin:
 
     def samples(self, needs_y: bool) -> Samples:
         data = self._data
+        self._refuse_intervals()
         self._exclude()
         self._tracker.apply_lists(self._cache, self._row_numbers.possible_ids)
         responses = self._response_columns(needs_y)
@@ -73,6 +77,28 @@ class SampleJoin:
         given = SampleColumns(responses, covariates, blocks, pairs)
         samples = coded_samples(given, self._tracker, self._coder, self._x.genotypes, self._log)
         return replace(samples, taken=sorted(self._columns.taken))
+
+    def _refuse_intervals(self) -> None:
+        """Their ids repeat, and so they are looked for before that is refused."""
+        y, blocks = self._data.y, self._data.blocks
+        if not (y and y.time):
+            return
+        if y.file:
+            file = self._open(y)
+            labels, time = file.labels, file.response(y.time)
+            starts = file.first_columns(_MOST_LOOKED_AT)
+            named = list(map(file.response, filter(START.fullmatch, file.names)))
+        else:
+            columns = ColumnsOfX(self._x, self._data)
+            labels, time = self._labels, columns.take(y.time)
+            named = list(columns.look_at(filter(START.fullmatch, self._x.first_names())))
+            starts = iter(named)
+        subjects = sample_keys(labels, True) if "id" in labels else []
+        if blocks and blocks.file == y.file and len(set(subjects)) == len(subjects):
+            subjects = column.cells if (column := self._block_column()) else []
+        refuse_intervals(time, subjects, starts)
+        if doubt := delayed_entry(time, named):
+            self._log.warn(f"{doubt}. That can bias the result.")
 
     def _block_column(self) -> Column | None:
         source = self._data.blocks
@@ -188,7 +214,9 @@ def _matched(listed: ListedPairs, path: Path, x: Labels, data: Data, log: DataLo
     log.describe(path, [Fact("format", listed.form, related)])
     if not listed.kinship:
         return Pairs()
-    mine, theirs = comparable_keys(x, listed.samples, bool(data.id), may_repeat=True)
+    known = {key: set(x.get(key, ())) for key in listed.samples}
+    named = {k: [unguarded(name, known[k]) for name in each] for k, each in listed.samples.items()}
+    mine, theirs = comparable_keys(x, named, bool(data.id), may_repeat=True)
     places = {key: row for row, key in reversed(list(enumerate(mine)))}
     rows = np.array([places.get(key, ABSENT) for key in theirs]).reshape(-1, 2)
     spare = list(dict.fromkeys(key for key in theirs if key not in places))
@@ -199,8 +227,8 @@ def _matched(listed: ListedPairs, path: Path, x: Labels, data: Data, log: DataLo
             f"no sample id is in both files. {data.x[0]} has {a_few(mine, 4)}; {path} has "
             f"{a_few(spare, 4)}. {cause or 'Make them agree, or remove data.kinship.'}"
         )
-    known = (rows != ABSENT).all(axis=1)
+    in_x = (rows != ABSENT).all(axis=1)
     if spare:
-        text = f"Ignored {counted(int((~known).sum()), 'pair')} of {path.name} with an id not in x."
+        text = f"Ignored {counted(int((~in_x).sum()), 'pair')} of {path.name} with an id not in x."
         (log.warn if cause else log.note)(f"{text} {cause}" if cause else text, a_few(spare, 3))
-    return Pairs(rows[known, 0], rows[known, 1], np.array(listed.kinship)[known])
+    return Pairs(rows[in_x, 0], rows[in_x, 1], np.array(listed.kinship)[in_x])

@@ -17,6 +17,10 @@ from trexflow.workflow.config.keys import Data
 _AGREE = "Make them agree"
 
 
+class RepeatedIds(InputError):
+    """A file has several rows for some id, and the config has no blocks."""
+
+
 class Side(NamedTuple):
     """One of the two files that are matched."""
 
@@ -203,7 +207,11 @@ def require_unique(keys: list[str], path: str, id_is_set: bool) -> None:
             text += " If it is a long table, with a row for each sample and variable, make it wide."
         if not id_is_set:
             text += " If that column isn't the ids, name the right one in data.id."
-        raise InputError(text)
+        if len(set(keys)) <= 2:
+            text += (
+                " If it is a variable with two labels, name it in data.covariates or data.exclude."
+            )
+        raise RepeatedIds(text)
 
 
 def _has_families(labels: Labels) -> bool:

@@ -1,5 +1,6 @@
 """Files of phenotypes or covariates, and which of their columns a config means."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from trexflow.errors import InputError, a_few
@@ -84,6 +85,10 @@ class SampleFile:
 
     def response(self, name: str | None) -> Column:
         return self._read([self._response_place(name)])[0]
+
+    def first_columns(self, most: int) -> Iterator[Column]:
+        """They are read only once one is asked for."""
+        yield from self._read(list(range(min(len(self.names), most))))
 
     def blocks(self, name: str | None) -> Column:
         """The column of that name, which may be one of ids; or else the only other one."""

@@ -93,8 +93,10 @@ def _refuse_idle_keys(data: Data) -> None:
 def dataset_key(data: Data, inputs: list[Input], cache: FileCache, catalogue: Catalogue) -> str:
     """The key of all x; or of its regions, if they can be read alone and all isn't imported."""
     whole = key_of_all_x(data, inputs, cache)
-    if data.filter and not catalogue.receipt(whole) and cache.regions_of_x(data):
-        return recipe_key(DATASETS, {"whole": whole, "regions": data.filter.regions})
+    if data.filter and not catalogue.receipt(whole) and (parts := cache.regions_of_x(data)):
+        indexes = [Input.of(part.index, "x") for part in parts if part.index]
+        recipe = {"whole": whole, "regions": data.filter.regions, "indexes": indexes}
+        return recipe_key(DATASETS, recipe)
     return whole
 
 
@@ -109,6 +111,8 @@ def key_of_all_x(data: Data, inputs: list[Input], cache: FileCache) -> str:
         recipe["layout"] = [reader.layout_key() for reader in cache.x(data)]
     keys = [key for kind in kinds for key in kind.other_options]
     recipe |= {key: getattr(data, key) for key in keys if getattr(data, key)}
+    if any(kind.states_ploidy for kind in kinds) and (ploidy := cache.x(data)[0].ploidy) > 2:
+        recipe["ploidy"] = ploidy
     if any(kind.revision > 1 for kind in kinds):
         recipe["revisions"] = [kind.revision for kind in kinds]
     return recipe_key(DATASETS, recipe)

@@ -5,7 +5,12 @@ from collections.abc import Container
 from pathlib import Path
 
 from trexflow.errors import InputError
-from trexflow.readers.names import are_distinct_whole_numbers, count_the_rows, is_counter_name
+from trexflow.readers.names import (
+    are_distinct_whole_numbers,
+    count_the_rows,
+    is_counter_name,
+    unguarded,
+)
 from trexflow.readers.text import TextFile, is_text_file
 
 
@@ -28,7 +33,7 @@ def names_in(line: str, known: Container[str] = ()) -> set[str]:
         return {unquoted(line)}
     words = {word.strip('",') for word in line.split()}
     parts = {part.strip('"') for word in words if word not in known for part in word.split(",")}
-    return {unquoted(line), *words, *parts}
+    return {unguarded(name, known) for name in (unquoted(line), *words, *parts)}
 
 
 def without_row_numbers(lines: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ from trexflow.readers.chromosomes import Karyotype, chromosome_key, parse_region
 from trexflow.store.files.datasets import Labelled
 from trexflow.workflow.config.keys import Data, Filter
 from trexflow.workflow.data.sources.cache import FileCache
-from trexflow.workflow.data.sources.lists import names_in, read_lines, without_row_numbers
+from trexflow.workflow.data.sources.lists import names_in, read_lines, unquoted, without_row_numbers
 
 REASONS = {
     "extract": "not in filter.extract",
@@ -73,7 +73,7 @@ class VariableFilter:
     def _listed(self, path: Path, key: str) -> Array:
         lines = self._cache.once(path, "lines", lambda: read_lines(path))
         lines = without_row_numbers(lines)
-        wanted = {name for line in lines for name in names_in(line)}
+        wanted = {name for line in lines for name in names_in(line) | {unquoted(line)}}
         found = {
             record: name
             for first, names in self._x.all_names()

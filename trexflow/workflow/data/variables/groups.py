@@ -12,9 +12,9 @@ from trexflow.notes import Note
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import RecordGroups
 from trexflow.readers.base import Fact
-from trexflow.readers.names import find_column, name_key
+from trexflow.readers.names import find_column, name_key, unguarded
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import is_missing
+from trexflow.readers.tables.cells import is_placeholder
 from trexflow.readers.tables.separators import Line, commonest, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
 from trexflow.store.files.datasets import Labelled
@@ -142,10 +142,11 @@ class _Lines:
         unknown = []
         for number, cells in self.rows:
             name, group = (cells[i] if i < len(cells) else "" for i in (of_variables, of_groups))
+            name = unguarded(name, exact)
             if name not in exact and name_key(name) not in spelling:
                 if number != self.rows[0][0]:  # which is then a header
                     unknown.append(name)
-            elif not is_missing(group):
+            elif not is_placeholder(group):
                 name = name if name in exact else spelling[name_key(name)]
                 group = " ".join(unicodedata.normalize("NFC", group).split())  # as it looks
                 earlier, other = given.setdefault(name, (number, group))
