@@ -7,6 +7,7 @@ trial is saved and not run again, so empty that folder after a change to the met
 """
 
 import argparse
+import ast
 import json
 import multiprocessing
 import os
@@ -16,6 +17,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from unittest import mock
@@ -27,16 +29,22 @@ import real_traits
 import related
 import survival
 import trait_designs
+import unfound_designs
 from designs import Design
 
-KINDS, FLAGS = ("selected", "signals", "resolved"), ("warned", "inflated")
-COLUMNS = ("data", "method", "trials", *KINDS, "set size", *FLAGS)
+KINDS, FLAGS = ("selected", "signals", "resolved"), ("warned", "inflated", "advised")
+COLUMNS = ("data", "method", "trials", *KINDS, "set size", "sure and true", *FLAGS)
+# The keys that a warning may advise, as `select` spells them.
+ADVICE = re.compile(r"""\b(odd_samples|curves|pcs)=("\w+"|\[.*\]|\d+)""")
 LAZY = {"dummies": "lazy"}
 SETTINGS = {
     "greedy": {"solver": "greedy"},
     "lar": {"solver": "lar"},
+    "version_2": {"solver": "greedy", "version": 2},
+    "advised": {"solver": "greedy"},  # and then again, with any keys that its warnings advise
 }
 NAMES = peers.NAMES | {"greedy": "`greedy`", "lar": "`lar`"}
+NAMES |= {"version_2": "version 2", "advised": "as advised"}
 GREEDY = {"greedy": 200}
 
 
@@ -151,9 +159,59 @@ def repeated_measures():
         yield Case(f"{name}; one row each", replace(design, rows=1), GREEDY, LAZY)
 
 
+def unfound_causes():
+    tables = {"riboflavin": designs.riboflavin, "yeast genes": unfound_designs.yeast_genes}
+    for (name, matrix), causes in product(tables.items(), (3, 5, 10, 30)):
+        methods = GREEDY | {"version_2": 200}
+        yield Case(f"{name}; {causes} true", Design(matrix, causes, 4), methods, LAZY)
+
+
+def dense():
+    for n, p, causes in ((400, 200, 80), (1000, 500, 200), (400, 400, 80), (400, 800, 80)):
+        methods = ["greedy", "version_2", "forward", *["least_squares"] * (p < n)]
+        design = unfound_designs.Dense(n, p, causes)
+        yield Case(f"{n:,} × {p}; {causes} true", design, dict.fromkeys(methods, 200), LAZY)
+
+
+def without_dummies():
+    for causes, snr in ((0, 0), (10, 0.5), (10, 2), (40, 8)):
+        design = Design(designs.independent, causes, snr, (300, 2000))
+        yield Case(f"SNR {snr}; {causes} true", design, GREEDY | {"forward": 200}, LAZY)
+
+
+def confounders():
+    made, advised = unfound_designs, GREEDY | {"advised": 200}
+    for (name, is_survival), causes in product({"cases": False, "times": True}.items(), (0, 5)):
+        design = made.RisingWithAge(causes, is_survival)
+        yield Case(f"{name}, by age; {causes} true", design, GREEDY | {"version_2": 200}, LAZY)
+    for name, design in {
+        "3 odd samples; 0 true": made.OddSamples(0),
+        "3 odd samples; 5 true": made.OddSamples(5),
+        "10 samples, half as odd; 5 true": made.OddSamples(5, 10, 2),
+        "a curve in age": made.CurvedAge(),
+        "a step in age": made.CurvedAge(is_a_step=True),
+        "a hidden batch": made.HiddenBatch(),
+        "a hidden batch in all variables": made.HiddenBatch(share=1),
+    }.items():
+        yield Case(name, design, advised, LAZY)
+    for name, design in {
+        "clean: odd samples' design": made.OddSamples(5, count=0),
+        "clean: y is straight in age": made.CurvedAge(bend=0),
+        "clean: a batch in x alone": made.HiddenBatch(shift=0),
+        "clean: modules": made.Modules(),
+        "modules, measured with a reliability of 0.7": made.Modules(0.7),
+        "drift along the samples": made.Drift(),
+    }.items():
+        yield Case(name, design, GREEDY, LAZY)
+
+
 TABLES = {
     table.__name__: table
     for table in (
+        unfound_causes,
+        dense,
+        without_dummies,
+        confounders,
         few_causes,
         unequal_variance,
         correlated,
@@ -212,14 +270,24 @@ def try_once(case, method, trial, folder):
 
     warnings.simplefilter("ignore", trexflow.TrexflowWarning)
     options = SETTINGS[method] | case.options
+    select = partial(trexflow.select, X, y, seed=trial, threads=1, covariates=covariates, **options)
     with components_found_once(case):
-        result = trexflow.select(X, y, seed=trial, threads=1, covariates=covariates, **options)
+        result = select()
+    advice = dict(ADVICE.findall("\n".join(result.warnings)))
+    if advice and method == "advised":
+        result = select(**{key: ast.literal_eval(value) for key, value in advice.items()})
     signals = [[member.index for member in signal.members] for signal in result.signals]
     resolved = [s for s, signal in zip(signals, result.signals, strict=True) if signal.resolved]
     return {
         "selected": rates([[v.index, *v.stands_for] for v in result.variables], causes),
         "signals": rates(signals, causes),
         "resolved": rates(resolved, causes),
+        "sure": [
+            bool(causes & set(members))
+            for members, signal in zip(signals, result.signals, strict=True)
+            if signal.support >= 0.9
+        ],
+        "advised": bool(advice),
         "warned": any("inflated" not in warning for warning in result.warnings),
         "inflated": any("inflated" in warning for warning in result.warnings),
     }
@@ -249,12 +317,14 @@ def summary(outcomes, kind):
 def row(case, method, outcomes):
     sets, members = (sum(o["signals"][key] for o in outcomes) for key in ("sets", "members"))
     flags = [[o[key] for o in outcomes if key in o] for key in FLAGS]
+    sure = [is_true for outcome in outcomes for is_true in outcome.get("sure", [])]
     cells = [
         case.name,
         NAMES[method],
         str(len(outcomes)),
         *(summary(outcomes, kind) for kind in KINDS),
         f"{members / sets:.1f}" if sets else "",
+        f"{statistics.fmean(sure):.0%} of {len(sure):,}" if sure else "",
         *(f"{statistics.fmean(each):.0%}" if each else "" for each in flags),
     ]
     return f"| {' | '.join(cells)} |"

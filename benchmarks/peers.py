@@ -21,6 +21,31 @@ def bonferroni(X, y, causes, trial, covariates, fdr=0.1):
     return [[j] for j in np.flatnonzero(single_tests(X, y) <= fdr / X.shape[1]).tolist()]
 
 
+def least_squares_with_bh(X, y, causes, trial, covariates):
+    X = np.column_stack([X, np.ones(len(X))])
+    inverse, freedom = np.linalg.inv(X.T @ X), len(X) - X.shape[1]
+    effects = inverse @ X.T @ y
+    errors = np.sqrt(np.diag(inverse) * np.sum((y - X @ effects) ** 2) / freedom)
+    p_values = 2 * stats.t.sf(np.abs(effects / errors)[:-1], freedom)
+    return [[j] for j in np.flatnonzero(stats.false_discovery_control(p_values) <= 0.1).tolist()]
+
+
+def forward_selection(X, y, causes, trial, covariates):
+    """With no dummies: the longest start of the path whose last step has p ≤ 0.1·m/p."""
+    X, y = np.asarray(X - X.mean(axis=0), float), y - y.mean()
+    (n, p), path, length = X.shape, [], 0
+    least = 1e-9 * np.vecdot(X.T, X.T)
+    while len(path) < min(p, n // 2, 2 * length + 20):
+        squares = np.vecdot(X.T, X.T)
+        gains = (y @ X) ** 2 / np.where(squares > least, squares, np.inf)
+        path.append(best := int(gains.argmax()))
+        freedom, unit = n - 1 - len(path), X[:, best] / squares[best] ** 0.5
+        X, y = X - np.outer(unit, unit @ X), y - unit * (unit @ y)
+        if stats.f.sf(gains[best] * freedom / (y @ y), 1, freedom) <= 0.1 * len(path) / p:
+            length = len(path)
+    return [[j] for j in path[:length]]
+
+
 def susie_sets(X, y, causes, trial, covariates):
     return susie.credible_sets(X, y, len(causes))[0]
 
@@ -49,5 +74,8 @@ PEERS = {
     "bonferroni": bonferroni,
     "knockpy": knockoffs,
     "cox": survival.cox_with_bh,
+    "least_squares": least_squares_with_bh,
+    "forward": forward_selection,
 }
 NAMES = {"susie": "susieR", "bonferroni": "Bonferroni", "knockpy": "knockpy", "cox": "Cox, BH"}
+NAMES |= {"least_squares": "least squares, BH", "forward": "forward selection"}

@@ -27,7 +27,7 @@ from trexflow.problem.samples import NO_VALUE, Roster, Samples
 from trexflow.problem.source import UnstoredVariables
 
 _PREFIX = r"(?:data\.y|data\.filter|data|filter|selector)\."
-_VALUE = r"(?:true|false|\d+(?:\.\d+)?|rank|log|mean|lar|greedy|lazy)\b"
+_VALUE = r"(?:true|false|\d+(?:\.\d+)?|rank|log|mean|drop|lar|greedy|lazy)\b"
 _KEY = re.compile(
     rf"(?<![\w'.])(?:{_PREFIX}(\w+)|(solver|dummies|relatedness)(?=: {_VALUE}))(?:: ({_VALUE}))?"
 )
@@ -146,6 +146,7 @@ def _columns(
         [] if covariates is None else frames.columns_of(covariates, "covariates", n, gaps_allowed),
         None if blocks is None else frames.one_column(blocks, "blocks", n, gaps_allowed=True),
         pairs_from(X, given["kinship"], n),
+        given["curves"],
     )
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +60,8 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     y_transform: str | None = None
     case: ClassLabels = None
     control: ClassLabels = None
+    curves: bool | Sequence[str] | None = None
+    odd_samples: str | None = None
     version, groups, positions, genotypes = 2, None, None, False
 
     def __init__(
@@ -88,11 +90,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         mac: float | None = None,
         y_transform: str | None = None,
         case: ClassLabels = None,
-        version: int = 2,
+        version: int = 3,
         groups: Any = None,
         positions: Any = None,
         control: ClassLabels = None,
         genotypes: bool = False,
+        curves: bool | Sequence[str] | None = None,
+        odd_samples: str | None = None,
     ) -> None:
         for name, value in dict(locals()).items():  # scikit-learn reads each back by its name
             if name != "self":

@@ -11,7 +11,7 @@ from trexflow.api.arrays import for_python, samples_of, variables_of, with_group
 from trexflow.api.frames import as_matrix, as_numbers, is_labelled
 from trexflow.api.groups import joining_of
 from trexflow.compute.arrays import Array
-from trexflow.errors import InputError, warn
+from trexflow.errors import InputError, a_few, counted, warn
 from trexflow.method.conclusion import conclude
 from trexflow.method.results.result import Result, to_warn_of
 from trexflow.method.solvers.engine import Engine
@@ -21,7 +21,7 @@ from trexflow.problem.builder import InMemory, prepare
 from trexflow.problem.checks import checked
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
-from trexflow.problem.settings import Analysis, Limits, MinorCount, MinorFrequency
+from trexflow.problem.settings import Analysis, Limits, MinorCount, MinorFrequency, Remedies
 
 ClassLabels = str | float | Sequence[str | float] | None
 
@@ -49,7 +49,7 @@ def select(
     correlation: float | None = None,
     screen: bool = False,
     seed: int = 0,
-    version: int = 2,
+    version: int = 3,
     groups: ArrayLike | Mapping[Any, Any] | bool | None = None,
     positions: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
@@ -57,6 +57,8 @@ def select(
     case: ClassLabels = None,
     control: ClassLabels = None,
     y_transform: str | None = None,
+    curves: bool | Sequence[str] | None = None,
+    odd_samples: str | None = None,
     pcs: int = 0,
     relatedness: bool = False,
     relatedness_rank: int | None = None,
@@ -108,9 +110,9 @@ def select(
         Screen quickly, with T = 1 and L = p, and estimate the FDR instead of holding it.
     seed : int, default 0
         Decides the dummies. The same data, settings and seed give the same result.
-    version : {2, 1}, default 2
-        The method's. Version 1 misses lone effects at a strict target, takes the noise to be even,
-        and has no loci, groups, families or blocks.
+    version : {3, 2, 1}, default 3
+        The method's. Version 2 takes its leads for nearly all the causes there are. Version 1 also
+        misses lone effects at a strict target, and has no loci, groups, families or blocks.
     groups : sequence, mapping or False, optional
         Each variable's group, such as its gene: a label for each column, or a dict or Series from
         names to labels. The FDR is then held over groups. With `positions`, {"window": 1_000_000}
@@ -130,6 +132,12 @@ def select(
         The values that are coded 0; by default all others. With `case`, any other is left out.
     y_transform : {None, "rank", "log"}, default None
         Analyse the normal scores of y's ranks, or its natural logarithm.
+    curves : bool or list of str, optional
+        The covariates to adjust for along a natural cubic spline, and not only a line. True is all
+        that are numbers. Name them as the warning of a curve does.
+    odd_samples : {None, "drop", "keep"}, default None
+        What to do with samples that are far from the others in many variables. None keeps them,
+        and warns if they are odd in y too.
     pcs : int, default 0
         How many principal components of X to add to the covariates.
     relatedness : bool, default False
@@ -217,12 +225,13 @@ def _engine(given: dict[str, Any], log: DataLog) -> Engine:
     version = settings.method
     analysis = Analysis(
         **_section(Structure, given).model_dump(),
+        **_section(Remedies, given).model_dump(),
         missing=None if given["missing"] is _UNLESS_GENOTYPES else of_x.missing,
         filter=Limits(maf=of_x.maf, mac=of_x.mac),
         groups=joining_of(given["groups"], given["positions"], version),
     )
     x = variables_of(given["X"], given["positions"], of_x.genotypes, budget)
-    samples = samples_of(x, given, version, log)
+    samples = samples_of(x, given | {"curves": analysis.curves}, version, log)
     if analysis.groups is None:
         samples = with_groups(samples, x, given["groups"])
     samples = checked(x, samples, analysis, version, log)
@@ -239,6 +248,11 @@ def _told(log: DataLog) -> list[str]:
     for note in log.notes:
         if not note.is_warning:
             logging.getLogger("trexflow").info("%s", for_python(str(note)))
+    for row in log.exclusions.values():
+        amount, reason = counted(row["count"], row["kind"]), for_python(row["reason"])
+        logging.getLogger("trexflow").info(
+            "Left out %s: %s. (%s)", amount, reason, a_few(row["names"], 3)
+        )
     return [for_python(str(note)) for note in log.notes if note.is_warning]
 
 

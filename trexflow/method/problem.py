@@ -26,9 +26,14 @@ class Response:
     trait: Trait
 
     @classmethod
-    def of(cls, y: Array, space: Space, name: str = "y") -> "Response":
+    def of(
+        cls, y: Array, space: Space, name: str = "y", version: Version = VERSIONS[1]
+    ) -> "Response":
         trait = trait_of(y, name)
-        (residual,), (length,) = space.residuals(trait.working_values(space)[None])
+        values = (
+            trait.scores(space) if version.has_logistic_residuals else trait.working_values(space)
+        )
+        (residual,), (length,) = space.residuals(values[None])
         if length == 0:
             fault = "constant" if np.ptp(y) == 0 else "explained in full by the covariates"
             raise InputError(
@@ -58,6 +63,15 @@ class Problem:
             return None
         modelled = partial(self.response.trait.variances, (self.unwhitened or self).space)
         return UnequalVariance(self.variables, modelled, self.version)
+
+    @cached_property
+    def is_like_calls(self) -> bool:
+        """Whether x is known to be genotypes, or its values look like them."""
+        some = self.variables.evenly_spaced(self.version.fewest_pattern_variables)
+        values = self.variables.values(some)
+        known = values[~np.isnan(values)].astype(np.float64)
+        look_so = np.ptp(known) <= 2 and np.mean(np.abs(known - known.round()) < 0.05) > 0.6
+        return bool(self.genotypes or look_so)
 
     @property
     def space(self) -> Space:

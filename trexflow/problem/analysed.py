@@ -89,7 +89,7 @@ class Prepared(Analysed):
         """The problem of the samples' own y, or of another on the same samples."""
         return Problem(
             self.variables,
-            Response.of(self.samples.y if y is None else y, self.raw.space),
+            Response.of(self.samples.y if y is None else y, self.raw.space, version=version),
             self.pcs,
             self.covariance(analysis, version),
             grouping=self.grouping(analysis, version),

@@ -61,7 +61,7 @@ def with_blocks(
             f"Blocks then adjust for nothing, and real differences are missed. Make {column.name} "
             "a categorical covariate instead."
         )
-    return Samples(rows, y, covariates, blocks=blocks)
+    return replace(samples, rows=rows, y=y, covariates=covariates, blocks=blocks)
 
 
 def _varies_only_within(y: Floats, covariates: Floats | None, blocks: Ids) -> bool:

@@ -7,12 +7,15 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Ids
 from trexflow.errors import InputError, a_few
+from trexflow.method.problem import Response
 from trexflow.method.spec.versions import Version
 from trexflow.problem.analysed import Analysed
 from trexflow.problem.blocks import are_replicates, for_subjects
 from trexflow.problem.columns import NINES, codes_in, codes_warning, outlying
 from trexflow.problem.copies import find_copies
+from trexflow.problem.curves import warn_of_curves
 from trexflow.problem.log import DataLog
+from trexflow.problem.odd_samples import warn_of_odd_samples, without_odd_samples
 from trexflow.problem.samples import Replicates, Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
@@ -28,7 +31,21 @@ def checked(
     _check_values(Analysed(x, replace(samples, covariates=None)), log)
     samples = _with_replicates_averaged(Analysed(x, samples), version, log)
     _check_copies(Analysed(x, samples), analysis, version, log)
+    if analysis.odd_samples == "drop":
+        samples = without_odd_samples(Analysed(x, samples), log)
+    if version.looks_for_confounding and np.ptp(np.nan_to_num(samples.y)):
+        _check_confounding(Analysed(x, samples), analysis, version, log)
     return replace(samples, chromosome_spellings=_other_spellings(x.chromosomes()))
+
+
+def _check_confounding(
+    analysed: Analysed, analysis: Analysis, version: Version, log: DataLog
+) -> None:
+    y = Response.of(analysed.samples.y, analysed.raw.space, version=version).unit
+    is_modelled = analysed.x.genotypes and analysis.needs_components  # as they are of odd ancestry
+    if not (analysis.odd_samples or is_modelled):
+        warn_of_odd_samples(analysed.without_regions(), y, log)
+    warn_of_curves(analysed, y, analysis.curves, log)
 
 
 def _other_spellings(chromosomes: list[str]) -> dict[str, str]:

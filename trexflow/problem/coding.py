@@ -18,6 +18,7 @@ from trexflow.problem.covariates import (
     overlap_warnings,
     warn_if_a_factor,
 )
+from trexflow.problem.curves import Curves, with_curves
 from trexflow.problem.log import DataLog
 from trexflow.problem.losses import warn_of_uneven_losses
 from trexflow.problem.responses import ResponseCoder
@@ -39,6 +40,7 @@ class SampleColumns:
     covariates: list[Column]
     blocks: Column | None = None
     kinship: Pairs | None = None  # by x's rows
+    curves: Curves = None
 
 
 def coded_samples(
@@ -72,7 +74,8 @@ def coded_samples(
     ids = [roster.ids[entry] for entry in entries]
     _refuse_summary_rows(ids, roster.path, log)
     covariates = [(column, roster.rows_of(column)[entries]) for column in adjusted]
-    coded, y = coded_covariates(covariates, ids, log), np.zeros(len(entries))
+    coded = with_curves(coded_covariates(covariates, ids, log), given.curves, log)
+    y = np.zeros(len(entries))
     matrix = np.concatenate([values for _, values in coded]) if coded else None
     try:
         space = Space(len(entries), matrix)
@@ -83,10 +86,14 @@ def coded_samples(
         for warning in overlap_warnings(y, dict(coded), space):
             log.warn(warning)
         name = log.fix(f"{responses[0].path}: y ({responses[0].name})", "y")
-        response = Response.of(y, space, name)
+        response = Response.of(y, space, name, coder.version)
         for (column, _), (_, values) in zip(covariates, coded, strict=True):
             warn_if_a_factor(column, values, response.unit, space, log)
-    samples = Samples(roster.samples[entries], y, matrix)
+    ends = np.cumsum([len(rows) for _, rows in coded], dtype=int).tolist()
+    straight = {
+        name: end - 1 for (name, rows), end in zip(coded, ends, strict=True) if len(rows) == 1
+    }
+    samples = Samples(roster.samples[entries], y, matrix, straight=straight)
     if given.blocks:
         rows = roster.rows_if_any(given.blocks)[entries]
         samples = with_blocks(samples, given.blocks, rows, ids, log)

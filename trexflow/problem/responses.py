@@ -15,6 +15,7 @@ from trexflow.problem.columns import Column, warn_of_codes, warn_of_outliers
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Fact
 
+_ROUNDING = 1e-12  # of the longest time
 _CORRECT = "Correct it or write NA."
 
 
@@ -207,7 +208,7 @@ class ResponseCoder:
                 f"{event.name} = {marks} is taken for an event, though the name suggests that it "
                 f"marks censoring. Say which value is the event, {fix}."
             )
-        return np.column_stack([times, events])
+        return np.column_stack([_tied(times) if self.version.joins_near_ties else times, events])
 
     def _events(self, column: Column, rows: Ids) -> Floats:
         if not self.chosen and len(labels := _labels(column, rows)) == 1:
@@ -218,6 +219,13 @@ class ResponseCoder:
         if events is None:
             raise _not_two_valued(column, _labels(column, rows))
         return events
+
+
+def _tied(times: Floats) -> Floats:
+    """Join the times that differ only by rounding, as differences of two ages may."""
+    distinct, places = np.unique(times, return_inverse=True)
+    is_new = np.append(True, np.diff(distinct) > _ROUNDING * distinct[-1])
+    return distinct[is_new][np.cumsum(is_new) - 1][places]
 
 
 def _labels(column: Column, rows: Ids) -> list[str]:

@@ -27,6 +27,11 @@ class Replicates(NamedTuple):
     rows: Ids
     subjects: Ids  # for each, the place of that sample
 
+    def renumbered(self, numbers: Ids) -> "Replicates":
+        """By new places for the samples; -1 leaves one out."""
+        kept = numbers[self.subjects] >= 0
+        return Replicates(self.rows[kept], numbers[self.subjects[kept]])
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -43,6 +48,8 @@ class Samples:
     kinship: Pairs | None = None  # from the user's file, by places among `rows`
     replicates: Replicates | None = None
     chromosome_spellings: dict[str, str] = field(default_factory=dict)  # such as 1 for chr1
+    # The row of each covariate that is one number. It serves the checks, and isn't stored.
+    straight: dict[str, int] = field(default_factory=dict)
 
     @property
     def relations(self) -> Relations:

@@ -1,8 +1,8 @@
 """The keys that say how x is analysed. A config's `data` and the keywords of `select` have them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from trexflow.method.spec.settings import Number, Section, Structure, Whole, Window
 from trexflow.method.spec.versions import Version
@@ -33,7 +33,23 @@ class Joining(Section):
     enabled: bool = True
 
 
-class Analysis(Structure):
+def _as_curves(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(name, str | int) for name in names):
+        raise ValueError("should be true, or the names of covariates")
+    return tuple(map(str, names))
+
+
+class Remedies(Section):
+    """For what would join y to variables that don't matter."""
+
+    odd_samples: Literal["drop", "keep"] | None = None  # by default they are kept, with a warning
+    curves: Annotated[bool | tuple[str, ...] | None, BeforeValidator(_as_curves)] = None
+
+
+class Analysis(Structure, Remedies):
     species: str | None = None
     missing: Literal["error", "mean"] | None = None  # by default, "mean" for genotypes alone
     filter: Limits | None = None

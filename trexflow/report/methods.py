@@ -107,6 +107,14 @@ def _preparation(run: Document) -> Iterator[str]:
             yield f"Covariates ({', '.join(names)}) were projected out."
         else:
             yield "Covariates were projected out."
+    if curves := data.get("curves"):
+        which = "each numeric covariate" if curves is True else ", ".join(curves)
+        yield f"A natural cubic spline with up to five knots was fitted in {which}."
+    if data.get("odd_samples") == "drop":
+        yield (
+            "Samples were left out if their distance from the mean of x was five robust standard "
+            "deviations above the median, on a logarithmic scale."
+        )
     if (data["y"] or {}).get("time"):
         yield (
             "The response was the martingale residual of a Cox model of any covariates, with "

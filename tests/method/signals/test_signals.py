@@ -15,7 +15,8 @@ from scipy.special import perm, softmax
 import trexflow
 from trexflow.compute import streams
 from trexflow.method.signals import averaging, sets
-from trexflow.method.signals.finding import doubtful_leads, find_signals
+from trexflow.method.signals.finding import find_signals
+from trexflow.method.signals.weighing import doubtful_leads
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.spec.settings import Selector
 from trexflow.method.spec.versions import VERSIONS
@@ -123,7 +124,7 @@ def test_the_sampler_agrees_with_a_sum_over_every_fit(monkeypatch):
         fitted.update(dict.fromkeys(fit, chance))
     model = averaging.Model(Z.T @ Z, Z.T @ y, 1.0, 39, ridge, np.full(7, -np.log(7)))
     found = averaging.place_weights(
-        model, np.array([0]), np.zeros(7, int), closeness, 1, VERSIONS[2]
+        averaging.Chain, model, np.array([0]), np.zeros(7, int), closeness, 1, VERSIONS[2]
     )
     assert max(holding.values()) < 0.9
     np.testing.assert_allclose(
@@ -168,8 +169,8 @@ def test_with_few_samples_and_dense_correlation_a_wrong_lead_is_unresolved():
 
 def test_a_signal_that_is_likelier_false_than_true_is_dropped_unless_the_others_make_up_for_it():
     supports = {1: 1.0, 2: 0.2, 3: 0.55}
-    assert doubtful_leads(supports, 0.1, VERSIONS[2]) == [2]
-    assert doubtful_leads(supports | dict.fromkeys(range(10, 20), 1.0), 0.1, VERSIONS[2]) == []
+    assert doubtful_leads(supports, 0.1, 0.5) == [2]
+    assert doubtful_leads(supports | dict.fromkeys(range(10, 20), 1.0), 0.1, 0.5) == []
     rng = np.random.default_rng(4)
     X = rng.standard_normal((50, 6)) @ rng.standard_normal((6, 300))
     X += rng.standard_normal((50, 300))

@@ -27,6 +27,10 @@ class Trait:
         """(n,): what variables are selected to explain, once the space's covariates are removed."""
         return self.values
 
+    def scores(self, space: Space) -> Floats:
+        """(n,): the same, without what the covariates explain by this kind's own model."""
+        return self.working_values(space)
+
     def unadjusted(self) -> Floats:
         """(n,): the working values without any covariate, by which samples can be compared."""
         return self.working_values(Space(len(self.values)))
@@ -55,6 +59,12 @@ class Trait:
         """
         (residual,), _ = space.residuals(self.working_values(space)[None])
         return np.where(uniforms < 0.5, residual, -residual)
+
+    def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
+        """For `check`: a y with no cause, which follows these (k, n) as this one does."""
+        wider = Space(space.n, np.vstack([space.basis, confounders]))
+        (residual,), _ = wider.residuals(self.values[None])
+        return np.where(uniforms < 0.5, self.values, self.values - 2 * residual)
 
 
 def ratio_estimates(

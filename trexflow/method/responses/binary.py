@@ -16,13 +16,24 @@ class BinaryTrait(Trait):
     def accepts(cls, values: Floats) -> bool:
         return values.ndim == 1 and len(np.unique(values)) == 2
 
+    def scores(self, space: Space) -> Floats:
+        """Covariates act on the logit. A line would leave a curve, which variables may follow."""
+        if not len(space.basis):
+            return self.values
+        residuals = self._cases - self.risks(space.basis)
+        are_parted = residuals @ residuals < constants.PARTED * len(residuals) * self._cases.var()
+        return self.values if are_parted else residuals * np.ptp(self.values)
+
     def variances(self, space: Space) -> Floats:
         risks = self.risks(space.basis)
         return risks * (1 - risks)
 
     def redrawn(self, space: Space, gaps: Floats, uniforms: Floats) -> Floats:
         """A sample's variance follows from its risk, and its gaps may show a batch."""
-        risks = self.risks(Space(space.n, np.vstack([space.basis, gaps])).basis)
+        return self.following(space, gaps, uniforms)
+
+    def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
+        risks = self.risks(Space(space.n, np.vstack([space.basis, confounders])).basis)
         odds = np.log(risks / uniforms * (1 - uniforms) / (1 - risks))
         return self.dealt_out(odds)
 

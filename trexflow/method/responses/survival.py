@@ -102,7 +102,10 @@ class SurvivalTrait(Trait):
 
     def redrawn(self, space: Space, gaps: Floats, uniforms: Floats) -> Floats:
         """From the hazards that the covariates give. A sample's gaps may show a batch."""
-        design = Space(space.n, np.vstack([space.basis, gaps])).basis
+        return self.following(space, gaps, uniforms)
+
+    def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
+        design = Space(space.n, np.vstack([space.basis, confounders])).basis
         log_hazards = self._fit(design).coefficients @ design * space.n**0.5
         return self.dealt_out(log_hazards - np.log(-np.log(uniforms)))
 

@@ -13,6 +13,7 @@ MANY_LOST, MANY_TARGETS = 0.25, 1.5  # a share, and a multiple of α, that chanc
 INFLATED_BY_VARIANCE = 1.2  # the same from unequal variance alone, whose measure is rougher
 CLEAR_BACKGROUND = 3  # standard deviations, which chance seldom reaches
 FEWEST_COUNTED, MANY_PER_SIGNAL = 10, 5  # such variables, from which the difference is explained
+CLEAR_FACTOR = 0.005  # its p-value
 CLEAR_DEPENDENCE = 4  # standard deviations, of a measure that is skewed
 
 
@@ -30,6 +31,11 @@ _INFLATION_OF_TABLES = {
     True: "The leads don't explain that. A batch or another factor that moves both y and many "
     "variables would, and then many signals are false; so would very many small effects. Add it to "
     "data.covariates, or if it is unknown, set data.pcs: 5.",
+}
+_INFLATION_WITHOUT_A_FACTOR = _INFLATION_OF_TABLES | {
+    True: "Neither the leads nor a main component of x explains that. More causes than were found "
+    "would. So would many small batches or families, and then many signals are false: name any "
+    "such in data.blocks.",
 }
 
 
@@ -52,6 +58,8 @@ def cautions(
         found.append(_out_of_reach(selector, unanimous))
     if diagnostics and diagnostics.get("dependence", 0) > CLEAR_DEPENDENCE:
         found.append(_still_dependent(selector, diagnostics))
+    if diagnostics and has_a_factor(diagnostics):
+        found.append(_hidden_factor(diagnostics))
     inflated = inflation_remark(diagnostics)
     # LARS selects so many that its leads can soak up the ancestry, and hide it.
     if inflated and (not is_robust or _has_background(diagnostics or {})):
@@ -89,6 +97,8 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
     """
     if not diagnostics or diagnostics["pcs"] or "fixed_leads" in diagnostics:
         return None
+    if has_a_factor(diagnostics):  # which has a warning of its own
+        return None
     factor = diagnostics.get("inflation", 1)
     by_variance = diagnostics.get("inflation_by_variance", 1)
     start = f"y's single-variable tests are inflated {factor:.3g} times."
@@ -109,9 +119,8 @@ def inflation_remark(diagnostics: Mapping[str, Any] | None) -> str | None:
             return start
     if not is_beyond_chance:
         return None
-    wording = (
-        _INFLATION_OF_GENOTYPES if diagnostics.get("genotypes", True) else _INFLATION_OF_TABLES
-    )
+    of_tables = _INFLATION_WITHOUT_A_FACTOR if "factor" in diagnostics else _INFLATION_OF_TABLES
+    wording = _INFLATION_OF_GENOTYPES if diagnostics.get("genotypes", True) else of_tables
     return f"{start} {wording[_has_background(diagnostics)]}"
 
 
@@ -169,7 +178,26 @@ def _out_of_reach(selector: Mapping[str, Any], unanimous: int) -> str:
 
 
 def _has_background(diagnostics: Mapping[str, Any]) -> bool:
-    return diagnostics["background"] > CLEAR_BACKGROUND
+    """Where x has clear components, a few unfound causes are enough to give some."""
+    return diagnostics["background"] > CLEAR_BACKGROUND * (2 if diagnostics.get("factor") else 1)
+
+
+def has_a_factor(diagnostics: Mapping[str, Any]) -> bool:
+    return diagnostics.get("factor_p_value", 1) < CLEAR_FACTOR
+
+
+def components_to_remove(diagnostics: Mapping[str, Any]) -> int:
+    """With some to spare, as those of `pcs` come from all of x, and before any covariates."""
+    return int(diagnostics["pcs"] + 2 * diagnostics["factor"])
+
+
+def _hidden_factor(diagnostics: Mapping[str, Any]) -> str:
+    return (
+        "y follows a main component of x, in a way that the leads don't explain. A batch or "
+        "another factor that moves both y and many variables would do that, and then many signals "
+        "are false. Add it to data.covariates, or if it is unknown, set "
+        f"data.pcs: {components_to_remove(diagnostics)}."
+    )
 
 
 def _without_a_signal(

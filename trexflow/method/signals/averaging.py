@@ -6,22 +6,33 @@ normal prior, whose variance is a ridge on the Gram matrix.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats, Ids
+from trexflow.method.spec import constants
 from trexflow.method.spec.versions import Version
 
 _EMPTY = -1  # in place of a variable: the slot holds none
+_RIDGES = 2.0 ** -np.arange(1, 30, 0.5)  # one over an effect's expected z², which is at least 2
+
+
+class Gram(Protocol):
+    """The variables' products with one another. Rows are asked for by number."""
+
+    def __getitem__(self, rows: Any, /) -> Floats: ...
+
+    def diagonal(self) -> Floats: ...
 
 
 @dataclass(frozen=True)
 class Model:
     """Some distinct variables and y, with any leads that are held fixed projected out."""
 
-    gram: Floats
+    gram: Gram
     with_y: Floats
     total: float  # y's squared length
     freedom: int
@@ -34,21 +45,29 @@ def empty_slots(leads: int) -> int:
 
 
 def place_weights(
-    model: Model, leads: Ids, homes: Ids, closeness: Floats, key: int, version: Version
+    kind: "type[Chain]",
+    model: Model,
+    leads: Ids,
+    homes: Ids,
+    closeness: Floats,
+    key: int,
+    version: Version,
 ) -> Floats:
     """Return, as (2, m), each variable's probability of holding a place, and of being in the fit.
 
     Its *home* is one of the leads, whose place is held by the closest of its variables that are in
     the fit. Those of closeness 0 are only there to explain y.
     """
-    chain = _Chain(model, leads)
+    chain = kind(model, leads, version)
     # As ranks, so that of two equally close variables the first holds the place.
     ranks = np.lexsort((-np.arange(len(homes)), closeness)).argsort()
     closeness = np.where(closeness > 0, ranks + 1.0, 0)
     weights = np.zeros((2, len(homes)))
-    uniforms = streams.uniforms(key, version.sweeps * len(chain.slots))
+    uniforms = streams.uniforms(key, chain.sweeps * len(chain.slots))
     outlooks: dict[int, tuple[Floats, Floats]] = {}  # for each occupant, until the fit changes
-    for sweep, draws in enumerate(uniforms.reshape(version.sweeps, -1).tolist()):
+    for sweep, draws in enumerate(uniforms.reshape(chain.sweeps, -1).tolist()):
+        if chain.begin_sweep(key, sweep):
+            outlooks.clear()
         for slot, draw in enumerate(draws):
             occupant = int(chain.slots[slot])
             if occupant not in outlooks:
@@ -65,18 +84,29 @@ def place_weights(
             if (chosen := chosen if chosen < len(homes) else _EMPTY) != occupant:
                 chain.refill(slot, chosen)
                 outlooks.clear()
-    return weights / (version.sweeps - version.warm_up)
+    return weights / (chain.sweeps - version.warm_up)
 
 
-class _Chain:
+class Chain:
     """A ridge fit that is updated a slot at a time. An empty slot has rows of zeros."""
 
-    def __init__(self, model: Model, leads: Ids) -> None:
+    def __init__(self, model: Model, leads: Ids, version: Version) -> None:
+        self.sweeps, self._version = version.sweeps, version
         self._model, self._log_odds = model, model.log_odds + math.log(model.ridge) / 2
         self._emptied: tuple[int, Floats, Floats] | None = None  # the fit without this slot
-        self.slots = np.full(len(leads) + empty_slots(len(leads)), _EMPTY)
+        self.slots = np.full(len(leads) + self._spare_slots(len(leads)), _EMPTY)
         self.slots[: len(leads)] = leads
         self._refit()
+
+    def _spare_slots(self, leads: int) -> int:
+        return empty_slots(leads)
+
+    def begin_sweep(self, key: int, sweep: int) -> bool:
+        """Say whether the prior has changed."""
+        return False
+
+    def _log_odds_of_filling(self, others: int) -> float:
+        return 0.0
 
     def _refit(self) -> None:
         model, filled = self._model, np.flatnonzero(self.slots != _EMPTY)
@@ -85,11 +115,11 @@ class _Chain:
         self._rows[filled] = np.column_stack([model.gram[members], model.with_y[members]])
         self._inverse = np.zeros((len(self.slots),) * 2)
         ridge = model.ridge * np.eye(len(members))
-        self._inverse[square] = np.linalg.inv(model.gram[np.ix_(members, members)] + ridge)
+        self._inverse[square] = np.linalg.inv(self._rows[np.ix_(filled, members)] + ridge)
         fitted = self._inverse @ self._rows
         # What the fit leaves of each column: its product with y, and its squared length.
         self._with_y = np.append(model.with_y, model.total) - fitted[:, -1] @ self._rows
-        self._squares = np.diag(model.gram) + model.ridge - (fitted * self._rows).sum(axis=0)[:-1]
+        self._squares = model.gram.diagonal() + model.ridge - (fitted * self._rows).sum(axis=0)[:-1]
         self._updates = 0
 
     def _without(self, slot: int) -> tuple[Floats, Floats]:
@@ -109,9 +139,10 @@ class _Chain:
         logs *= -model.freedom / 2
         logs += self._log_odds - np.log(squares) / 2
         logs[others] = -np.inf
-        top = max(float(logs.max()), 0.0)
+        empty = -self._log_odds_of_filling(len(others))
+        top = max(float(logs.max()), empty)
         chances = np.exp(np.maximum(logs - top, -700))
-        chances /= chances.sum() + math.exp(-top)
+        chances /= chances.sum() + math.exp(empty - top)
         return chances
 
     def refill(self, slot: int, variable: int) -> None:
@@ -134,3 +165,35 @@ class _Chain:
             along = direction @ self._rows
             self._with_y = self._with_y - along[-1] * along
             self._squares = self._squares - along[:-1] ** 2
+
+
+class OpenChain(Chain):
+    """The number of causes and their size are unknown too. `log_odds` are logs of shares of x."""
+
+    def __init__(self, model: Model, leads: Ids, version: Version) -> None:
+        super().__init__(model, leads, version)
+        self.sweeps = version.open_sweeps
+
+    def _spare_slots(self, leads: int) -> int:
+        return leads + self._version.open_slots
+
+    def _log_odds_of_filling(self, others: int) -> float:
+        """The share of slots that are filled has a beta prior, which is integrated out."""
+        return math.log((others + self._version.prior_causes) / (len(self.slots) - others))
+
+    def begin_sweep(self, key: int, sweep: int) -> bool:
+        """Draw the effects' size, from a grid that is even in its logarithm."""
+        model, filled = self._model, self.slots != _EMPTY
+        members = self.slots[filled]
+        values, vectors = np.linalg.eigh(self._rows[filled][:, members])
+        spreads = np.maximum(values, 0) + _RIDGES[:, None]
+        left = model.total - ((model.with_y[members] @ vectors) ** 2 / spreads).sum(axis=1)
+        logs = -np.log(spreads / _RIDGES[:, None]).sum(axis=1) / 2
+        logs -= model.freedom / 2 * np.log(np.maximum(left, constants.EXACT_FIT))
+        cumulative = np.exp(logs - logs.max()).cumsum()
+        (draw,) = streams.uniforms(streams.stream_key(key, "size", sweep), 1)
+        ridge = float(_RIDGES[cumulative.searchsorted(draw * cumulative[-1])])
+        self._model, self._emptied = replace(model, ridge=ridge), None
+        self._log_odds = model.log_odds + math.log(ridge) / 2
+        self._refit()
+        return True

@@ -7,6 +7,7 @@ import numpy as np
 from trexflow.compute import streams, tuning
 from trexflow.compute.arrays import Array, Floats, Ids, batches
 from trexflow.method.problem import Problem
+from trexflow.method.signals.factors import may_have_a_factor, strongest_factor
 from trexflow.method.signals.fits import Fit
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
@@ -40,18 +41,24 @@ def diagnose(work: Workspace, selected: Ids, fit: Fit | None) -> dict[str, float
         counts["unequal_variance"] = uneven
     if problem.version.describes_x:
         counts |= _kind_of_data(problem) | significant_alone(work)
+    if may_have_a_factor(problem):
+        counts |= _hidden_factor(work, np.array(fit.leads if fit else (), np.int64))
     return counts | inflation(problem, work.panel, fit.left_of if fit else lambda vectors: vectors)
+
+
+def _hidden_factor(work: Workspace, leads: Ids) -> dict[str, float]:
+    """The rank of the component of x that y follows most, or 0 if none is clear; and how surely."""
+    if factor := strongest_factor(work, leads):
+        return {"factor": factor.rank, "factor_p_value": factor.p_value}
+    return {"factor": 0}
 
 
 def _kind_of_data(problem: Problem) -> dict[str, float]:
     """Whether x is genotypes, and its share of missing values: a warning is worded by them."""
     variables = problem.variables
-    values = variables.values(variables.evenly_spaced(problem.version.fewest_pattern_variables))
-    known = values[~np.isnan(values)].astype(np.float64)
-    like_calls = np.ptp(known) <= 2 and np.mean(np.abs(known - known.round()) < 0.05) > 0.6
     gaps = variables.summaries.take(variables.evenly_spaced(1000))[:, MISSING]
     missing = float(gaps.mean() / problem.space.n)
-    return {"genotypes": bool(problem.genotypes or like_calls), "missing": missing}
+    return {"genotypes": problem.is_like_calls, "missing": missing}
 
 
 def q_evidence(evidence: Floats) -> Floats:

@@ -13,12 +13,16 @@ from trexflow.method.variables.panels import Panel
 
 
 class Step(NamedTuple):
-    """One least-squares fit on the way, with the t value of its weakest column."""
+    """One least-squares fit on the way."""
 
     fitted: Ids  # positions among the columns
     coefficients: Floats
-    weakest_t: float
+    t_values: Floats  # their sizes
     freedom: int
+
+    @property
+    def weakest_t(self) -> float:
+        return float(self.t_values.min())
 
 
 def eliminate(gram: Floats, with_y: Floats, dimension: int) -> Iterator[Step]:
@@ -31,7 +35,7 @@ def eliminate(gram: Floats, with_y: Floats, dimension: int) -> Iterator[Step]:
         variance = max(1 - float(coefficients @ with_y[fitted]), 1e-14) / freedom
         t_values = np.abs(coefficients) / np.sqrt(variance * np.diag(inverse))
         weakest = int(t_values.argmin())
-        yield Step(fitted, coefficients, float(t_values[weakest]), freedom)
+        yield Step(fitted, coefficients, t_values, freedom)
         inverse = inverse - np.outer(inverse[weakest], inverse[weakest] / inverse[weakest, weakest])
         inverse = np.delete(np.delete(inverse, weakest, axis=0), weakest, axis=1)
         fitted = np.delete(fitted, weakest)

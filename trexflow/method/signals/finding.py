@@ -17,12 +17,13 @@ from trexflow.method.groupings import Grouping, Joined, Probabilities
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
+from trexflow.method.signals.full_fit import leads_of_the_full_fit
 from trexflow.method.signals.leads import Bar, first_leads, search
-from trexflow.method.signals.sets import CredibleSet, sets_of
+from trexflow.method.signals.sets import CredibleSet
 from trexflow.method.signals.survey import Survey
+from trexflow.method.signals.weighing import Weighed, weigh
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
-from trexflow.method.spec.versions import Version
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -41,21 +42,18 @@ def find_signals(work: Workspace, selected: Ids) -> Findings:
     """Find the leads and their sets, and keep those that hold also over loci or groups."""
     problem, fit = work.problem, fit_leads(work, selected)
     grouping = problem.grouping
-    if fit is None:
+    fuller = _fuller_fit(work, fit)
+    if (fit := fuller or fit) is None:
         return Findings([], [] if grouping else None, diagnose(work, selected, None))
     with meanwhile(partial(diagnose, work, selected, fit), work.budget.scan_threads) as diagnosed:
-        found = sets_of(fit, work.settings.seed, partial(work.sweeper.progress, "Weighing sets"))
+        weighed = weigh(work, fit, Bar.of(work), is_full=fuller is not None)
         diagnostics = diagnosed()
-    pruned = pruned_for(problem.variables, [j for each in found for j in each.members])
-    sets = dict(zip(fit.leads, found, strict=True))
+    fit, sets, doubtful, _ = _after_drops(work, weighed)
+    pruned = pruned_for(problem.variables, [j for each in sets.values() for j in each.members])
     members = {lead: _members(each, pruned) for lead, each in sets.items()}
     shares = {j: {j: 0.0} | {m.index: m.probability for m in members[j]} for j in fit.leads}
-    doubtful = []
-    if problem.version.drops_doubtful_signals:
-        supports = {lead: each.support for lead, each in sets.items()}
-        doubtful = doubtful_leads(supports, work.settings.fdr, problem.version)
     if doubtful or grouping:
-        fit = held_to_the_bar(fit, doubtful, shares, grouping, _bar(work))
+        fit = held_to_the_bar(fit, doubtful, shares, grouping, Bar.of(work))
     if fit is None:
         return Findings([], [] if grouping else None, diagnostics)
     if not grouping:
@@ -70,8 +68,40 @@ def find_signals(work: Workspace, selected: Ids) -> Findings:
     return Findings(signals, groups, diagnostics)
 
 
-def _bar(work: Workspace) -> Bar:
-    return Bar(work.settings.fdr, work.problem.variables.p, work.problem.space.dimension)
+def _fuller_fit(work: Workspace, fit: Fit | None) -> Fit | None:
+    """The leads that come from fitting all the variables at once, if they are more."""
+    if not work.problem.version.tries_the_full_fit:
+        return None
+    found = len(fit.leads) if fit else 0
+    fuller = fit_leads(work, leads_of_the_full_fit(work, found))
+    return fuller if fuller and len(fuller.leads) > found else None
+
+
+def _after_drops(work: Workspace, weighed: Weighed) -> Weighed:
+    """Search again without the doubtful leads, as another may have needed one beside it."""
+    if not work.problem.version.searches_after_a_drop:
+        return weighed
+    while weighed.doubtful and len(weighed.fit.leads) > 1:
+        fit, sets, doubtful, is_open = weighed
+        # Where they vie for the same causes, the better half may be sure once the worse has gone.
+        is_by_halves = is_open or len(doubtful) == len(fit.leads)
+        kept = np.setdiff1d(fit.leads, doubtful[len(doubtful) // 2 :] if is_by_halves else doubtful)
+        again = fit_leads(work, kept)
+        if again is None:
+            break
+        if not is_by_halves and not _have_changed(fit, again):
+            return Weighed(again, {lead: sets[lead] for lead in again.leads}, [], False)
+        weighed = weigh(work, again, Bar.of(work))
+    return weighed
+
+
+def _have_changed(before: Fit, after: Fit) -> bool:
+    """Whether a lead is new; or one has gone that was near another, and had part of its set."""
+    if not set(after.leads) <= set(before.leads):
+        return True
+    gone = [place for place, lead in enumerate(before.leads) if lead not in after.leads]
+    links = before.products[gone][:, before.candidates.panel.rows(after.leads)]
+    return bool(np.abs(links).max() >= before.version.least_correlation**2)
 
 
 def _signals(
@@ -113,7 +143,7 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
     problem, variables, state = work.problem, work.problem.variables, work.state
     if not len(selected):
         return None
-    bar = _bar(work)
+    bar = Bar.of(work)
     leads = first_leads(Candidates(problem, work.panel(selected)), bar)
     met: set[int] = set()  # all that have been leads, whose products one reading can give
     fair: FairCorrelations = {}
@@ -142,18 +172,6 @@ def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
     held = np.concatenate([shortlist.pinned, shortlist.likely])[: min(room // 2, _MOST_HELD)]
     reach = min(_NEIGHBOURS, (room - len(held)) // (3 * len(selected)))
     return np.union1d(held, variables.around(selected, reach))
-
-
-def doubtful_leads(supports: dict[int, float], fdr: float, version: Version) -> list[int]:
-    """Return those that are likelier false than true, if the others can't make up for them.
-
-    A lead may be significant only as it tags what the others miss, which only its support shows.
-    """
-    doubts = np.array([1 - support for support in supports.values()])
-    order = np.argsort(doubts.round(9), kind="stable")
-    expected_fdp = np.cumsum(doubts[order]) / np.arange(1, len(order) + 1)
-    is_dropped = (expected_fdp > fdr) & (doubts[order] > 1 - version.doubtful_support)
-    return np.array(list(supports))[order[is_dropped]].tolist()  # type: ignore[no-any-return]
 
 
 def joined(fit: Fit, sets: dict[int, Probabilities], grouping: Grouping) -> list[Joined]:

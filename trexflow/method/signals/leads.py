@@ -11,6 +11,7 @@ from trexflow.compute import tuning
 from trexflow.compute.arrays import Floats, Ids, batches
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Candidates, Fit, Leads
+from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
 
 _FIRST_JUDGED = 16  # of the weakest leads, among which one that misses the bar usually is
@@ -23,6 +24,10 @@ class Bar:
     fdr: float
     p: int
     dimension: int
+
+    @classmethod
+    def of(cls, work: Workspace) -> "Bar":
+        return cls(work.settings.fdr, work.problem.variables.p, work.problem.space.dimension)
 
     def p_value(self, m: int) -> float:
         return self.fdr * m / self.p
@@ -46,9 +51,11 @@ class Visit(NamedTuple):
 def first_leads(candidates: Candidates, bar: Bar) -> Leads:
     """Return the candidates that are left once the plainly redundant ones are eliminated."""
     gram = candidates.products(tuple(candidates.ids.tolist()))
-    share = candidates.problem.version.plainly_redundant
+    version = candidates.problem.version
     for step in eliminate(gram, candidates.with_y, bar.dimension):
-        if step.weakest_t**2 >= share * bar.t_value(len(step.fitted)) ** 2:
+        needed = version.plainly_redundant * bar.t_value(len(step.fitted)) ** 2
+        is_the_last = len(step.fitted) == 1 and version.searches_after_a_drop  # it may be swapped
+        if step.weakest_t**2 >= needed or is_the_last:
             return tuple(candidates.ids[step.fitted].tolist())
     return ()
 

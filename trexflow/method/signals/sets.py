@@ -8,8 +8,9 @@ import numpy as np
 from trexflow.compute import streams
 from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.method.problem import Problem
-from trexflow.method.signals.averaging import Model, empty_slots, place_weights
+from trexflow.method.signals.averaging import Chain, Model, OpenChain, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
+from trexflow.method.signals.unfound import RestOfX
 from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import SIGNATURE
 
@@ -27,10 +28,20 @@ def bystander_level(problem: Problem) -> float:
     return float(problem.space.correlation_reached_by(share))
 
 
-def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[CredibleSet]:
-    """Return each lead's credible set, by averaging over the fits that explain y about as well."""
+def sets_of(
+    fit: Fit,
+    seed: int,
+    progress: Callable[[int, int], None],
+    rest: RestOfX | None = None,
+    least: float | None = None,
+) -> list[CredibleSet]:
+    """Return each lead's credible set, by averaging over the fits that explain y about as well.
+
+    With the `rest` of x, any number of causes may lie anywhere. `least` is the correlation that a
+    member needs with its lead, if not the usual one.
+    """
     ids, problem = fit.candidates.ids, fit.candidates.problem
-    homes, closeness = _homes(fit)
+    homes, closeness = _homes(fit, fit.version.least_correlation if least is None else least)
     beside = fit.partial_correlations()
     rows = np.flatnonzero((closeness > 0) | (beside >= bystander_level(problem)))
     first_copy, copies = _copies(fit, rows, homes)
@@ -48,17 +59,25 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[C
     weights = np.zeros((2, len(ids)))
     log_shares = np.log(np.maximum(copies, 1)) - _overstated(fit, copies > 0, homes, closeness)
     groups = list(map(group, range(len(fit.leads))))
-    for places in _batches(groups, problem.version.averaged_entries // problem.space.n):
+    most = min(max(problem.version.averaged_entries // problem.space.n, 128), 2000)
+    for places in _batches(groups, max(most, rest.room) if rest else most):
         progress(places.start, len(groups))
         rows = np.sort(np.concatenate(groups[places.start : places.stop]))
+        kind: type[Chain]
+        if rest:
+            kind, model = OpenChain, rest.model(fit, places, rows, log_shares[rows])
+        else:
+            kind, model = Chain, _model(fit, places, rows, log_shares[rows])
+        stand_ins = (0, len(model.with_y) - len(rows))
         weights[:, rows] = place_weights(
-            _model(fit, places, rows, log_shares[rows]),
+            kind,
+            model,
             np.searchsorted(rows, lead_rows[places.start : places.stop]),
-            homes[rows] - places.start,
-            closeness[rows],
+            np.pad(homes[rows] - places.start, stand_ins),
+            np.pad(closeness[rows], stand_ins),
             streams.stream_key(seed, "averaging", places.start),
             fit.version,
-        )
+        )[:, : len(rows)]
     holding, in_the_fit = weights
     often_enough = np.maximum(fit.version.second_cause, copies * _prior_odds(fit))
     weights[1] = np.where(in_the_fit - holding >= often_enough, in_the_fit, holding)
@@ -67,19 +86,22 @@ def sets_of(fit: Fit, seed: int, progress: Callable[[int, int], None]) -> list[C
     for place, lead in enumerate(fit.leads):
         rows = np.flatnonzero((homes == place) & (closeness > 0))
         twins = ids[rows[first_copy[rows] == lead_rows[place]]]
-        members = _smallest_set(ids[rows], weights[rows], twins, lead, fit.version.coverage)
-        sets.append(CredibleSet(members, min(float(holding[rows].sum()), 1.0)))
+        support, coverage = min(float(holding[rows].sum()), 1.0), fit.version.coverage
+        if rest:  # the set itself must be that sure, as far as the neighbours can make it
+            coverage = min(fit.version.open_coverage / max(support, 0.5), fit.version.widest)
+        members = _smallest_set(ids[rows], weights[rows], twins, lead, coverage)
+        if rest:
+            support = min(float(holding[np.searchsorted(ids, list(members))].sum()), 1.0)
+        sets.append(CredibleSet(members, support))
     return sets
 
 
-def _homes(fit: Fit) -> tuple[Ids, Floats]:
+def _homes(fit: Fit, least: float) -> tuple[Ids, Floats]:
     """Return each candidate's most correlated lead, and that correlation or 0 if it is too low."""
     sizes = np.abs(fit.products)
     closeness = sizes.max(axis=0)
     homes = (sizes >= closeness - 1e-13).argmax(axis=0)
-    return homes, np.where(
-        closeness >= fit.version.least_correlation - 1e-10, closeness.round(9), 0
-    )
+    return homes, np.where(closeness >= least - 1e-10, closeness.round(9), 0)
 
 
 def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
@@ -95,9 +117,9 @@ def _copies(fit: Fit, rows: Ids, homes: Ids) -> tuple[Ids, Ids]:
     return first_copy, np.bincount(first_copy[rows], minlength=len(first_copy))
 
 
-def _batches(groups: list[Ids], affordable: int) -> Iterator[range]:
+def _batches(groups: list[Ids], most: int) -> Iterator[range]:
     """Consecutive leads that are averaged together. Many samples make a Gram matrix dear."""
-    most, start, size = min(max(affordable, 128), 2000), 0, 0
+    start, size = 0, 0
     for place, rows in enumerate(groups):
         if size and size + len(rows) > most:
             yield range(start, place)

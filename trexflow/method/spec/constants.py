@@ -30,6 +30,7 @@ SURELY_EXPLORED = 8.0  # standard deviations: a normal goes beyond less than onc
 
 # The final fits.
 SURE_LOGIT = 20  # where covariates part the cases from the controls, a fit goes on growing
+PARTED = 0.01  # of y's variance: a logistic fit that leaves less has parted them altogether
 LARGEST_LOG = 700  # beyond it, as for a variable in tiny units, no float holds a ratio
 LOGISTIC_STEPS, FIRTH_STEPS = 25, 300  # a logistic fit that needs more has no maximum
 COX_STEPS, COX_SETTLED = 60, 1e-11  # a Cox fit ends once a step gains less than this for each event

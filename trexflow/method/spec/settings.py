@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -114,7 +115,9 @@ class Selector(Section):
 
     @property
     def method(self) -> Version:
-        return VERSIONS[self.version]
+        if self.solver_kind.is_robust:
+            return VERSIONS[self.version]
+        return replace(VERSIONS[self.version], has_logistic_residuals=False)  # as published
 
     @property
     def factor_for_few_causes(self) -> int | None:

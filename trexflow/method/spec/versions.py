@@ -22,6 +22,12 @@ class Version:
     refuses_copies: bool = False  # of samples, if they are so many that no result would be right
     knows_controls: bool = False  # by their label, which is then coded 0
     describes_x: bool = False  # in the diagnostics: its kind, gaps and single-variable tests
+    weighs_unfound_causes: bool = False  # where they could have made a lead
+    searches_after_a_drop: bool = False  # so that a lead's partner doesn't fall with it
+    tries_the_full_fit: bool = False  # of all the variables, which finds more of a dense truth
+    has_logistic_residuals: bool = False  # of two classes on the covariates, for a robust solver
+    joins_near_ties: bool = False  # of times that differ only by rounding
+    looks_for_confounding: bool = False  # odd samples, curves and hidden factors are warned of
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
     # estimate that left them out would be too low.
@@ -61,6 +67,19 @@ class Version:
     most_refitted: int = 2000  # for confirmation, whose time grows with the cube
     window: int = 500_000  # base pairs: the customary reach of linkage in people
     group_coverage: float = 0.9  # of a set, which must lie in the groups that it is named for
+
+    # Unfound causes.
+    linked_variables: int = 256  # that show how far a lead goes with x as a whole
+    linked_by_chance: float = 1.6  # times its null value: four standard errors of their median
+    open_slots: int = 40  # beyond the leads', so the most unfound causes that are weighed
+    open_entries: int = 400_000  # of the columns that stand in for the rest of x
+    fewest_stand_ins: int = 300
+    open_sweeps: int = 100
+    open_coverage: float = 0.97  # of all draws. At 0.95, too many sure signals are false
+    widest: float = 0.99  # of a place's probability; the last of it would take very many members
+    prior_causes: float = 0.5  # k causes have a prior chance like k to this power less one
+    overwhelming: float = 1e-3  # times the bar: a lone lead this strong is widened, never dropped
+    most_widened: int = 100_000  # variables, which are all read again for that
 
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
@@ -129,5 +148,14 @@ VERSIONS[2] = replace(
     refuses_copies=True,
     knows_controls=True,
     describes_x=True,
+)
+VERSIONS[3] = replace(
+    VERSIONS[2],
+    weighs_unfound_causes=True,
+    searches_after_a_drop=True,
+    tries_the_full_fit=True,
+    has_logistic_residuals=True,
+    joins_near_ties=True,
+    looks_for_confounding=True,
 )
 NEWEST = max(VERSIONS)

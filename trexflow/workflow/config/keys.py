@@ -265,7 +265,17 @@ class Study(settings.Section):
     measure: Literal["selection", "resources", "dummies"] = "selection"
 
 
-Scenario = Literal["planted", "null", "background", "one_cause", "hidden", "own_variance"]
+Scenario = Literal[
+    "planted",
+    "null",
+    "background",
+    "one_cause",
+    "hidden",
+    "own_variance",
+    "odd_samples",
+    "curves",
+    "factor",
+]
 
 
 class Check(settings.Section):

@@ -7,10 +7,12 @@ both of death, pfs_days is of progression, and `time` is of nothing in particula
 import re
 from collections.abc import Callable
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from trexflow.problem.columns import Column
+from trexflow.problem.labels import spelled
 from trexflow.workflow.data.samples.intervals import START
 from trexflow.workflow.recommending.columns import usual_covariates
 
@@ -68,7 +70,10 @@ def find_endpoints(names: list[str], column_of: Callable[[str], Column]) -> Endp
 def states(column: Column) -> list[str]:
     """A column's distinct values."""
     cells = {column.cells[row].strip() for row in np.flatnonzero(~column.missing).tolist()}
-    return sorted({cell.removesuffix(".0") for cell in cells - set(column.placeholders())})
+    labels = sorted(cells - set(column.placeholders()))
+    return sorted(
+        {spelled(normalize("NFC", one)): one.removesuffix(".0") for one in labels}.values()
+    )
 
 
 def _holds_times(column: Column) -> bool:

@@ -1,7 +1,7 @@
 """Made-up responses with known causes among the user's own variables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Planter:
     own_y: Trait | None  # whose values the made-up ones take, if the config has a y
     genotypes: bool = True
     blocks: Ids | None = None
+    confounders: dict[str, Floats] = field(default_factory=dict)  # by their scenarios
 
     def response(self, scenario: str, seed: int) -> tuple[Floats, Ids]:
         """y, and its causes. All scenarios with several causes have the same ones."""
@@ -36,6 +37,11 @@ class Planter:
             assert self.own_y
             uniforms = streams.uniforms(streams.stream_key(seed, "own variance"), n)
             return self.own_y.redrawn(variables.space, self._gaps(), uniforms), NO_IDS
+        if scenario in self.confounders:
+            assert self.own_y
+            uniforms = streams.uniforms(streams.stream_key(seed, scenario), n)
+            y = self.own_y.following(variables.space, self.confounders[scenario], uniforms)
+            return y, NO_IDS
         active = 1 if scenario == "one_cause" else self.plan.active
         count = variables.count_with_pruned() if before_pruning else variables.p
         places = choose_true(streams.stream_key(seed, "true"), active, count)

@@ -22,4 +22,7 @@ SCENARIOS = {
     "one_cause": Scenario("one_cause_", "with one cause"),
     "hidden": Scenario("hidden_", "with causes that x lacks"),
     "own_variance": Scenario("own_variance_", "with each sample's own variance", has_causes=False),
+    "odd_samples": Scenario("odd_samples_", "with your odd samples", has_causes=False),
+    "curves": Scenario("curves_", "with your y's curve in a covariate", has_causes=False),
+    "factor": Scenario("factor_", "with the hidden factor that your y follows", has_causes=False),
 }

@@ -10,7 +10,7 @@ from typing import Any
 
 from trexflow.compat.stored import version_of
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
-from trexflow.method.spec.versions import NEWEST
+from trexflow.method.spec.versions import NEWEST, VERSIONS
 from trexflow.store.ledger.rows import Row
 from trexflow.workflow.studies.responses import label_of
 from trexflow.workflow.studies.scenarios import PREFIXES, SCENARIOS
@@ -100,6 +100,7 @@ _NAMES = {
 _LOW_POWER = 0.1
 _SHARE_OF_SINGLE_TESTS = 0.75  # of their power, below which a lone cause counts as missed
 _FEW_TRIALS = 20
+_MORE_PCS = 5
 _LIMITS = {
     1: "The check plants linear effects of measured variables, with normal noise. It can't show "
     "what happens when a cause was never measured or was pruned away, when a confounder is missing "
@@ -111,8 +112,8 @@ _LIMITS = {
 _LIMITS_WITH_HIDDEN_CAUSES = (
     "The check plants additive effects of your variables, and makes the result like your y, if the "
     "config has one. A hidden cause stands for one that was never measured, but is like those that "
-    "were. It can't show what happens when a confounder is missing from the covariates, or when "
-    "effects interact."
+    "were. It can't show what happens when a confounder leaves no trace in x, or when effects "
+    "interact."
 )
 
 
@@ -201,8 +202,17 @@ def _where_it_fails(
 
 
 def _advice(failing: set[str], config: Row) -> list[str]:
-    data, selector, advice = config["data"], config["selector"], []
-    is_old = version_of(selector) < NEWEST
+    data, selector = config["data"], config["selector"]
+    remedies = {
+        "odd_samples": "data.odd_samples: drop",
+        "curves": "data.curves: true, or with the covariates that `trexflow run` names",
+        "factor": f"the batch in data.covariates, or data.pcs: {data.get('pcs', 0) + _MORE_PCS}",
+    }
+    # A made-up y is like the user's, so their confounder may fail the other scenarios too.
+    if advice := [remedy for name, remedy in remedies.items() if name in failing]:
+        return advice
+    version = VERSIONS[version_of(selector)]
+    is_old = not version.allows_for_variance
     if selector["screen"]:
         advice.append("no selector.screen, which aims at no target")
     elif not SOLVER_KINDS[selector["solver"]].is_robust and failing != {"background"}:
@@ -211,6 +221,8 @@ def _advice(failing: set[str], config: Row) -> list[str]:
         advice.append("data.filter.mac for rare variants, or data.y.transform: rank for a skewed y")
     elif "planted" in failing and data["prune"]:
         advice.append("no data.prune")
+    elif "planted" in failing and not (is_old or version.weighs_unfound_causes):
+        advice.append(f"selector.version: {NEWEST}, which allows for causes that aren't found")
     elif "own_variance" in failing and not is_old:
         advice.append("data.filter.missing or data.filter.mac, for variables seen in few samples")
     elif "hidden" in failing and not is_old:

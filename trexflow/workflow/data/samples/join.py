@@ -74,7 +74,7 @@ class SampleJoin:
         if responses:
             self._tracker.repeat_as_in(responses[0])
         pairs = listed_pairs(self._labels, data, self._cache, self._log)
-        given = SampleColumns(responses, covariates, blocks, pairs)
+        given = SampleColumns(responses, covariates, blocks, pairs, data.curves)
         samples = coded_samples(given, self._tracker, self._coder, self._x.genotypes, self._log)
         return replace(samples, taken=sorted(self._columns.taken))
 
