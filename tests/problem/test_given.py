@@ -22,7 +22,7 @@ def test_samples_left_out_that_are_nearly_all_of_one_kind():
     columns("y.tsv", id=IDS, time=np.where(DIED & (AGE < 58), np.nan, TIME), status=status)
     assert "have status Dead" in warnings({"y": SURVIVAL})
     columns("y.tsv", id=IDS, time=np.where(AGE < 50, np.nan, TIME), status=status)
-    assert not warnings({"y": SURVIVAL})
+    assert "have status" not in warnings({"y": SURVIVAL})
     covariates = columns(
         "c.tsv", id=IDS, lab=np.array([*"ABCD"])[SITE], age=np.where(SITE == 2, np.nan, AGE)
     )

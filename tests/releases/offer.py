@@ -91,11 +91,14 @@ def commands():
             return f"argument {parameter.nargs}"
         return "flag" if parameter.is_flag else "many" if parameter.multiple else "value"
 
+    def is_an_option(parameter):
+        return parameter.param_type_name != "argument"
+
     return {
         name: {
             "accepts": {
                 spelling if spelling.startswith("-") else str(place): usage(parameter)
-                for place, parameter in enumerate(command.params)
+                for place, parameter in enumerate(sorted(command.params, key=is_an_option))
                 for spelling in parameter.opts
             },
             "requires": sum(parameter.required for parameter in command.params),
@@ -196,8 +199,8 @@ def shown(archive):
     }
 
 
-def fitted_selector():
-    return package.TRexSelector(fdr=0.2, experiments=6, seed=3).fit(*arrays())
+def fitted_selector(**settings):
+    return package.TRexSelector(fdr=0.2, experiments=6, seed=3, **settings).fit(*arrays())
 
 
 def with_its_version(case):

@@ -11,6 +11,8 @@ import pytest
 from commands import STORE, as_json, long, refusal, trexflow
 from releases import offer, pinned_results, pinned_studies
 
+from trexflow.method.spec.versions import NEWEST
+
 RELEASES = {path.stem: json.loads(path.read_text()) for path in offer.HERE.glob("*.json")}
 ARCHIVES = sorted(offer.HERE.parent.glob("stores/*.zip"))
 pytestmark = pytest.mark.sqlite
@@ -46,7 +48,9 @@ def test_commands_and_flags(release):
 
 @each_release
 def test_config_keys_and_their_defaults(release):
-    assert broken(release["config"], offer.config_defaults()) == []
+    """A new run takes the newest version of the method, which corrects wrong results."""
+    then = release["config"] | {"selector.version": NEWEST}
+    assert broken(then, offer.config_defaults()) == []
 
 
 def test_json_fields_and_exported_columns():
@@ -59,6 +63,7 @@ def test_python_names_and_signatures(release):
     then, now = dict(release["python"]), offer.python_names()
     for name, parameters in then.pop("signatures").items():
         current = now["signatures"][name]
+        parameters = [[*p[:2], str(NEWEST)] if p[0] == "version" else p for p in parameters]
         positional = [each for each in parameters if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[: len(positional)] == positional
         assert [each for each in parameters if each not in current] == []
@@ -128,7 +133,7 @@ def test_a_stored_run_of_version_2_replays_and_an_interrupted_one_ends_the_same(
 @pytest.mark.parametrize("version", RELEASES)
 def test_a_pickled_selector_still_transforms_prints_and_refits(version):
     old = pickle.loads((offer.HERE / f"{version}.pickle").read_bytes())
-    (X, y), new = offer.arrays(), offer.fitted_selector()
+    (X, y), new = offer.arrays(), offer.fitted_selector(version=2)
     assert old.result_.selected.tolist() == new.result_.selected.tolist() != []
     assert np.array_equal(old.transform(X), new.transform(X))
     assert old.get_params() == new.get_params()

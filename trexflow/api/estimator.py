@@ -12,7 +12,7 @@ from trexflow.api.select import ClassLabels, select
 from trexflow.errors import warn
 from trexflow.method.variables.space import MIN_DIMENSION
 from trexflow.problem.labels import labels_in_order
-from trexflow.readers.tables.cells import is_missing
+from trexflow.readers.gaps import is_missing
 
 try:
     from sklearn.base import BaseEstimator

@@ -65,7 +65,7 @@ def _require_rows(values: Array, name: str, n: int) -> None:
 def as_texts(cells: Array) -> list[str]:
     """Return each cell as text, with "" for a gap and "17" for 17.0."""
     texts = (cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in cells)
-    return [t if isinstance(t, str) else "" if str(t) in _GAPS else as_text(t) for t in texts]
+    return [str(t) if isinstance(t, str) else "" if str(t) in _GAPS else as_text(t) for t in texts]
 
 
 def is_in_another_order(X: Any, values: Any) -> bool:

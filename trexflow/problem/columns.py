@@ -14,17 +14,10 @@ from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError, counted
 from trexflow.problem.log import DataLog
 from trexflow.readers.base import Labels
+from trexflow.readers.gaps import is_missing, is_placeholder
 from trexflow.readers.names import is_among
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import (
-    Numbers,
-    as_text,
-    is_missing,
-    is_number,
-    is_placeholder,
-    number_in,
-    plain_numbers,
-)
+from trexflow.readers.tables.cells import Numbers, as_text, is_number, number_in, plain_numbers
 
 ABSENT = -1  # in place of a row: the column has none for that sample
 _SPREADSHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"})

@@ -198,5 +198,5 @@ def _nothing_is_left(log: DataLog) -> str:
     losses = losses.replace(f"for {REASONS[CONSTANT]}", "for being constant")
     fix = "Loosen the filters that dropped them."
     if set(counts) <= {REASONS[CONSTANT], REASONS[EMPTY]}:
-        fix = "It needs a column that varies on the analysed samples, beside any covariates."
+        fix = "It has no column that varies on the analysed samples, beside any covariates."
     return f"no variable of {log.x_name} is left ({losses or 'it has none'}). {fix}"

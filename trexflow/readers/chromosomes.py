@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from trexflow.readers.tables.cells import is_placeholder
+from trexflow.readers.gaps import is_placeholder
 
 HUMAN = 22
 AUTOSOMES = {

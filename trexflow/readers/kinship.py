@@ -12,9 +12,10 @@ import numpy as np
 from trexflow.errors import InputError, a_few
 from trexflow.notes import Note
 from trexflow.readers.base import Labels
+from trexflow.readers.gaps import is_missing
 from trexflow.readers.names import name_key
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import is_missing, is_text, number_in, plain_numbers
+from trexflow.readers.tables.cells import is_text, number_in, plain_numbers
 from trexflow.readers.tables.separators import Line, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
 from trexflow.readers.unzipping import companion, without_compression

@@ -28,7 +28,7 @@ def heading(store: Store, run: Row) -> Document:
 
 def subject_of(config: Row) -> Document:
     """What a stored config analyses, in a few words: its files of x, outcome and covariates."""
-    data, study = config["data"], config.get("study") or {}
+    data, study = config.get("data", {}), config.get("study") or {}
     x = [os.path.basename(path) for path in data.get("x") or []]
     sources = data.get("covariates") or []
     covariates = [

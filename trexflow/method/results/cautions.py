@@ -13,7 +13,8 @@ MANY_LOST, MANY_TARGETS = 0.25, 1.5  # a share, and a multiple of α, that chanc
 INFLATED_BY_VARIANCE = 1.2  # the same from unequal variance alone, whose measure is rougher
 CLEAR_BACKGROUND = 3  # standard deviations, which chance seldom reaches
 FEWEST_COUNTED, MANY_PER_SIGNAL = 10, 5  # such variables, from which the difference is explained
-CLEAR_FACTOR = 0.005  # its p-value
+# Its p-value, by whether unfound causes were weighed: they too make y follow a component.
+CLEAR_FACTOR = {False: 0.005, True: 0.0002}
 CLEAR_DEPENDENCE = 4  # standard deviations, of a measure that is skewed
 
 
@@ -183,20 +184,18 @@ def _has_background(diagnostics: Mapping[str, Any]) -> bool:
 
 
 def has_a_factor(diagnostics: Mapping[str, Any]) -> bool:
-    return diagnostics.get("factor_p_value", 1) < CLEAR_FACTOR
-
-
-def components_to_remove(diagnostics: Mapping[str, Any]) -> int:
-    """With some to spare, as those of `pcs` come from all of x, and before any covariates."""
-    return int(diagnostics["pcs"] + 2 * diagnostics["factor"])
+    level = CLEAR_FACTOR[diagnostics.get("unfound_causes", False)]
+    return bool(diagnostics.get("factor_p_value", 1) < level)
 
 
 def _hidden_factor(diagnostics: Mapping[str, Any]) -> str:
+    # With some to spare, as those of `pcs` come from all of x, and before any covariates.
+    pcs = diagnostics["pcs"] + 2 * diagnostics["factor"]
     return (
         "y follows a main component of x, in a way that the leads don't explain. A batch or "
         "another factor that moves both y and many variables would do that, and then many signals "
         "are false. Add it to data.covariates, or if it is unknown, set "
-        f"data.pcs: {components_to_remove(diagnostics)}."
+        f"data.pcs: {pcs}."
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from trexflow.compute import streams, tuning
 from trexflow.compute.arrays import Array, Floats, Ids, batches
 from trexflow.method.problem import Problem
-from trexflow.method.signals.factors import may_have_a_factor, strongest_factor
+from trexflow.method.signals.factors import hidden_factor, may_have_a_factor
 from trexflow.method.signals.fits import Fit
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
@@ -42,15 +42,8 @@ def diagnose(work: Workspace, selected: Ids, fit: Fit | None) -> dict[str, float
     if problem.version.describes_x:
         counts |= _kind_of_data(problem) | significant_alone(work)
     if may_have_a_factor(problem):
-        counts |= _hidden_factor(work, np.array(fit.leads if fit else (), np.int64))
+        counts |= hidden_factor(work, np.array(fit.leads if fit else (), np.int64))
     return counts | inflation(problem, work.panel, fit.left_of if fit else lambda vectors: vectors)
-
-
-def _hidden_factor(work: Workspace, leads: Ids) -> dict[str, float]:
-    """The rank of the component of x that y follows most, or 0 if none is clear; and how surely."""
-    if factor := strongest_factor(work, leads):
-        return {"factor": factor.rank, "factor_p_value": factor.p_value}
-    return {"factor": 0}
 
 
 def _kind_of_data(problem: Problem) -> dict[str, float]:

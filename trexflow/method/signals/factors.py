@@ -23,18 +23,16 @@ _RIDGE = 1e-9  # as a component may lie in the span of the leads
 _CLEAR = 1.25  # times the greatest eigenvalue that independent variables would give
 
 
-class Factor(NamedTuple):
-    """The clear component that y follows most."""
+class Components(NamedTuple):
+    """Those that stand out, the greatest first. Each has length 1."""
 
-    rank: int  # from 1
-    p_value: float  # allowing for the number of clear ones
     ids: Ids
-    loadings: Floats
+    loadings: Floats  # a row for each
 
-    def values(self, problem: Problem) -> Floats:
-        """(n,): its value in each sample."""
+    def values(self, problem: Problem, rank: int) -> Floats:
+        """(n,): one's value in each sample. Ranks count from 1."""
         size = tuning.held_columns(problem.space.n)
-        pieces = zip(batches(self.ids, size), batches(self.loadings, size), strict=True)
+        pieces = zip(batches(self.ids, size), batches(self.loadings[rank - 1], size), strict=True)
         return np.asarray(sum(some @ problem.variables.columns(ids) for ids, some in pieces))
 
 
@@ -44,32 +42,32 @@ def may_have_a_factor(problem: Problem) -> bool:
     return problem.version.looks_for_confounding and not (is_modelled or problem.is_like_calls)
 
 
-def strongest_factor(work: Workspace, leads: Ids) -> Factor | None:
-    """None if x has no component that stands out."""
-    problem, bar = work.problem, Bar.of(work)
-    variables, dimension = problem.variables, problem.space.dimension
-    ids = variables.evenly_spaced(min(variables.p, _VARIABLES, _ENTRIES // problem.space.n + 50))
+def clear_components(work: Workspace) -> Components:
+    variables, space = work.problem.variables, work.problem.space
+    ids = variables.evenly_spaced(min(variables.p, _VARIABLES, _ENTRIES // space.n + 50))
+    gram, top = work.panel(ids).gram(np.arange(len(ids))), len(ids) - 1
+    sizes, vectors = scipy.linalg.eigh(gram, subset_by_index=(max(top + 1 - _COMPONENTS, 0), top))
+    clear = np.flatnonzero(sizes > _CLEAR * (1 + (len(ids) / space.dimension) ** 0.5) ** 2)[::-1]
+    return Components(ids, (vectors[:, clear] / sizes[clear] ** 0.5).T)
+
+
+def hidden_factor(work: Workspace, leads: Ids) -> dict[str, float]:
+    """The rank of the clear component that y follows most, or 0 if none is; and how surely."""
+    problem, (ids, loadings) = work.problem, clear_components(work)
+    if not len(loadings) or problem.space.dimension - len(leads) < MIN_DIMENSION:
+        return {"factor": 0}
     panel = work.panel(np.union1d(ids, leads))
-    rows, fitted, count = panel.rows(ids), panel.rows(leads), len(ids)
-    gram = panel.gram(np.arange(len(panel.ids)))
-    top = max(count - _COMPONENTS, 0), count - 1
-    sizes, vectors = scipy.linalg.eigh(gram[np.ix_(rows, rows)], subset_by_index=top)
-    clear = np.flatnonzero(sizes > _CLEAR * (1 + (count / dimension) ** 0.5) ** 2)[::-1]
-    if not len(clear) or dimension - len(leads) < MIN_DIMENSION:
-        return None
-    loadings = (vectors[:, clear] / sizes[clear] ** 0.5).T
+    rows, fitted = panel.rows(ids), panel.rows(leads)
+    gram = panel.gram(fitted) if len(leads) else np.empty((0, len(panel.ids)))
     with_y = panel.times(problem.response.unit[None])[0]
-    among_leads, worth = gram[np.ix_(fitted, fitted)], bar.t_value(max(len(leads), 1)) ** 2
-    scores = []
+    worth, scores = Bar.of(work).t_value(max(len(leads), 1)) ** 2, []
     for each in loadings:
-        with_leads = gram[np.ix_(fitted, rows)] @ each
-        products = np.block([[among_leads, with_leads[:, None]], [with_leads, 1 + _RIDGE]])
-        scores.append(
-            _score(products, np.append(with_y[fitted], each @ with_y[rows]), dimension, worth)
-        )
-    best = int(np.argmax(scores))
-    p_value = min(float(scipy.special.chdtrc(1, scores[best])) * len(clear), 1.0)
-    return Factor(best + 1, p_value, ids, loadings[best])
+        with_leads = gram[:, rows] @ each
+        products = np.block([[gram[:, fitted], with_leads[:, None]], [with_leads, 1 + _RIDGE]])
+        of_y = np.append(with_y[fitted], each @ with_y[rows])
+        scores.append(_score(products, of_y, problem.space.dimension, worth))
+    p_value = min(float(scipy.special.chdtrc(1, max(scores))) * len(scores), 1.0)
+    return {"factor": int(np.argmax(scores)) + 1, "factor_p_value": p_value}
 
 
 def _score(gram: Floats, with_y: Floats, dimension: int, worth: float) -> float:

@@ -48,6 +48,8 @@ def find_signals(work: Workspace, selected: Ids) -> Findings:
     with meanwhile(partial(diagnose, work, selected, fit), work.budget.scan_threads) as diagnosed:
         weighed = weigh(work, fit, Bar.of(work), is_full=fuller is not None)
         diagnostics = diagnosed()
+    if problem.version.weighs_unfound_causes:
+        diagnostics["unfound_causes"] = weighed.is_open
     fit, sets, doubtful, _ = _after_drops(work, weighed)
     pruned = pruned_for(problem.variables, [j for each in sets.values() for j in each.members])
     members = {lead: _members(each, pruned) for lead, each in sets.items()}

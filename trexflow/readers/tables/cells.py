@@ -10,13 +10,8 @@ import numpy as np
 
 from trexflow.compute.arrays import Floats
 from trexflow.errors import InputError
+from trexflow.readers.gaps import is_missing
 
-MISSING = frozenset({"", ".", "na", "nan", "n/a", "#n/a", "<na>", "null"})
-_PLACEHOLDER = re.compile(
-    r"'?[-–—?]+|\[[a-z ]+\]|unknown|missing|unassigned|undetermined"
-    r"|not[ _](available|applicable|reported|known|recorded|assessed|evaluated|done)",
-    re.IGNORECASE,
-)
 _NUMBER = re.compile(r"[+\-−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+\-−]?[0-9]+)?|inf(inity)?)", re.I)
 _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2}(,[0-9]{3})+")
 _AS_NAN = dict.fromkeys(("", ".", "NA"), "nan")
@@ -29,15 +24,6 @@ def as_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)  # so that the id 7 doesn't become 7.0
     return "" if value is None else str(value)
-
-
-def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
-
-
-def is_placeholder(cell: str) -> bool:
-    """Whether it says that there is no value: in words, in brackets as TCGA does, or by dashes."""
-    return is_missing(cell) or _PLACEHOLDER.fullmatch(cell.strip()) is not None
 
 
 def is_number(cell: str) -> bool:

@@ -7,8 +7,9 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from trexflow.errors import InputError
+from trexflow.readers.gaps import is_missing
 from trexflow.readers.names import is_id_name
-from trexflow.readers.tables.cells import is_missing, is_number, is_text
+from trexflow.readers.tables.cells import is_number, is_text
 from trexflow.readers.tables.separators import Line
 
 GEO_BEGIN, GEO_END = "!series_matrix_table_begin", "!series_matrix_table_end"

@@ -16,6 +16,7 @@ from trexflow.problem.labels import looks_like_classes
 from trexflow.problem.log import DataLog
 from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.base import Reader, TextColumns
+from trexflow.readers.gaps import is_missing
 from trexflow.readers.names import (
     are_distinct_whole_numbers,
     find_column,
@@ -23,7 +24,6 @@ from trexflow.readers.names import (
     is_id_name,
     may_name_ids,
 )
-from trexflow.readers.tables.cells import is_missing
 from trexflow.workflow.config.keys import ResponseSource
 from trexflow.workflow.data.samples.intervals import START, refuse_intervals
 from trexflow.workflow.data.samples.join import SampleJoin

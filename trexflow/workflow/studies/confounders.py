@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from trexflow.compute.arrays import NO_IDS, Floats
+from trexflow.compute.arrays import Floats
 from trexflow.compute.budget import Budget
-from trexflow.method.problem import Problem
-from trexflow.method.results.cautions import CLEAR_FACTOR
-from trexflow.method.signals.factors import Factor, may_have_a_factor, strongest_factor
-from trexflow.method.signals.finding import fit_leads
+from trexflow.method.conclusion import conclude
+from trexflow.method.results.cautions import has_a_factor
+from trexflow.method.signals.factors import clear_components, may_have_a_factor
 from trexflow.method.solvers.engine import Engine
 from trexflow.problem.analysed import Prepared
 from trexflow.problem.curves import curves_in_both
@@ -26,17 +25,12 @@ def confounders_of(prepared: Prepared, config: Config, budget: Budget) -> dict[s
         found["odd_samples"] = np.where(np.isin(np.arange(len(y)), odd), y, 0)[None]
     if covariates is not None and (curves := curves_in_both(prepared.raw, covariates, y)):
         found["curves"] = np.array(list(curves.values()))
-    if factor := _factor(problem, config, budget):
-        found["factor"] = factor.values(problem)[None]
+    if may_have_a_factor(problem):
+        engine = Engine(problem, config.selector, budget)
+        components = clear_components(engine.work)
+        # Causes make y follow components too, so it takes a whole run to tell a factor from them.
+        if len(components.loadings):
+            diagnostics = conclude(engine.work, *engine.run()).diagnostics or {}
+            if has_a_factor(diagnostics):
+                found["factor"] = components.values(problem, diagnostics["factor"])[None]
     return found
-
-
-def _factor(problem: Problem, config: Config, budget: Budget) -> Factor | None:
-    """Causes make y follow components too, so it takes a selection to tell a factor from them."""
-    engine = Engine(problem, config.selector, budget)
-    if not may_have_a_factor(problem) or not strongest_factor(engine.work, NO_IDS):
-        return None
-    selected = engine.run()[0].selected()
-    fit = fit_leads(engine.work, np.array(list(selected), np.int64))
-    factor = strongest_factor(engine.work, np.array(fit.leads) if fit else NO_IDS)
-    return factor if factor and factor.p_value < CLEAR_FACTOR else None

@@ -12,9 +12,9 @@ from trexflow.notes import Note
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import RecordGroups
 from trexflow.readers.base import Fact
+from trexflow.readers.gaps import is_placeholder
 from trexflow.readers.names import find_column, name_key, unguarded
 from trexflow.readers.options import Options
-from trexflow.readers.tables.cells import is_placeholder
 from trexflow.readers.tables.separators import Line, commonest, find_separator, split_lines
 from trexflow.readers.text import TextFile, is_text_file
 from trexflow.store.files.datasets import Labelled
