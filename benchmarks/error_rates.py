@@ -25,8 +25,10 @@ from unittest import mock
 import arrays
 import designs
 import peers
+import real_studies
 import real_traits
 import related
+import strong_effects
 import survival
 import trait_designs
 import unfound_designs
@@ -225,6 +227,9 @@ TABLES = {
 }
 # These print tables of their own, given the data's folder and a pool of processes.
 OTHER_TABLES = {
+    "real_studies": real_studies.real_studies,
+    "hiv_positions": real_studies.hiv_positions,
+    "strong_effects": strong_effects.strong_effects,
     "lone_cause": real_traits.lone_cause,
     "yeast": real_traits.yeast,
     "cross": real_traits.cross,

@@ -53,7 +53,7 @@ def susie_sets(X, y, causes, trial, covariates):
 _KNOCKOFF_MATRICES = {}
 
 
-def knockoffs(X, y, causes, trial, covariates):
+def knockoffs(X, y, causes, trial, covariates, fdr=0.1):
     """knockpy's fixed-X filter with its defaults: MVR knockoffs, and the lasso's signed maximum."""
     from knockpy import KnockoffFilter
     from knockpy.knockoffs import FXSampler
@@ -64,7 +64,7 @@ def knockoffs(X, y, causes, trial, covariates):
     if X.shape not in _KNOCKOFF_MATRICES:  # they depend on X alone, and take long
         _KNOCKOFF_MATRICES[X.shape] = FXSampler(X).fetch_S()
     chosen = KnockoffFilter(ksampler="fx", fstat="lsm").forward(
-        X=X, y=y - y.mean(), fdr=0.1, knockoff_kwargs={"S": _KNOCKOFF_MATRICES[X.shape]}
+        X=X, y=y - y.mean(), fdr=fdr, knockoff_kwargs={"S": _KNOCKOFF_MATRICES[X.shape]}
     )
     return [[j] for j in np.flatnonzero(chosen).tolist()]
 

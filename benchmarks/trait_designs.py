@@ -71,15 +71,20 @@ class Batch:
         return X, y, set(), 1.0 * in_batch if self.is_covariate else None
 
 
-@cache
-def hiv(folder, drugs, drug):
-    """The distinct mutations with three carriers or more, and the residuals of a drug on them."""
+def mutations(folder, drugs, drug):
+    """The distinct ones with three carriers or more, the log of a drug's resistance, and names."""
     header, values = table(folder, f"hiv_{drugs}")
     values = values[~np.isnan(values[:, header.index(drug)])]
-    X = values[:, ["." in name for name in header]]
-    X = X[:, X.sum(axis=0) >= 3]
-    X = X[:, np.sort(np.unique(X, axis=1, return_index=True)[1])]
-    y, design = np.log(values[:, header.index(drug)]), np.column_stack([np.ones(len(X)), X])
+    kept = np.flatnonzero(["." in name for name in header] & (values.sum(axis=0) >= 3))
+    kept = kept[np.sort(np.unique(values[:, kept], axis=1, return_index=True)[1])]
+    return values[:, kept], np.log(values[:, header.index(drug)]), [header[j] for j in kept]
+
+
+@cache
+def hiv(folder, drugs, drug):
+    """The mutations, and the residuals of a drug on them."""
+    X, y, _ = mutations(folder, drugs, drug)
+    design = np.column_stack([np.ones(len(X)), X])
     return X, y - design @ np.linalg.lstsq(design, y)[0]
 
 

@@ -11,12 +11,13 @@ import os
 import shutil
 import signal
 import sys
+from dataclasses import replace
 
 import sqlalchemy as sa
 from commands import STORE, as_json, sql
 
 import trexflow.audit.verify  # noqa: F401
-from trexflow.method.signals import averaging
+from trexflow.method.spec.versions import VERSIONS
 from trexflow.problem import preparation
 from trexflow.store.files import dataset_writer, durable
 from trexflow.store.ledger import schema
@@ -26,7 +27,8 @@ from trexflow.workflow.runs import recorder
 dataset_writer.FILE_BYTES = 4000
 preparation._ENTRIES_PER_PIECE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
-averaging.SWEEPS = 12  # every crash ends in finding the signals twice
+for number, version in VERSIONS.items():  # every crash ends in finding the signals twice
+    VERSIONS[number] = replace(version, sweeps=12, open_sweeps=12)
 durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has
 
 

@@ -1,11 +1,12 @@
 """Plain, dense versions of the method, which share no code with the package."""
 
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import minimize_scalar
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, gammaln, logsumexp, softmax
 
 
 def standardise(columns, covariates=None):
@@ -347,3 +348,43 @@ def sets_of(Z, y, leads, dimension, uniforms, ratio=even):
         members = {j: w for j, w in weights.items() if w >= least or close[j] == 1}
         found[lead] = min(holding[home == place].sum(), 1), members
     return found
+
+
+def logistic_residual(y, covariates):
+    design, cases = np.column_stack([np.ones(len(y)), covariates]), y == y.max()
+    beta = np.zeros(design.shape[1])
+    for _ in range(30):
+        risks = expit(design @ beta)
+        beta += np.linalg.solve(design.T * risks * (1 - risks) @ design, design.T @ (cases - risks))
+    return cases - expit(design @ beta)
+
+
+def of_the_full_fit(Z, y, fdr, dimension):
+    """As many columns as adaptive Benjamini-Hochberg finds in one fit, refitting for each drop."""
+
+    def t_values(columns):
+        A = Z[:, columns]
+        variance = np.sum(residual(y, A) ** 2) / (dimension - len(columns))
+        errors = np.sqrt(variance * np.diag(np.linalg.inv(A.T @ A)))
+        return np.abs(np.linalg.lstsq(A, y, rcond=None)[0]) / errors
+
+    columns = list(range(Z.shape[1]))
+    p_values = 2 * stats.t.sf(t_values(columns), dimension - len(columns))
+    share_of_nulls = min(2 * (1 + np.sum(p_values > 0.5)) / len(columns), 1)
+    count = np.sum(stats.false_discovery_control(p_values) * share_of_nulls <= fdr)
+    while len(columns) > count:
+        del columns[t_values(columns).argmin()]
+    return columns
+
+
+def open_posterior(Z, y, dimension, slots, prior_causes):
+    """{fit: its probability}, if the number of causes and their size are unknown, by a full sum."""
+    p, logs = Z.shape[1], {}
+    for size in range(min(slots, p) + 1):
+        # A beta-binomial count, and any order of distinct variables that are drawn evenly.
+        count = stats.betabinom.logpmf(size, slots, prior_causes, 1)
+        for fit in combinations(range(p), size):
+            ridges = 2.0 ** -np.arange(1, 30, 0.5)
+            evidence = logsumexp([log_evidence(Z, y, fit, ridge, dimension) for ridge in ridges])
+            logs[fit] = evidence + count + gammaln(size + 1) - size * np.log(p)
+    return dict(zip(logs, softmax(list(logs.values())), strict=True))

@@ -37,6 +37,16 @@ def test_a_covariate_of_few_whole_numbers_that_acts_as_a_factor(shifts, is_warne
     assert not warnings(data | {"covariates": covariates | {"categorical": ["run"]}})
 
 
+@pytest.mark.filterwarnings("ignore::trexflow.TrexflowWarning")
+def test_a_subjects_repeated_rows_do_not_make_its_age_a_factor():
+    rng, subjects = np.random.default_rng(0), np.arange(40).repeat(10)
+    age, y = rng.integers(20, 40, 40)[subjects], rng.standard_normal(40)[subjects]
+    X, y = rng.standard_normal((400, 20)), y + 0.5 * rng.standard_normal(400)
+    for blocks in (None, subjects):
+        result = trexflow.select(X, y, covariates=age, blocks=blocks, experiments=4)
+        assert ("no straight line" in " ".join(result.warnings)) == (blocks is None)
+
+
 @pytest.mark.parametrize("blocks", [{}, {"blocks": {"file": "y.tsv", "column": "id"}}])
 def test_rows_of_intervals_are_refused_whatever_their_names(blocks):
     starts, stops = [*TIME * 0, *TIME / 2], [*TIME / 2, *TIME]

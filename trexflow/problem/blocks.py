@@ -30,7 +30,7 @@ def with_blocks(
 
     A sample with several entries has one x, so its mean y says all that they can say of x.
     """
-    labels = _labels(column, matched)
+    labels = labels_of(column, matched)
     rows, firsts, subjects = np.unique(samples.rows, return_index=True, return_inverse=True)
     for entry, first in enumerate(firsts[subjects].tolist()):
         if labels[entry] != labels[first]:
@@ -78,7 +78,8 @@ def _varies_only_within(y: Floats, covariates: Floats | None, blocks: Ids) -> bo
     )
 
 
-def _labels(column: Column, matched: Ids) -> list[str | None]:
+def labels_of(column: Column, matched: Ids) -> list[str | None]:
+    """The block in each of these rows, or None."""
     missing = replace(column, na=(*column.na, *column.placeholders())).missing.copy()
     if column.plink_style:
         missing |= column.numbers == (0 if same_name(column.name, "FID") else -9)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trexflow.compute.arrays import Array
+from trexflow.compute.arrays import NO_IDS, Array
 from trexflow.errors import InputError, a_few, counted
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.problem import Response
 from trexflow.method.variables.space import Space
-from trexflow.problem.blocks import with_blocks
+from trexflow.problem.blocks import labels_of, numbered, with_blocks
 from trexflow.problem.columns import Column
 from trexflow.problem.covariates import (
     coded_covariates,
@@ -81,22 +81,23 @@ def coded_samples(
         space = Space(len(entries), matrix)
     except InputError as error:
         raise InputError(f"{roster.path}: {error}{roster.losses()}") from None
+    block_rows = roster.rows_if_any(given.blocks)[entries] if given.blocks else NO_IDS
     if responses:
+        blocks = numbered(labels_of(given.blocks, block_rows)) if given.blocks else None
         y = coder.code(responses, roster.rows_of(responses[0])[entries], ids)
         for warning in overlap_warnings(y, dict(coded), space):
             log.warn(warning)
         name = log.fix(f"{responses[0].path}: y ({responses[0].name})", "y")
         response = Response.of(y, space, name, coder.version)
         for (column, _), (_, values) in zip(covariates, coded, strict=True):
-            warn_if_a_factor(column, values, response.unit, space, log)
+            warn_if_a_factor(column, values, response.unit, space, blocks, log)
     ends = np.cumsum([len(rows) for _, rows in coded], dtype=int).tolist()
     straight = {
         name: end - 1 for (name, rows), end in zip(coded, ends, strict=True) if len(rows) == 1
     }
     samples = Samples(roster.samples[entries], y, matrix, straight=straight)
     if given.blocks:
-        rows = roster.rows_if_any(given.blocks)[entries]
-        samples = with_blocks(samples, given.blocks, rows, ids, log)
+        samples = with_blocks(samples, given.blocks, block_rows, ids, log)
     if given.kinship is None:
         return samples
     numbers = np.full(roster.n, -1)

@@ -172,7 +172,9 @@ def _day(parts: str, order: str) -> int:
     return 0
 
 
-def warn_if_a_factor(column: Column, coded: Floats, y: Floats, space: Space, log: DataLog) -> None:
+def warn_if_a_factor(
+    column: Column, coded: Floats, y: Floats, space: Space, blocks: Ids | None, log: DataLog
+) -> None:
     """If the unit residual `y` still differs among a covariate's few whole numbers."""
     if len(coded) > 1 or column.taken_as or (coded % 1).any():
         return
@@ -183,6 +185,9 @@ def warn_if_a_factor(column: Column, coded: Floats, y: Floats, space: Space, log
     # Each value's mean is judged by its own spread. The other covariates may explain a part of
     # these means, so this errs on the quiet side.
     sums, squares = np.bincount(places, y), np.bincount(places, y**2)
+    if blocks is not None:  # whose samples count as one
+        pairs, owners = np.unique(blocks * len(levels) + places, return_inverse=True)
+        squares = np.bincount(pairs % len(levels), np.bincount(owners, y) ** 2)
     p_value = scipy.special.chdtrc(extra, (sums**2 / np.maximum(squares, 1e-300)).sum())
     share = (sums**2 / np.bincount(places)).sum() - extra / space.dimension
     if p_value < _FACTOR_BY_CHANCE and share > _LEAST_SHARE:

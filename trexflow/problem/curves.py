@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from trexflow.compute.arrays import Floats
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.problem.analysed import Analysed
@@ -57,25 +57,27 @@ def with_curves(coded: Coded, curves: Curves, log: DataLog) -> Coded:
     return [(n, np.vstack([rows, terms[n]]) if n in names else rows) for n, rows in coded]
 
 
-def curves_in_both(raw: RawVariables, covariates: Floats, y: Floats) -> dict[int, Floats]:
+def curves_in_both(analysed: Analysed, covariates: Floats, y: Floats) -> dict[int, Floats]:
     """By each covariate's row, any curve in it that both x and the unit residual `y` follow."""
-    found = {}
+    raw, blocks, found = analysed.raw, analysed.samples.blocks, {}
     for row, values in enumerate(covariates):
         terms = raw.space.standardise(spline_terms(values))
         if not terms.any():
             continue
         _, sizes, directions = np.linalg.svd(terms, full_matrices=False)
         directions = directions[sizes > 1e-6]
-        if _chance_of(directions, y) < _IN_Y / len(covariates):
+        if _chance_of(directions, y, blocks) < _IN_Y / len(covariates):
             (curve,) = raw.space.standardise((directions @ y @ directions)[None])
             if _is_followed_by_x(raw, curve):
                 found[row] = curve
     return found
 
 
-def _chance_of(directions: Floats, y: Floats) -> float:
+def _chance_of(directions: Floats, y: Floats, blocks: Ids | None) -> float:
     """The p-value of y's part along these, by a score test that allows for unequal variance."""
     scores = directions * y
+    if blocks is not None:  # whose samples count as one
+        scores = np.array([np.bincount(blocks, row) for row in scores])
     # Where few samples have any y, as with few cases, their own squares understate the variance.
     even = np.eye(len(directions)) / len(y)
     variances = (scores @ scores.T, even)
@@ -95,7 +97,7 @@ def warn_of_curves(analysed: Analysed, y: Floats, asked: Curves, log: DataLog) -
     covariates, straight = analysed.samples.covariates, analysed.samples.straight
     if covariates is None or not straight:
         return
-    found = curves_in_both(analysed.raw, covariates[list(straight.values())], y)
+    found = curves_in_both(analysed, covariates[list(straight.values())], y)
     if names := [list(straight)[row] for row in found]:
         wanted = [*(asked if isinstance(asked, Sequence) else ()), *names]
         fix = log.fix(f"data.curves: [{', '.join(wanted)}]", f"curves={wanted!r}")

@@ -36,6 +36,8 @@ class Joining(Section):
 def _as_curves(value: Any) -> Any:
     if value is None or isinstance(value, bool):
         return value
+    if str(value).lower() in ("true", "false"):  # a config's values come as text
+        return str(value).lower() == "true"
     names = list(value) if isinstance(value, list | tuple) else [value]
     if not all(isinstance(name, str | int) for name in names):
         raise ValueError("should be true, or the names of covariates")

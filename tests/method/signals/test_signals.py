@@ -68,6 +68,13 @@ def test_they_equal_the_dense_version(design, seed, version, few_sweeps):
     assert {signal.index for signal in found} - set(selected)  # some were swapped in
 
 
+@pytest.mark.parametrize("design", [plain, genotypes])
+def test_version_3_equals_it_too_where_unfound_causes_could_make_no_lead(design, few_sweeps):
+    X, y = regression(0, n=90, p=400, rho=0.85, snr=9)
+    X = design(np.random.default_rng(0), X)
+    assert len(assert_dense_signals(X, y, [1, 2, 99, 201, 299, 350], version=3)) >= 4
+
+
 def test_with_unequal_variance_a_lead_is_judged_as_in_the_dense_version(few_sweeps):
     X, y, _ = batches(n=400, p=60)
     y += X[:, 0] * 3 + X[:, 1]

@@ -103,6 +103,8 @@ def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
         ("npy", "greedy"),
         ("groups", "greedy"),
         ("families", "greedy"),
+        ("unfound causes", "greedy"),
+        ("dense", "greedy"),
     ],
 )
 @pytest.mark.long
@@ -126,6 +128,14 @@ def test_a_crash_at_every_durable_write(form, solver):
         X, y, _ = siblings(sizes=(3,) * 10, p=600)
         data = bed_data(X, y + 3 * X[:, 0]) | {"relatedness": True, "relatedness_rank": 2}
         selector |= {"dummy_factor": 1}
+    if form == "unfound causes":  # with an odd sample to drop
+        X = X + 1.5 * X[:, -1:]
+        X[0] *= 20
+        np.save("x.npy", X)
+        np.save("y.npy", X[:, [0, 20]].sum(axis=1) + y / y.std())
+        data["odd_samples"] = "drop"
+    if form == "dense":
+        data = npy_data(n=60, p=24, active=12, snr=20)
     driver = Path(__file__).parents[2] / "crash_driver.py"
     arguments = [sys.executable, driver, config(data=data, selector=selector, compute=compute)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -133,6 +143,9 @@ def test_a_crash_at_every_durable_write(form, solver):
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["resumed"] > 40
     assert json.loads(done.stdout)["signals"] or selector["dummies"] == "lazy"
+    result = as_json("run", "config.yaml")
+    assert result["diagnostics"]["unfound_causes"] or form != "unfound causes"
+    assert len(result["signals"]) > len(result["selected"]) or form != "dense"
 
 
 @pytest.mark.parametrize("source", [Variables, MatrixDummies])

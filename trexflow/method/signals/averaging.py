@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats, Ids
@@ -149,7 +150,7 @@ class Chain:
         model, inverse = self._model, self._inverse
         (self._with_y, self._squares), self._emptied = self._without(slot), None
         if self.slots[slot] != _EMPTY:
-            inverse -= inverse[slot, :, None] * (inverse[slot] / inverse[slot, slot])
+            _add_outer(inverse, inverse[slot].copy(), -1 / inverse[slot, slot])
             inverse[slot] = inverse[:, slot] = self._rows[slot] = 0
         self.slots[slot] = variable
         self._updates += 1
@@ -161,10 +162,15 @@ class Chain:
             direction /= max(self._squares[variable], model.ridge) ** 0.5
             self._rows[slot, :-1] = model.gram[variable]
             self._rows[slot, -1] = model.with_y[variable]
-            inverse += direction[:, None] * direction
+            _add_outer(inverse, direction, 1.0)
             along = direction @ self._rows
             self._with_y = self._with_y - along[-1] * along
             self._squares = self._squares - along[:-1] ** 2
+
+
+def _add_outer(symmetric: Floats, vector: Floats, weight: float) -> None:
+    """In place, which with hundreds of leads is most of the sampler's time."""
+    scipy.linalg.blas.dger(weight, vector, vector, a=symmetric.T, overwrite_a=True)
 
 
 class OpenChain(Chain):

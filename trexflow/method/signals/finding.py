@@ -74,9 +74,8 @@ def _fuller_fit(work: Workspace, fit: Fit | None) -> Fit | None:
     """The leads that come from fitting all the variables at once, if they are more."""
     if not work.problem.version.tries_the_full_fit:
         return None
-    found = len(fit.leads) if fit else 0
-    fuller = fit_leads(work, leads_of_the_full_fit(work, found))
-    return fuller if fuller and len(fuller.leads) > found else None
+    fuller = fit_leads(work, leads_of_the_full_fit(work, fit))
+    return fuller if fuller and len(fuller.leads) > len(fit.leads if fit else ()) else None
 
 
 def _after_drops(work: Workspace, weighed: Weighed) -> Weighed:

@@ -78,7 +78,7 @@ class Version:
     open_coverage: float = 0.97  # of all draws. At 0.95, too many sure signals are false
     widest: float = 0.99  # of a place's probability; the last of it would take very many members
     prior_causes: float = 0.5  # k causes have a prior chance like k to this power less one
-    overwhelming: float = 1e-3  # times the bar: a lone lead this strong is widened, never dropped
+    overwhelming: float = 1e-2  # times the bar: a lone lead this strong is widened, never dropped
     most_widened: int = 100_000  # variables, which are all read again for that
 
     # Components, and the mixed model.

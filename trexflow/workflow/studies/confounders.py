@@ -23,7 +23,7 @@ def confounders_of(prepared: Prepared, config: Config, budget: Budget) -> dict[s
     y, found = problem.response.unit, {}
     if len(odd := odd_in_both(prepared.raw, y)):
         found["odd_samples"] = np.where(np.isin(np.arange(len(y)), odd), y, 0)[None]
-    if covariates is not None and (curves := curves_in_both(prepared.raw, covariates, y)):
+    if covariates is not None and (curves := curves_in_both(prepared, covariates, y)):
         found["curves"] = np.array(list(curves.values()))
     if may_have_a_factor(problem):
         engine = Engine(problem, config.selector, budget)

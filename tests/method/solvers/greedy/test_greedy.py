@@ -30,12 +30,15 @@ from trexflow.method.spec.settings import Selector
 
 
 def assert_dense_order(X, y, covariates=None, budgets=(TINY, ROOMY), **selector):
-    problem = posed(X, y, covariates)
+    version = selector.get("version", 3)
+    problem = posed(X, y, covariates, version=version)
     rows, *others = (experiments_of(problem, b, solver="greedy", **selector) for b in budgets)
     assert all(other == rows for other in others)
-    Z, response = (oracles.standardise(each, covariates) for each in (X, y[:, None]))
+    is_logistic = version == 3 and covariates is not None and len(set(y)) == 2
+    working = oracles.logistic_residual(y, covariates) if is_logistic else y
+    Z, response = (oracles.standardise(each, covariates) for each in (X, working[:, None]))
     paths = {(row.dummies, row.num_dummies, row.k) for row in rows}
-    ratio = oracles.ratio_of(selector.get("version", 2), Z, y, covariates)
+    ratio = oracles.ratio_of(version, Z, y, covariates)
     copies = tee(oracles.greedy_steps(Z, response[:, 0], ratio), len(paths))
     for (dummies, num_dummies, k), real in zip(paths, copies, strict=True):
         steps, t = steps_of(rows, num_dummies, k)
@@ -85,7 +88,7 @@ def test_the_search_for_few_causes_selects_what_its_experiments_allow(causes, fd
     assert len(result.selected) == causes
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("covariate", [False, True])
 def test_rare_variants_enter_by_their_fair_correlation(covariate, version):
     X, y = rare_cases(n=200, p=150, active=2)
