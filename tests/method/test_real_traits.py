@@ -28,7 +28,7 @@ def test_version_1_misses_it_and_lar_says_that_it_cannot_reach_the_target():
     assert (new.signals, new.result_digest) == ([], old.result_digest)
     (warning,) = new.warnings
     assert "1 variable had every vote" in warning
-    assert "max_dummy_factor: 20" in warning
+    assert "max_dummy_factor=20" in warning
     assert trexflow.select(*lone_cause(), fdr=0.05, max_dummy_factor=20, dummies="lazy").signals
 
 

@@ -9,6 +9,7 @@ WITHOUT_RESULTS = (
     "study again."
 )
 LATER_COLUMNS = frozenset({"q_value"})  # which an old export of the same table lacks
+_LATER_DIAGNOSTICS = frozenset({"dependence", "fitted"})
 _FIRST_CHECK = {"version": 1, "scenarios": ("planted", "null", "background")}
 
 
@@ -32,6 +33,17 @@ def without_first_version(selector: Stored) -> dict[str, Any]:
 def without_unset_limits(cleaning: Stored) -> dict[str, Any]:
     """The cleaning as recipes name it, so that folders made before two of its keys are found."""
     return {k: v for k, v in cleaning.items() if v is not None or k not in ("min_mac", "min_info")}
+
+
+def without_later_diagnostics(derived: Any, stored: Any) -> Any:
+    """Leave out, at any depth, what a run made before it was measured doesn't have."""
+    if not (isinstance(derived, dict) and isinstance(stored, dict)):
+        return derived
+    return {
+        key: without_later_diagnostics(value, stored.get(key))
+        for key, value in derived.items()
+        if key in stored or key not in _LATER_DIAGNOSTICS
+    }
 
 
 def holds_floats(details: Stored) -> bool:

@@ -289,7 +289,7 @@ def test_faulty_blocks_and_kinships_are_refused(options, words):
     ("model", "fix"),
     [
         ({"pcs": 2}, "Set relatedness=True"),
-        (LARGE | {"version": 1}, "Set version=2"),
+        (LARGE | {"version": 1}, "Set version=3"),
         (LARGE | {"kinship": [(0, 1, 0.25)]}, "any kinship is complete"),
         (LARGE, None),
     ],

@@ -144,7 +144,7 @@ def test_a_crash_at_every_durable_write(form, solver):
     assert json.loads(done.stdout)["resumed"] > 40
     assert json.loads(done.stdout)["signals"] or selector["dummies"] == "lazy"
     result = as_json("run", "config.yaml")
-    assert result["diagnostics"]["unfound_causes"] or form != "unfound causes"
+    assert form != "unfound causes" or result["diagnostics"]["unfound_causes"]
     assert len(result["signals"]) > len(result["selected"]) or form != "dense"
 
 

@@ -114,7 +114,7 @@ def test_a_batch_fails_with_each_samples_own_variance_under_version_1(cases, ord
     path = config(data=data, selector=selector, check=plan, compute=ONE_PROCESS)
     old = as_json("check", path, "--set", "selector.version=1")
     assert (old["holds"], old["signals"]["fails"]) == (False, ["own_variance"])
-    assert "selector.version: 2" in old["verdict"]
+    assert "selector.version: 3" in old["verdict"]
     assert as_json("check", path)["holds"]
     trexflow("report", "last", "-o", "report.html")
 

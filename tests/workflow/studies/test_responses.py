@@ -288,6 +288,7 @@ def test_joint_products_allow_for_gaps_that_are_filled_differently():
 def test_responses_that_were_stopped_together_go_on_where_they_were(where, fault, monkeypatch):
     monkeypatch.setattr(dispatch, "SHARED_FROM", 0)
     monkeypatch.setattr(solving, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr(solving, "WORK_PER_SAVE", 0)
     path, scans, scan = study(p=15_000, compute={"threads": 2}), [], FairScan.__call__
     monkeypatch.setattr(FairScan, "__call__", lambda *given: scans.append(1) or scan(*given))
     expected, whole = as_json("study", path), len(scans)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from trexflow.audit.verify.subject import ONLY_ESSENTIALS, Audit, Tolerance, differences, essentials
-from trexflow.compat.stored import finished_without_signals
+from trexflow.compat.stored import finished_without_signals, without_later_diagnostics
 from trexflow.compute.parallel import blas_threads
 from trexflow.errors import DamageError, counted
 from trexflow.method.calibration.dependence import make_rule
@@ -98,8 +98,10 @@ def derive(audit: Audit) -> Iterator[str]:
 
     derived = rows_of(conclude(work, calibration, used), calibration, prepared)
     tolerance = Tolerance.of({table.name: rows for table, rows in derived.items()}, n)
-    if not any("dependence" in (row["diagnostics"] or {}) for row in audit.rows(schema.results)):
-        derived[schema.results][0]["diagnostics"].pop("dependence", None)  # old runs lack it
+    for row, stored_row in zip(derived[schema.results], audit.rows(schema.results), strict=False):
+        row["diagnostics"] = without_later_diagnostics(
+            row["diagnostics"], stored_row["diagnostics"]
+        )
     if finished_without_signals(audit.rows(schema.attempts)):
         derived |= {schema.signals: [], schema.members: []}
         derived[schema.results][0]["diagnostics"] = None

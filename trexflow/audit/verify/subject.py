@@ -67,7 +67,8 @@ ONLY_ESSENTIALS = (
     "rest on rounding"
 )
 _OF_THE_RESIDUAL = ("se",)
-_OF_A_LIKELIHOOD = ("p_value", "probability", "support")  # which has it to the power n/2
+# A likelihood has it to the power n/2.
+_OF_A_LIKELIHOOD = ("p_value", "factor_p_value", "probability", "support")
 
 
 class Tolerance(NamedTuple):

@@ -88,7 +88,7 @@ def sets_of(
         twins = ids[rows[first_copy[rows] == lead_rows[place]]]
         support, coverage = min(float(holding[rows].sum()), 1.0), fit.version.coverage
         if rest:  # the set itself must be that sure, as far as the neighbours can make it
-            coverage = min(fit.version.open_coverage / max(support, 0.5), fit.version.widest)
+            coverage = rest.coverage(support)
         members = _smallest_set(ids[rows], weights[rows], twins, lead, coverage)
         if rest:
             support = min(float(holding[np.searchsorted(ids, list(members))].sum()), 1.0)

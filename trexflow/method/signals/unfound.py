@@ -49,6 +49,11 @@ class RestOfX:
         """How many variables can be averaged together, where few samples make that cheap."""
         return self.work.problem.version.open_entries // self.work.problem.space.n
 
+    def coverage(self, support: float) -> float:
+        """The share of a place's probability that its set needs. The last of it would be dear."""
+        misses = self.work.problem.version.open_misses * min(self.work.settings.fdr, 0.1)
+        return min((1 - misses) / max(support, 0.5), 1 - misses / 3)
+
     def model(self, fit: Fit, places: range, rows: Ids, log_shares: Floats) -> Model:
         """The sampler's model of some places: these candidates, and then the stand-ins."""
         problem, own = self.work.problem, fit.candidates.ids[rows]

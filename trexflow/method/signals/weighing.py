@@ -29,7 +29,9 @@ def weigh(work: Workspace, fit: Fit, bar: Bar, is_full: bool = False) -> Weighed
     if is_full or not version.drops_doubtful_signals:
         return Weighed(fit, sets, [], is_open)
     # The bar answers for a lead that is merely weak, but not for one that unfound causes made.
-    least = 1 if is_open else version.doubtful_support
+    least = version.doubtful_support
+    if is_open:
+        least = max(1 - version.open_doubt * fdr, least)
     doubtful = doubtful_leads({lead: each.support for lead, each in sets.items()}, fdr, least)
     is_alone = version.searches_after_a_drop and len(fit.leads) == 1
     if doubtful and is_alone and fit.p_values[0] <= version.overwhelming * bar.p_value(1):

@@ -75,8 +75,8 @@ class Version:
     open_entries: int = 400_000  # of the columns that stand in for the rest of x
     fewest_stand_ins: int = 300
     open_sweeps: int = 100
-    open_coverage: float = 0.97  # of all draws. At 0.95, too many sure signals are false
-    widest: float = 0.99  # of a place's probability; the last of it would take very many members
+    open_misses: float = 0.3  # times α, up to 0.1: the share of all draws that a set may miss
+    open_doubt: float = 2.0  # times α: less doubt drops no signal, as most have far less than α
     prior_causes: float = 0.5  # k causes have a prior chance like k to this power less one
     overwhelming: float = 1e-2  # times the bar: a lone lead this strong is widened, never dropped
     most_widened: int = 100_000  # variables, which are all read again for that

@@ -112,7 +112,8 @@ def complete(
 
 
 STATES = "states"  # the folder in a run's, until the run is finished
-PAUSE_SECONDS = 2.0  # between a trial's saves, or longer so that they take a fiftieth of the time
+PAUSE_SECONDS = 2.0  # between a trial's saves, at least
+WORK_PER_SAVE = 50  # times as long as saving a state took, before the next is saved
 
 
 class Solved(NamedTuple):
@@ -158,4 +159,4 @@ class _Saver(Monitor):
             for old in self._saved:
                 old.unlink(missing_ok=True)
             self._saved, now = [path], time.monotonic()
-            self._next_save = now + max(PAUSE_SECONDS, 50 * (now - start))
+            self._next_save = now + max(PAUSE_SECONDS, WORK_PER_SAVE * (now - start))
