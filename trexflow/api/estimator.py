@@ -34,13 +34,12 @@ _OTHER_CASE = (
 class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn feature selector that keeps what `trexflow.select` selects.
 
+    It takes the keywords of `trexflow.select`, but for the data that `fit` takes, and one more.
     Of two labels, the case is by default the later in the alphabet, as scikit-learn orders classes;
     `fit` warns if `select` would take the other. With `genotypes`, a missing call is always filled.
 
     Parameters
     ----------
-    **keywords
-        Those of `trexflow.select`, but for the data that `fit` takes.
     confirmed_only : bool, default False
         Keep only the selected variables that stay significant in a least-squares refit.
 
@@ -173,8 +172,8 @@ def _described_by_select(names: Iterable[str]) -> str:
 
 
 TRexSelector.__doc__ = re.sub(
-    r"\*\*keywords\n.*",
-    lambda _: _described_by_select(inspect.signature(TRexSelector).parameters),
+    r"(?=confirmed_only : )",
+    lambda _: _described_by_select(inspect.signature(TRexSelector).parameters) + "\n",
     inspect.getdoc(TRexSelector) or "",
 )
 
