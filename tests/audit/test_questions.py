@@ -113,6 +113,7 @@ def problems(path, run_id="last"):
 @pytest.mark.parametrize(
     "flag", [["--signals"], *long([], ["--groups"], ["--pairs"], ["--associations"])]
 )
+@pytest.mark.sqlite  # as each store needs a ledger of its own
 def test_every_export_verifies_here_and_from_an_archive_but_not_for_another_run(flag):
     data = bed_data(*siblings(p=600)[:2]) | {"relatedness": True, "relatedness_rank": 3}
     other = run(data | {"exclude": "s0"}, **GREEDY)["run_id"]

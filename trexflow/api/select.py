@@ -220,13 +220,15 @@ def _engine(given: dict[str, Any], log: DataLog) -> Engine:
     dummies = None if isinstance(given["dummies"], str) else given.pop("dummies")
     if dummies is not None and given["experiments"] == Selector().experiments:
         given["experiments"] = len(dummies)
-    budget, of_x = _section(Compute, given).budget, _section(_OfX, given)
+    budget = _section(Compute, given).budget
+    is_default = given["missing"] is _UNLESS_GENOTYPES
+    of_x = _section(_OfX, given | {"missing": "error"} if is_default else given)
     settings = _section(Selector, given, **given["selector"])
     version = settings.method
     analysis = Analysis(
         **_section(Structure, given).model_dump(),
         **_section(Remedies, given).model_dump(),
-        missing=None if given["missing"] is _UNLESS_GENOTYPES else of_x.missing,
+        missing=None if is_default else of_x.missing,
         filter=Limits(maf=of_x.maf, mac=of_x.mac),
         groups=joining_of(given["groups"], given["positions"], version),
     )

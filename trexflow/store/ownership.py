@@ -128,7 +128,8 @@ class Attempt:
 
     def _record_end(self, error: BaseException | None = None) -> None:
         """Record that the work stopped short, if it did. Unrecorded, it will simply look killed."""
-        if self._ended.is_set():
+        # At a signal, another thread may be about to commit the end. A transaction waits for it.
+        if self._ended.is_set() and not stopping.requested.is_set():
             return
         with suppress(TrexflowError, OSError), self.transaction() as transaction:
             if self._ended.is_set():  # another thread has just finished the run

@@ -70,7 +70,8 @@ def test_finished_work_is_printed_and_not_done_again(command, section):
 
 
 def test_unfinished_work_is_continued_though_another_run_is_newer():
-    expected = as_json("run", config(**SLOW), "--store", "other", "--set=compute.memory=1GB")
+    expected = as_json("run", config(**SLOW), "--set=compute.memory=1GB")
+    trexflow("rm", "last", "--yes")
     stopped = interrupted("run", "config.yaml")
     as_json("run", config("other.yaml", data=npy_data()))
     result = package.run("config.yaml", resume=True, overrides={"compute.memory": "1GB"})
