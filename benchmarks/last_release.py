@@ -12,6 +12,7 @@ LAST_RELEASE, NAME, ITS_VERSION = "2b4c234", "1.2.0", 2
 def _compare(case, source, repeats, run):
     """`run` takes the keywords of `Problem.command`. The same version must give the same digest."""
     ways = {NAME: {"source": source}, f"version {ITS_VERSION}": {"version": ITS_VERSION}}
+    ways["the newest version"] = {}
     turns = [[run(**way) for way in ways.values()] for _ in range(repeats)]
     results = dict(zip(ways, map(median_of, zip(*turns, strict=True)), strict=True))
     old, same, *_ = results.values()

@@ -116,9 +116,9 @@ def _share_of_copies(n, p):
     import numpy as np
 
     import trexflow
-    from trexflow.api import select
+    from trexflow.problem import checks
 
-    rng, spent, find_copies = np.random.default_rng(0), [], select.find_copies
+    rng, spent, find_copies = np.random.default_rng(0), [], checks.find_copies
     X = rng.integers(0, 3, (p, n), np.int8).T
     y = X[:, :10].sum(axis=1) + rng.standard_normal(n) * 2
 
@@ -128,7 +128,7 @@ def _share_of_copies(n, p):
         spent.append(time.perf_counter() - start)
         return found
 
-    select.find_copies, shares = watched, []
+    checks.find_copies, shares = watched, []
     for _ in range(5):
         start = time.perf_counter()
         trexflow.select(X, y, solver="greedy", dummies="lazy")

@@ -1,6 +1,8 @@
 """Relatives in a stored run: found once, resumably, or read as the field's tools write them."""
 
 import gzip
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +189,25 @@ def test_traits_share_the_pairs_and_the_scans(is_packed, monkeypatch):
     alone = as_json("run", "config.yaml", "--set=data.y.column=b", "--set=data.filter.maf=0.01")
     assert alone["result_digest"] == study["responses"][1]["result_digest"]
     assert len(spans) == 3
+
+
+@pytest.mark.long
+def test_many_pairs_and_blocks_keep_to_the_memory_budget():
+    n, rng = 40_000, np.random.default_rng(0)
+    X = rng.binomial(2, 0.5, (n, 200))
+    data = bed_data(X, 0.3 * X[:, :3].sum(axis=1) + rng.standard_normal(n))
+    pairs = "".join(f"s{i} s{i + 1} 0.25\n" for i in range(0, n, 2))
+    Path("pairs.txt").write_text(f"ID1 ID2 Kinship\n{pairs}")
+    cages = columns("cages.tsv", id=[f"s{i}" for i in range(n)], cage=rng.integers(n // 5, size=n))
+    data |= {"kinship": "pairs.txt", "blocks": cages}
+    selector, compute = {"solver": "greedy", "experiments": 5}, {"threads": 1, "memory": "500MB"}
+    # Through a small process, as a child's peak memory begins at its parent's.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    path = config(data=data, selector=selector, compute=compute)
+    command = [sys.executable, "-c", measure, sys.executable, "-m", "trexflow", "run", path]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "Found" in said
+    assert int(said.split()[-1]) * (1 if sys.platform == "darwin" else 1024) < 500e6
