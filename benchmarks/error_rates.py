@@ -202,6 +202,7 @@ def confounders():
         "clean: a batch in x alone": made.HiddenBatch(shift=0),
         "clean: modules": made.Modules(),
         "modules, measured with a reliability of 0.7": made.Modules(0.7),
+        "the same with 2,000 samples": made.Modules(0.7, 2000),
         "drift along the samples": made.Drift(),
     }.items():
         yield Case(name, design, GREEDY, LAZY)

@@ -108,8 +108,10 @@ class Modules:
     """Variables come in tens, correlated by 0.6. Five causes act through their exact values."""
 
     reliability: float = 1  # the share of a measurement's variance that isn't error
+    n: int = 500
 
-    def draw(self, trial, folder, n=500, p=500):
+    def draw(self, trial, folder, p=500):
+        n = self.n
         rng, X, causes = _with_causes(trial, n, p, 5)
         X = 0.4**0.5 * X + 0.6**0.5 * rng.standard_normal((n, p // 10)).repeat(10, axis=1)
         y = scaled(X[:, causes].sum(axis=1)) + rng.standard_normal(n)
