@@ -169,8 +169,8 @@ def unfound_causes():
 
 
 def dense():
-    for n, p, causes in ((400, 200, 80), (1000, 500, 200), (400, 400, 80), (400, 800, 80)):
-        methods = ["greedy", "version_2", "forward", *["least_squares"] * (p < n)]
+    for n, p, causes in ((400, 200, 80), (1000, 500, 200), (400, 400, 80)):
+        methods = ["greedy", "version_2", "forward", "first_miss", *["least_squares"] * (p < n)]
         design = unfound_designs.Dense(n, p, causes)
         yield Case(f"{n:,} × {p}; {causes} true", design, dict.fromkeys(methods, 200), LAZY)
 
@@ -178,7 +178,9 @@ def dense():
 def without_dummies():
     for causes, snr in ((0, 0), (10, 0.5), (10, 2), (40, 8)):
         design = Design(designs.independent, causes, snr, (300, 2000))
-        yield Case(f"SNR {snr}; {causes} true", design, GREEDY | {"forward": 200}, LAZY)
+        yield Case(
+            f"SNR {snr}; {causes} true", design, GREEDY | {"forward": 200, "first_miss": 200}, LAZY
+        )
 
 
 def confounders():

@@ -1,5 +1,7 @@
 """Other ways to select, each giving its discoveries as sets of variables."""
 
+from functools import partial
+
 import numpy as np
 import survival
 import susie
@@ -30,8 +32,8 @@ def least_squares_with_bh(X, y, causes, trial, covariates):
     return [[j] for j in np.flatnonzero(stats.false_discovery_control(p_values) <= 0.1).tolist()]
 
 
-def forward_selection(X, y, causes, trial, covariates):
-    """With no dummies: the longest start of the path whose last step has p ≤ 0.1·m/p."""
+def forward_selection(X, y, causes, trial, covariates, goes_on=True):
+    """With no dummies, up to the last step m with p ≤ 0.1·m/p; or else to the first without."""
     X, y = np.asarray(X - X.mean(axis=0), float), y - y.mean()
     (n, p), path, length = X.shape, [], 0
     least = 1e-9 * np.vecdot(X.T, X.T)
@@ -43,6 +45,8 @@ def forward_selection(X, y, causes, trial, covariates):
         X, y = X - np.outer(unit, unit @ X), y - unit * (unit @ y)
         if stats.f.sf(gains[best] * freedom / (y @ y), 1, freedom) <= 0.1 * len(path) / p:
             length = len(path)
+        elif not goes_on:
+            break
     return [[j] for j in path[:length]]
 
 
@@ -76,6 +80,8 @@ PEERS = {
     "cox": survival.cox_with_bh,
     "least_squares": least_squares_with_bh,
     "forward": forward_selection,
+    "first_miss": partial(forward_selection, goes_on=False),
 }
 NAMES = {"susie": "susieR", "bonferroni": "Bonferroni", "knockpy": "knockpy", "cox": "Cox, BH"}
 NAMES |= {"least_squares": "least squares, BH", "forward": "forward selection"}
+NAMES |= {"first_miss": "to the first miss"}
