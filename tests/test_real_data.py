@@ -18,6 +18,7 @@ def assert_nearly(selected, theirs):
 
 
 @pytest.mark.skipif(not (DATA / "riboflavin.csv").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
 def test_riboflavin_gives_the_genes_that_r_selects():
     """TRexSelector 1.0.0 selected these with each of three seeds."""
     in_r = "LYSC SPOIISA XHLA XKDS XTRA YCGN YCKE YDAR YDDK YHCL YOAB YXLD"
@@ -27,6 +28,7 @@ def test_riboflavin_gives_the_genes_that_r_selects():
 
 
 @pytest.mark.skipif(not (DATA / "mouse_hs1940.bed").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
 def test_the_mice_give_the_variants_that_trexselector_selects():
     """Of every 60th, trexselector 0.6.18 selected these with three seeds, at L = p and T = 1."""
     theirs = """

@@ -25,6 +25,7 @@ def analyses():
     return run(data)["run_id"], run(data | other)["run_id"]
 
 
+@pytest.mark.long
 def test_the_list_tells_analyses_apart_and_finds_those_of_a_file_by_its_content():
     first, second = analyses()
     third = run(bed())["run_id"]

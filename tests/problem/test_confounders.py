@@ -79,6 +79,7 @@ def test_clean_data_has_no_warning_and_loses_no_sample():
     assert in_python(*clean()[1:], odd_samples="drop").result_digest == result.result_digest
 
 
+@pytest.mark.long
 def test_odd_samples_are_named_and_the_report_says_what_was_done():
     (warning,) = [w for w in as_json("run", table(*odd_samples()))["warnings"] if "odd" in w]
     assert sorted(re.findall(r"s\d+", warning)) == ["s7", "s8", "s9"]
@@ -114,7 +115,7 @@ def test_a_curve_in_no_numeric_covariate_is_refused():
         trexflow.select(*curves()[:2], odd_samples=True)
 
 
-@pytest.mark.parametrize("design", [odd_samples, *long(curves, factor)])
+@pytest.mark.parametrize("design", long(odd_samples, curves, factor))
 def test_check_fails_on_each_and_advises_its_key(design):
     keys = next(case[3] for case in ADVICE if case[0] is design)
     scenarios = f"--set=check.scenarios=['null', {design.__name__}]"

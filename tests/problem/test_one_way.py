@@ -203,6 +203,7 @@ def test_dates_of_any_type_are_days():
         assert trexflow.select(X, y, covariates=given, **SELECTOR).result_digest == expected
 
 
+@pytest.mark.long
 def test_a_version_with_another_number_finds_no_step_of_the_old_one(monkeypatch):
     X, y, _ = siblings(p=1600)
     config = {"data": bed_data(X, y) | {"pcs": 2}, "selector": SELECTOR}

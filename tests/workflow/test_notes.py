@@ -74,6 +74,7 @@ def test_receipts_whose_notes_are_strings_are_understood():
     assert "patient0" not in rows + report()
 
 
+@pytest.mark.long
 def test_events_of_older_releases_are_withheld_by_their_wording():
     shutil.unpack_archive(Path(__file__).parents[1] / "stores/format-0002.zip", STORE)
     run_id = sql("SELECT run_id FROM runs WHERE kind = 'run' AND status = 'finished'")[0][0]

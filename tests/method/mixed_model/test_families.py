@@ -301,6 +301,7 @@ def test_what_the_model_leaves_is_warned_of(model, fix):
     assert [fix in text and "still depend" in text for text in warnings] == ([True] if fix else [])
 
 
+@pytest.mark.long
 def test_ancestry_that_families_leave_is_warned_of_but_small_effects_are_not():
     X, y, family = siblings(3, (2,) * 300, p=1500, fst=0.02)
     kinship = [(i, j, 0.25) for i, j in pairs_within(family)]

@@ -185,6 +185,7 @@ def test_the_second_waits_and_takes_over_if_the_first_dies(end):
     assert [run["status"] for run in as_json("list")] == ["finished"]
 
 
+@pytest.mark.long
 def test_a_dead_owners_lease_is_waited_out(monkeypatch):
     stopped = interrupted("run", config(**SLOW))
     with Store() as store, store.ledger.transaction(stopped) as transaction:
@@ -237,6 +238,7 @@ def test_a_folder_that_would_fail_or_lose_an_input_is_refused_before_any_work():
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.long
 def test_a_signal_at_each_statement_ends_the_process_at_once():
     path = config(data={"simulate": {"n": 60, "p": 40, "active": 3}}, compute={"threads": 1})
     driver = Path(__file__).parents[2] / "signal_driver.py"
