@@ -23,6 +23,8 @@ def test_samples_left_out_that_are_nearly_all_of_one_kind():
     assert "have status Dead" in warnings({"y": SURVIVAL})
     columns("y.tsv", id=IDS, time=np.where(AGE < 50, np.nan, TIME), status=status)
     assert "have status" not in warnings({"y": SURVIVAL})
+    # Version 3 drops a weak signal here, and so warns of what `lar` selected.
+    assert not run(bed() | {"y": SURVIVAL}, version=2)["warnings"]
     covariates = columns(
         "c.tsv", id=IDS, lab=np.array([*"ABCD"])[SITE], age=np.where(SITE == 2, np.nan, AGE)
     )
