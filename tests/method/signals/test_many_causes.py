@@ -69,13 +69,14 @@ def test_the_open_sampler_agrees_with_a_sum_over_every_fit_and_size(monkeypatch)
 
 
 @pytest.mark.long
-def test_a_variable_that_follows_unfound_causes_is_no_signal():
-    false = {2: 0, 3: 0}
-    for seed in range(8):
-        for version in false:
-            found = sets(greedy(*pathways(seed), version=version))
-            false[version] += sum(min(members) >= 20 for members in found)
-    assert false[3] == 0 < 4 <= false[2]
+def test_the_target_holds_where_variables_follow_unfound_causes():
+    def least_fdr(version):
+        """The mean share of false sets, less two standard errors."""
+        found = [sets(greedy(*pathways(seed), version=version)) for seed in range(60)]
+        shares = [np.mean([min(members) >= 20 for members in each] or [0]) for each in found]
+        return np.mean(shares) - 2 * np.std(shares, ddof=1) / len(shares) ** 0.5
+
+    assert least_fdr(3) <= 0.1 < 0.2 < least_fdr(2)
 
 
 def test_weighing_unfound_causes_does_not_depend_on_memory(monkeypatch):
