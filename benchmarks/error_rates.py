@@ -24,6 +24,7 @@ from unittest import mock
 
 import arrays
 import designs
+import omics_designs
 import peers
 import real_studies
 import real_traits
@@ -37,16 +38,19 @@ from designs import Design
 KINDS, FLAGS = ("selected", "signals", "resolved"), ("warned", "inflated", "advised")
 COLUMNS = ("data", "method", "trials", *KINDS, "set size", "sure and true", *FLAGS)
 # The keys that a warning may advise, as `select` spells them.
-ADVICE = re.compile(r"""\b(odd_samples|curves|pcs)=("\w+"|\[.*\]|\d+)""")
+ADVICE = re.compile(r"""\b(odd_samples|curves|pcs|adjust_for)=("\w+"|\[.*\]|\d+)""")
 LAZY = {"dummies": "lazy"}
 SETTINGS = {
     "greedy": {"solver": "greedy"},
     "lar": {"solver": "lar"},
     "version_2": {"solver": "greedy", "version": 2},
     "advised": {"solver": "greedy"},  # and then again, with any keys that its warnings advise
+    "init": {},
+    "init_advised": {},
 }
 NAMES = peers.NAMES | {"greedy": "`greedy`", "lar": "`lar`"}
 NAMES |= {"version_2": "version 2", "advised": "as advised"}
+NAMES |= {"init": "through `init`", "init_advised": "through `init`, and as advised"}
 GREEDY = {"greedy": 200}
 
 
@@ -210,6 +214,24 @@ def confounders():
         yield Case(name, design, GREEDY, LAZY)
 
 
+def omics():
+    made, methods = omics_designs, {"greedy": 200, "init": 200, "init_advised": 200}
+    yield Case("thinned", made.Thinned(), methods, LAZY)
+    yield Case("counts", made.Counts(), methods)
+    yield Case("a detection limit", made.DetectionLimit(), methods, {"missing": "mean"})
+    yield Case("few reads, in 1,000 samples", made.Counts(1000, 1000, 0.6), methods)
+
+
+def paired():
+    for pairs, causes, is_shifted in (
+        *((60, 0, False), (60, 1, True), (60, 3, True), (60, 3, False)),
+        *((300, 5, True), (300, 5, False), (3000, 0, False), (3000, 10, True)),
+    ):
+        design = omics_designs.Paired(pairs, causes, 4 if pairs == 60 else 4.5, is_shifted)
+        name = f"{pairs:,} pairs; {causes} {'shifted' if is_shifted else 'true'}"
+        yield Case(name, design, GREEDY | {"paired": 200}, LAZY | {"blocks": design.subjects})
+
+
 TABLES = {
     table.__name__: table
     for table in (
@@ -217,6 +239,8 @@ TABLES = {
         dense,
         without_dummies,
         confounders,
+        omics,
+        paired,
         few_causes,
         unequal_variance,
         correlated,
@@ -278,11 +302,13 @@ def try_once(case, method, trial, folder):
 
     warnings.simplefilter("ignore", trexflow.TrexflowWarning)
     options = SETTINGS[method] | case.options
+    if method.startswith("init"):
+        options = omics_designs.keys_from_init(X, y)
     select = partial(trexflow.select, X, y, seed=trial, threads=1, covariates=covariates, **options)
     with components_found_once(case):
         result = select()
     advice = dict(ADVICE.findall("\n".join(result.warnings)))
-    if advice and method == "advised":
+    if advice and method.endswith("advised"):
         result = select(**{key: ast.literal_eval(value) for key, value in advice.items()})
     signals = [[member.index for member in signal.members] for signal in result.signals]
     resolved = [s for s, signal in zip(signals, result.signals, strict=True) if signal.resolved]
@@ -347,6 +373,8 @@ def main():
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
+    if arguments.keep:
+        arguments.keep.mkdir(parents=True, exist_ok=True)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
         for table in arguments.tables or OTHER_TABLES | TABLES:

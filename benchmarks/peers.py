@@ -23,6 +23,12 @@ def bonferroni(X, y, causes, trial, covariates, fdr=0.1):
     return [[j] for j in np.flatnonzero(single_tests(X, y) <= fdr / X.shape[1]).tolist()]
 
 
+def paired_tests(X, y, causes, trial, covariates):
+    """With Bonferroni's rule. The two samples of a pair are neighbours."""
+    p_values = stats.ttest_rel(X[y == 1], X[y == 0]).pvalue
+    return [[j] for j in np.flatnonzero(p_values <= 0.1 / X.shape[1]).tolist()]
+
+
 def least_squares_with_bh(X, y, causes, trial, covariates):
     X = np.column_stack([X, np.ones(len(X))])
     inverse, freedom = np.linalg.inv(X.T @ X), len(X) - X.shape[1]
@@ -76,6 +82,7 @@ def knockoffs(X, y, causes, trial, covariates, fdr=0.1):
 PEERS = {
     "susie": susie_sets,
     "bonferroni": bonferroni,
+    "paired": paired_tests,
     "knockpy": knockoffs,
     "cox": survival.cox_with_bh,
     "least_squares": least_squares_with_bh,
@@ -84,4 +91,4 @@ PEERS = {
 }
 NAMES = {"susie": "susieR", "bonferroni": "Bonferroni", "knockpy": "knockpy", "cox": "Cox, BH"}
 NAMES |= {"least_squares": "least squares, BH", "forward": "forward selection"}
-NAMES |= {"first_miss": "to the first miss"}
+NAMES |= {"first_miss": "to the first miss", "paired": "paired t, Bonferroni"}

@@ -58,6 +58,8 @@ WARNINGS = {
     "data.curves": "a curve",
     "main component": "a factor",
     "inflated": "inflation",
+    "log total": "depth",
+    "share of missing": "gaps",
 }
 
 

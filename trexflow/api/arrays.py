@@ -20,6 +20,7 @@ from trexflow.errors import InputError, a_few
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec import constants
 from trexflow.method.spec.versions import Version
+from trexflow.method.variables.transforms import TRANSFORMS
 from trexflow.problem.coding import SampleColumns, coded_samples
 from trexflow.problem.log import DataLog
 from trexflow.problem.responses import ResponseCoder
@@ -27,7 +28,8 @@ from trexflow.problem.samples import NO_VALUE, Roster, Samples
 from trexflow.problem.source import UnstoredVariables
 
 _PREFIX = r"(?:data\.y|data\.filter|data|filter|selector)\."
-_VALUE = r"(?:true|false|\d+(?:\.\d+)?|rank|log|mean|drop|lar|greedy|lazy)\b"
+_WORDS = "|".join([*TRANSFORMS, "none|mean|minimum|drop|lar|greedy|lazy"])
+_VALUE = rf"(?:true|false|\d+(?:\.\d+)?|{_WORDS})\b"
 _KEY = re.compile(
     rf"(?<![\w'.])(?:{_PREFIX}(\w+)|(solver|dummies|relatedness)(?=: {_VALUE}))(?:: ({_VALUE}))?"
 )
@@ -132,7 +134,7 @@ def _columns(
     for name in ("blocks", "kinship"):
         if frames.is_in_another_order(X, given[name]) and np.shape(given[name])[1:] != (3,):
             raise InputError(f"{name}{_IN_ANOTHER_ORDER} Put them in X's order.")
-    gaps_allowed = given["missing"] == "mean"
+    gaps_allowed = given["missing"] in ("mean", "minimum")
     may_lack_y = gaps_allowed or any(map(frames.is_labelled, responses.values()))
     of_y = [frames.one_column(values, name, n, may_lack_y) for name, values in responses.items()]
     for column in of_y:

@@ -2,14 +2,17 @@
 
 import inspect
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from trexflow.api.frames import as_texts, is_labelled, is_survival
-from trexflow.api.select import ClassLabels, select
-from trexflow.errors import warn
+from trexflow.api.frames import as_numbers, as_texts, is_labelled, is_survival
+from trexflow.api.replaying import LearntRecoding
+from trexflow.api.select import ClassLabels, select, selection_of
+from trexflow.errors import InputError, a_few, warn
+from trexflow.method.results.result import Result
+from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.method.variables.space import MIN_DIMENSION
 from trexflow.problem.labels import labels_in_order
 from trexflow.readers.gaps import is_missing
@@ -29,19 +32,37 @@ _OTHER_CASE = (
     "take {other!r}, and turn every effect and odds ratio round. Say which is meant, as in "
     "TRexSelector(case={other!r})."
 )
+_OTHER_LEADS = (
+    "The selected variables are passed on, but they aren't the signals' leads: there are {kept} "
+    "and {leads}, with {shared} in common. Where variables are correlated, the FDR holds for the "
+    'signals. Choose keep="leads", "sets" or "selected".'
+)
+_KEPT: dict[str, Callable[[Result], list[int]]] = {
+    "selected": lambda result: [variable.index for variable in result.variables],
+    "leads": lambda result: [signal.index for signal in result.signals or []],
+    "sets": lambda result: [m.index for signal in result.signals or [] for m in signal.members],
+}
 
 
 class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn feature selector that keeps what `trexflow.select` selects.
 
-    It takes the keywords of `trexflow.select`, but for the data that `fit` takes, and one more.
+    It takes the keywords of `trexflow.select`, but for the data that `fit` takes, and those below.
     Of two labels, the case is by default the later in the alphabet, as scikit-learn orders classes;
     `fit` warns if `select` would take the other. With `genotypes`, a missing call is always filled.
+    With `x_transform` or `missing="minimum"`, the features that it passes on are transformed and
+    filled by what `fit` learnt.
 
     Parameters
     ----------
     confirmed_only : bool, default False
         Keep only the selected variables that stay significant in a least-squares refit.
+    keep : {None, "selected", "leads", "sets"}, default None
+        The features to pass on: the selected variables, each signal's lead, or all the members of
+        the signals' sets. None is "selected", with a warning if `solver` is "greedy" and the leads
+        differ.
+    x_transform : {None, "log_cpm", "clr", "log", "rank", "none"}, default None
+        The `transform` of `trexflow.select`, as here that name is a method's.
 
     Attributes
     ----------
@@ -62,6 +83,13 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     curves: bool | Sequence[str] | None = None
     odd_samples: str | None = None
     version, groups, positions, genotypes = 2, None, None, False
+    keep: str | None = None
+    detected: float | None = None
+    adjust_for: str | Sequence[str] | None = None
+    x_transform: str | None = None
+    _recoding: LearntRecoding | None = None
+    confirmed_only: bool
+    solver: str
 
     def __init__(
         self,
@@ -96,6 +124,10 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         genotypes: bool = False,
         curves: bool | Sequence[str] | None = None,
         odd_samples: str | None = None,
+        keep: str | None = None,
+        x_transform: str | None = None,
+        detected: float | None = None,
+        adjust_for: str | Sequence[str] | None = None,
     ) -> None:
         for name, value in dict(locals()).items():  # scikit-learn reads each back by its name
             if name != "self":
@@ -122,23 +154,25 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         -------
         self
         """
+        if self.keep not in (None, *_KEPT):
+            raise InputError(f"keep should be one of {a_few(_KEPT)}, but is {self.keep!r}.")
+        if self.confirmed_only and self.keep in ("leads", "sets"):
+            raise InputError("confirmed_only is for keep='selected'. Remove one or the other.")
         checks = {
+            "accept_sparse": ("csr", "csc"),
             "ensure_min_samples": MIN_DIMENSION + 1,
             "ensure_all_finite": "allow-nan" if self._fills_gaps() else True,
         }
         table = X
-        may_have_gaps = is_labelled(y) or self.missing == "mean"
+        may_have_gaps = is_labelled(y) or self.missing != "error"
         if y is not None and (may_have_gaps or is_survival(y)):
             X = validate_data(self, X, **checks)
         else:
             X, y = validate_data(self, X, y, **checks)
-        settings = self.get_params()
+        settings = self._keywords()
         if self.case is None and self.control is None and not is_survival(y):
             settings["case"] = _later_class(y)
-        confirmed_only = settings.pop("confirmed_only")
-        if self.genotypes and self.missing == "error":
-            del settings["missing"]
-        self.result_ = select(
+        given = inspect.signature(select).bind(
             table if is_labelled(table) else X,
             y,
             covariates=covariates,
@@ -146,12 +180,41 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             kinship=kinship,
             **settings,
         )
-        self.support_ = np.zeros(X.shape[1], bool)
-        self.support_[self.result_.confirmed if confirmed_only else self.result_.selected] = True
+        given.apply_defaults()
+        self.result_, prepared = selection_of(given.arguments)
+        self.support_ = np.isin(np.arange(X.shape[1]), self._kept(self.result_))
+        kept = np.flatnonzero(self.support_)
+        self._recoding = LearntRecoding(prepared, kept) if prepared.samples.recoding else None
         return self
 
+    def _keywords(self) -> dict[str, Any]:
+        """Those of `select`."""
+        keywords: dict[str, Any] = self.get_params()
+        keywords["transform"] = keywords.pop("x_transform")
+        del keywords["confirmed_only"], keywords["keep"]
+        if self.genotypes and self.missing == "error":
+            del keywords["missing"]
+        return keywords
+
+    def _kept(self, result: Result) -> list[int]:
+        if self.confirmed_only:
+            return list(result.confirmed)
+        kept, leads = _KEPT[self.keep or "selected"](result), _KEPT["leads"](result)
+        if self.keep is None and SOLVER_KINDS[self.solver].is_robust and set(kept) != set(leads):
+            shared = len(set(kept) & set(leads))
+            warn([_OTHER_LEADS.format(kept=len(kept), leads=len(leads), shared=shared)], depth=2)
+        return kept
+
+    def _transform(self, X: Any) -> Any:
+        """scikit-learn's `transform` calls this, once it has checked X."""
+        kept = super()._transform(X)
+        if self._recoding is None or not self.support_.any():
+            return kept
+        values = self._recoding(as_numbers(X, "X"))
+        return type(kept)(values, kept.index, kept.columns) if is_labelled(kept) else values
+
     def _fills_gaps(self) -> bool:
-        return self.missing == "mean" or bool(self.genotypes)
+        return self.missing != "error" or bool(self.genotypes)
 
     def _get_support_mask(self) -> Any:
         check_is_fitted(self)
@@ -160,6 +223,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._fills_gaps()
+        tags.input_tags.sparse = True
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -17,11 +17,20 @@ from trexflow.method.results.result import Result, to_warn_of
 from trexflow.method.solvers.engine import Engine
 from trexflow.method.spec.settings import Compute, Section, Selector, Structure
 from trexflow.method.spec.validation import S, validate
+from trexflow.problem.analysed import Prepared
 from trexflow.problem.builder import InMemory, prepare
 from trexflow.problem.checks import checked
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
-from trexflow.problem.settings import Analysis, Limits, MinorCount, MinorFrequency, Remedies
+from trexflow.problem.settings import (
+    Analysis,
+    Filling,
+    Limits,
+    MinorCount,
+    MinorFrequency,
+    Remedies,
+    Share,
+)
 
 ClassLabels = str | float | Sequence[str | float] | None
 
@@ -68,6 +77,9 @@ def select(
     missing: str = _UNLESS_GENOTYPES,
     maf: float | None = None,
     mac: float | None = None,
+    transform: str | None = None,
+    detected: float | None = None,
+    adjust_for: str | Sequence[str] | None = None,
     threads: int | None = None,
     memory: int | str = "1GB",
     **selector: Any,
@@ -147,20 +159,29 @@ def select(
         exact up to 3,000 samples, and has up to 200 beyond.
     blocks : array or Series of shape (n_samples,), optional
         A label for samples that belong together: a litter, a plate, or a subject's repeated
-        measures. Replicates are averaged, and other blocks get a variance in the mixed model.
+        measures. Replicates are averaged. If y varies only within blocks, as in pairs, they are
+        projected out. Other blocks get a variance in the mixed model.
     kinship : matrix of shape (n_samples, n_samples), or table of three columns, optional
         The relatives, so that they needn't be found in X. A matrix may be sparse, and in any scale.
         A table has two samples, by X's index or by row, and their kinship: 0.25 for siblings.
     genotypes : bool, default False
         X holds counts of an allele from 0 to 2, as a .bed does. Components and relatives are then
         found as in PLINK, and NaN in X is a missing call, which by default gets the mean.
-    missing : {"error", "mean"}, default "error"
-        Whether NaN in X is refused, or replaced by the variable's mean. With "mean", a sample is
-        left out for NaN in a bare array of y or covariates, as it always is for a gap in pandas.
+    missing : {"error", "mean", "minimum"}, default "error"
+        Whether NaN in X is refused, or replaced by the variable's mean, or by its minimum, which
+        suits values below a detection limit. With either, a sample is left out for NaN in a bare
+        array of y or covariates, as it always is for a gap in pandas.
     maf : float, optional
         Leave out variants whose minor allele frequency is lower. X must be counts from 0 to 2.
     mac : float, optional
         The same, by the minor allele count.
+    transform : {None, "log_cpm", "clr", "log", "rank", "none"}, default None
+        How X is transformed: "log_cpm" for counts, "clr" for proportions, and "log" for
+        intensities. Effects are then per doubling. "none" says that X is meant as it is.
+    detected : float, optional
+        Leave out variables that have a value other than 0 in less than this share of the samples.
+    adjust_for : {"depth", "gaps"} or a list of them, optional
+        Add the logarithm of each sample's total in X, or its share of NaN, to the covariates.
     threads : int, optional
         By default, one for each core. It never changes the result.
     memory : int or str, default "1GB"
@@ -188,34 +209,41 @@ def select(
     >>> result = trexflow.select(X, y, fdr=0.05, solver="greedy")  # doctest: +SKIP
     >>> result.to_frame()  # doctest: +SKIP
     """
-    given, log = dict(locals()), DataLog("X", for_arrays=True)
+    return selection_of(dict(locals()))[0]
+
+
+def selection_of(given: dict[str, Any]) -> tuple[Result, Prepared]:
+    """The result for all the arguments of `select`, and X as it was analysed."""
+    X, log = given["X"], DataLog("X", for_arrays=True)
     try:
-        engine = _engine(given, log)
+        engine, prepared = _engine(given, log)
     except InputError as error:
         error.args = (*error.args[:-1], for_python(error.args[-1]))
         raise
     finally:  # before the work, and also where they may explain an error
-        warn(doubts := _told(log))
+        warn(doubts := _told(log), depth=2)
     result = conclude(engine.work, *engine.run())
-    warn(map(for_python, to_warn_of(result, engine.work.settings.model_dump(), "fdr={fdr:g}")))
+    settings = engine.work.settings.model_dump()
+    warn(map(for_python, to_warn_of(result, settings, "fdr={fdr:g}")), depth=2)
     result = replace(result, warnings=(*doubts, *map(for_python, result.warnings)))
-    return result.named(X.columns) if is_labelled(X) else result  # type: ignore[union-attr]
+    return result.named(X.columns) if is_labelled(X) else result, prepared
 
 
 class _OfX(Section):
     """The keywords of `select` that say what X holds, and how it is cleaned."""
 
     genotypes: bool
-    missing: Literal["error", "mean"]
+    missing: Filling
     maf: MinorFrequency | None
     mac: MinorCount | None
+    detected: Share | None
 
 
 def _section(kind: type[S], keywords: dict[str, Any], **unknown: Any) -> S:
     return validate(kind, {k: v for k, v in keywords.items() if k in kind.model_fields} | unknown)
 
 
-def _engine(given: dict[str, Any], log: DataLog) -> Engine:
+def _engine(given: dict[str, Any], log: DataLog) -> tuple[Engine, Prepared]:
     """Build the problem that the keywords of `select` pose."""
     dummies = None if isinstance(given["dummies"], str) else given.pop("dummies")
     if dummies is not None and given["experiments"] == Selector().experiments:
@@ -229,7 +257,7 @@ def _engine(given: dict[str, Any], log: DataLog) -> Engine:
         **_section(Structure, given).model_dump(),
         **_section(Remedies, given).model_dump(),
         missing=None if is_default else of_x.missing,
-        filter=Limits(maf=of_x.maf, mac=of_x.mac),
+        filter=Limits(maf=of_x.maf, mac=of_x.mac, detected=of_x.detected),
         groups=joining_of(given["groups"], given["positions"], version),
     )
     x = variables_of(given["X"], given["positions"], of_x.genotypes, budget)
@@ -242,7 +270,7 @@ def _engine(given: dict[str, Any], log: DataLog) -> Engine:
         dummies = [as_matrix(as_numbers(each, "dummies"), "dummies", x.n) for each in dummies]
         dummies = [each[samples.rows] for each in dummies]
         _check_given(dummies, settings, samples, prepared.variables.p)
-    return Engine(prepared.problem(analysis, version), settings, budget, given=dummies)
+    return Engine(prepared.problem(analysis, version), settings, budget, given=dummies), prepared
 
 
 def _told(log: DataLog) -> list[str]:

@@ -10,6 +10,7 @@ WITHOUT_RESULTS = (
 )
 LATER_COLUMNS = frozenset({"q_value"})  # which an old export of the same table lacks
 _LATER_DIAGNOSTICS = frozenset({"dependence", "fitted"})
+_LATER_LIMITS = frozenset({"min_mac", "min_info", "min_detected"})
 _FIRST_CHECK = {"version": 1, "scenarios": ("planted", "null", "background")}
 
 
@@ -31,8 +32,8 @@ def without_first_version(selector: Stored) -> dict[str, Any]:
 
 
 def without_unset_limits(cleaning: Stored) -> dict[str, Any]:
-    """The cleaning as recipes name it, so that folders made before two of its keys are found."""
-    return {k: v for k, v in cleaning.items() if v is not None or k not in ("min_mac", "min_info")}
+    """The cleaning as recipes name it, so that folders made before some of its keys are found."""
+    return {k: v for k, v in cleaning.items() if v is not None or k not in _LATER_LIMITS}
 
 
 def without_later_diagnostics(derived: Any, stored: Any) -> Any:

@@ -6,9 +6,11 @@ from trexflow.compute.parallel import blas_threads
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
 from trexflow.method.results.cautions import cautions
+from trexflow.method.results.figures import UNIT
 from trexflow.method.results.result import Result, SelectedVariable
 from trexflow.method.signals.elimination import confirm
 from trexflow.method.signals.finding import find_signals
+from trexflow.method.signals.units import unit_of
 from trexflow.method.solvers.paths import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.variables.pruning import stands_for
@@ -30,6 +32,10 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         diagnostics["heritability_beside_leads"] = covariance.heritability(fit.beside_leads)
         diagnostics |= {"fixed_leads": fit.fixed_leads} | covariance.facts(fit.whole)
     diagnostics["pcs"] = problem.pcs
+    if (unit := unit_of(problem)) != UNIT:
+        diagnostics["per"] = unit
+    if problem.space.strata is not None:
+        diagnostics["strata"] = int(problem.space.strata.max()) + 1
     if problem.grouping:
         diagnostics["grouped_by"] = problem.grouping.by
     if not votes and calibration.lacked_dummies:

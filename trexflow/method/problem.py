@@ -55,6 +55,7 @@ class Problem:
     grouping: Grouping | None = None  # what joins signals into loci or groups
     genotypes: bool = False  # whether x is known to be; only the wording of warnings depends on it
     version: Version = VERSIONS[NEWEST]
+    is_logarithmic: bool = False  # whether x was transformed so that a unit is a doubling
 
     @cached_property
     def variance(self) -> UnequalVariance | None:

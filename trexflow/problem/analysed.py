@@ -17,6 +17,7 @@ from trexflow.method.variables.averaged import with_averaged_replicates
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.method.variables.variables import Variables
+from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
@@ -31,7 +32,7 @@ class Summaries(NamedTuple):
 
 
 class Analysed:
-    """Every step and every scan reads x through `raw`, so a transform of x is applied here."""
+    """Every step and scan reads x through `raw`. `given` is x before any recoding or averaging."""
 
     def __init__(
         self, x: VariableSource, samples: Samples, ancestry: Ancestry | None = None, pcs: int = 0
@@ -43,11 +44,13 @@ class Analysed:
             self.covariates = ancestry.components(pcs).with_pcs(samples.covariates, pcs)
         self._all = Submatrix(x.matrix, runs_without(len(x.matrix), samples.taken))
         self._matrix = self._all if samples.chosen is None else Submatrix(x.matrix, samples.chosen)
-        space, replicates = Space(len(samples.rows), self.covariates), samples.replicates
+        space = Space(len(samples.rows), self.covariates, samples.strata)
+        replicates = samples.replicates
         rows = replicates.rows if replicates else samples.rows
-        self.raw = RawVariables(
+        self.given = RawVariables(
             self._matrix, x.n, space, None if len(rows) == x.n else rows, x.encoding
         )
+        self.raw = samples.recoding.applied_to(self.given) if samples.recoding else self.given
         if replicates:
             self.raw = with_averaged_replicates(self.raw, replicates.subjects, space)
 
@@ -58,10 +61,22 @@ class Analysed:
             recipe["chosen"] = hashed(self.samples.chosen)
         if self.samples.replicates:
             recipe["replicates"] = hashed(np.array(self.samples.replicates))[:32]
+        if self.samples.strata is not None:
+            recipe["strata"] = hashed(self.samples.strata)[:32]
+        if self.samples.recoding:
+            recipe["recoding"] = self.samples.recoding.digest
         return recipe
 
     def without_regions(self) -> "Analysed":
         return Analysed(self.x, replace(self.samples, chosen=self.samples.listed))
+
+    def without_lists(self) -> "Analysed":
+        return Analysed(self.x, replace(self.samples, chosen=None))
+
+    def sample_names(self, rows: Ids, log: DataLog) -> list[str]:
+        """The ids of these rows of x, or else their numbers."""
+        ids = self.x.samples().get("id")
+        return [ids[r] if ids else log.fix(f"row {r + 1}", f"row {r}") for r in rows.tolist()]
 
     def records_of(self, indices: Ids) -> Ids:
         """The variables' places in x."""
@@ -95,6 +110,7 @@ class Prepared(Analysed):
             grouping=self.grouping(analysis, version),
             genotypes=self.x.genotypes,
             version=version,
+            is_logarithmic=bool(self.samples.recoding and self.samples.recoding.is_logarithm),
         )
 
     def covariance(self, analysis: Analysis, version: Version) -> Covariance | None:

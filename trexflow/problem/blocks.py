@@ -4,7 +4,6 @@ import unicodedata
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Floats, Ids, batches
@@ -55,27 +54,7 @@ def with_blocks(
         log.warn(f"No two samples share a value of {column.name}, so data.blocks has no effect.")
     elif alone := labels.count(None):
         log.note(f"{column.name} has no block for {counted(alone, 'sample')}. Each stands alone.")
-    if blocks is not None and _varies_only_within(y, covariates, blocks):
-        log.warn(
-            f"y varies within each {column.name} but not between them, as in a paired design. "
-            f"Blocks then adjust for nothing, and real differences are missed. Make {column.name} "
-            "a categorical covariate instead."
-        )
     return replace(samples, rows=rows, y=y, covariates=covariates, blocks=blocks)
-
-
-def _varies_only_within(y: Floats, covariates: Floats | None, blocks: Ids) -> bool:
-    """Whether the blocks' means of y are far more alike than chance would leave them."""
-    n, count = len(blocks), int(blocks.max()) + 1
-    if covariates is not None and len(covariates) >= count:  # they may be among those already
-        return False
-    values = trait_of(y).unadjusted()
-    within = float((_within(values[None], blocks) ** 2).sum())
-    between = max(n * float(values.var()) - within, 0)
-    ratio = between / (count - 1) / max(within / (n - count), 1e-300)
-    return bool(
-        ratio < 0.5 and count > 3 and scipy.special.fdtr(count - 1, n - count, ratio) < 1e-6
-    )
 
 
 def labels_of(column: Column, matched: Ids) -> list[str | None]:

@@ -14,11 +14,14 @@ from trexflow.problem.blocks import are_replicates, for_subjects
 from trexflow.problem.columns import NINES, codes_in, codes_warning, outlying
 from trexflow.problem.copies import find_copies
 from trexflow.problem.curves import warn_of_curves
+from trexflow.problem.depth import adjusted_for, warn_of_raw_values
 from trexflow.problem.log import DataLog
 from trexflow.problem.odd_samples import warn_of_odd_samples, without_odd_samples
+from trexflow.problem.pairing import with_pairing
 from trexflow.problem.samples import Replicates, Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
+from trexflow.problem.transforming import with_recoding
 from trexflow.readers.chromosomes import chromosome_key, is_unplaced
 
 _LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
@@ -27,13 +30,16 @@ _LOOKED_AT, _PLACES = 1 << 21, 4  # entries of x, from so many stretches of it
 def checked(
     x: VariableSource, samples: Samples, analysis: Analysis, version: Version, log: DataLog
 ) -> Samples:
-    """Warn of what would spoil a result, or refuse it. Replicates are averaged on the way."""
+    """Warn of what would spoil a result, or refuse it. x's transform is learnt on the way."""
     _check_values(Analysed(x, replace(samples, covariates=None)), log)
+    samples = with_recoding(Analysed(x, samples), analysis, log)
+    samples = with_pairing(samples, analysis, version, log)
     samples = _with_replicates_averaged(Analysed(x, samples), version, log)
     _check_copies(Analysed(x, samples), analysis, version, log)
     if analysis.odd_samples == "drop":
         samples = without_odd_samples(Analysed(x, samples), log)
-    if version.looks_for_confounding and np.ptp(np.nan_to_num(samples.y)):
+    samples = adjusted_for(Analysed(x, samples), analysis.adjust_for, log)
+    if version.looks_for_confounding:
         _check_confounding(Analysed(x, samples), analysis, version, log)
     return replace(samples, chromosome_spellings=_other_spellings(x.chromosomes()))
 
@@ -41,7 +47,11 @@ def checked(
 def _check_confounding(
     analysed: Analysed, analysis: Analysis, version: Version, log: DataLog
 ) -> None:
+    if not np.ptp(np.nan_to_num(analysed.samples.y)):  # `check` needs no y
+        warn_of_raw_values(analysed, None, analysis, log)
+        return
     y = Response.of(analysed.samples.y, analysed.raw.space, version=version).unit
+    warn_of_raw_values(analysed, y, analysis, log)
     is_modelled = analysed.x.genotypes and analysis.needs_components  # as they are of odd ancestry
     if not (analysis.odd_samples or is_modelled):
         warn_of_odd_samples(analysed.without_regions(), y, log)
@@ -143,7 +153,7 @@ def _check_copies(analysed: Analysed, analysis: Analysis, version: Version, log:
     """Warn of copied samples, or refuse them. A region can't tell them from relatives."""
     raw, samples = analysed.without_regions().raw, analysed.samples
     is_modelled = analysis.relatedness or samples.kinship is not None
-    copies = find_copies(raw, samples.y, samples.blocks, is_modelled)
+    copies = find_copies(raw, samples.y, samples.clusters, is_modelled)
     if copies is None:
         return
     ids = analysed.x.samples().get("id")

@@ -22,7 +22,7 @@ from trexflow.problem.curves import Curves, with_curves
 from trexflow.problem.log import DataLog
 from trexflow.problem.losses import warn_of_uneven_losses
 from trexflow.problem.responses import ResponseCoder
-from trexflow.problem.samples import Roster, Samples
+from trexflow.problem.samples import Names, Roster, Samples
 from trexflow.readers.base import Fact
 
 _SUMMARY = re.compile(r"(mean|average|avg|median|sd|std|stdev|sem|total|sum)\W?", re.IGNORECASE)
@@ -75,7 +75,7 @@ def coded_samples(
     _refuse_summary_rows(ids, roster.path, log)
     covariates = [(column, roster.rows_of(column)[entries]) for column in adjusted]
     coded = with_curves(coded_covariates(covariates, ids, log), given.curves, log)
-    y = np.zeros(len(entries))
+    y, classes = np.zeros(len(entries)), []
     matrix = np.concatenate([values for _, values in coded]) if coded else None
     try:
         space = Space(len(entries), matrix)
@@ -84,7 +84,9 @@ def coded_samples(
     block_rows = roster.rows_if_any(given.blocks)[entries] if given.blocks else NO_IDS
     if responses:
         blocks = numbered(labels_of(given.blocks, block_rows)) if given.blocks else None
-        y = coder.code(responses, roster.rows_of(responses[0])[entries], ids)
+        rows = roster.rows_of(responses[0])[entries]
+        y = coder.code(responses, rows, ids)
+        classes = coder.classes(responses[0], rows, y)
         for warning in overlap_warnings(y, dict(coded), space):
             log.warn(warning)
         name = log.fix(f"{responses[0].path}: y ({responses[0].name})", "y")
@@ -95,7 +97,8 @@ def coded_samples(
     straight = {
         name: end - 1 for (name, rows), end in zip(coded, ends, strict=True) if len(rows) == 1
     }
-    samples = Samples(roster.samples[entries], y, matrix, straight=straight)
+    names = Names([c.name for c in responses], classes, [name for name, _ in coded])
+    samples = Samples(roster.samples[entries], y, matrix, straight=straight, names=names)
     if given.blocks:
         samples = with_blocks(samples, given.blocks, block_rows, ids, log)
     if given.kinship is None:

@@ -91,7 +91,8 @@ def _indicators(column: Column, rows: Ids, log: DataLog) -> Floats:
     if len(kinds) > min(max(MOST_CATEGORIES, _MOST_ENTRIES // len(rows)), max(len(rows) // 2, 2)):
         raise InputError(
             f"{column.where}: {len(kinds):,} categories are too many for a "
-            f"covariate of {len(rows):,} samples. Leave it out, or merge its categories."
+            f"covariate of {len(rows):,} samples. Leave it out, or merge its categories. If they "
+            "are subjects or pairs, name it in data.blocks."
         )
     if len(set(cells)) > len(kinds):
         alike = sorted(set(cells) - set(kinds))

@@ -59,21 +59,21 @@ def with_curves(coded: Coded, curves: Curves, log: DataLog) -> Coded:
 
 def curves_in_both(analysed: Analysed, covariates: Floats, y: Floats) -> dict[int, Floats]:
     """By each covariate's row, any curve in it that both x and the unit residual `y` follow."""
-    raw, blocks, found = analysed.raw, analysed.samples.blocks, {}
+    raw, blocks, found = analysed.raw, analysed.samples.clusters, {}
     for row, values in enumerate(covariates):
         terms = raw.space.standardise(spline_terms(values))
         if not terms.any():
             continue
         _, sizes, directions = np.linalg.svd(terms, full_matrices=False)
         directions = directions[sizes > 1e-6]
-        if _chance_of(directions, y, blocks) < _IN_Y / len(covariates):
+        if chance_of(directions, y, blocks) < _IN_Y / len(covariates):
             (curve,) = raw.space.standardise((directions @ y @ directions)[None])
             if _is_followed_by_x(raw, curve):
                 found[row] = curve
     return found
 
 
-def _chance_of(directions: Floats, y: Floats, blocks: Ids | None) -> float:
+def chance_of(directions: Floats, y: Floats, blocks: Ids | None) -> float:
     """The p-value of y's part along these, by a score test that allows for unequal variance."""
     scores = directions * y
     if blocks is not None:  # whose samples count as one

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import scipy
 
+from trexflow.compute import ranks
 from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import a_few, did_you_mean
 
@@ -99,6 +99,4 @@ def may_mark_censoring(name: str, event: object) -> bool:
 
 
 def normal_scores(y: Floats) -> Floats:
-    """Return the normal quantile of each value's rank. Ties share their mean rank."""
-    _, places, counts = np.unique(y, return_inverse=True, return_counts=True)
-    return scipy.special.ndtri((np.cumsum(counts) - counts / 2) / len(y))[places]
+    return ranks.normal_scores(y[None])[0]

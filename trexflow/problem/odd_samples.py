@@ -92,11 +92,11 @@ def without_odd_samples(analysed: Analysed, log: DataLog) -> Samples:
         y=samples.y[kept],
         covariates=None if samples.covariates is None else samples.covariates[:, kept],
         blocks=None if samples.blocks is None else numbered(list(map(str, samples.blocks[kept]))),
+        strata=None if samples.strata is None else numbered(list(map(str, samples.strata[kept]))),
         kinship=samples.kinship and samples.kinship.renumbered(numbers),
         replicates=samples.replicates and samples.replicates.renumbered(numbers),
     )
 
 
 def _names(analysed: Analysed, places: Ids, log: DataLog) -> list[str]:
-    ids, rows = analysed.x.samples().get("id"), analysed.samples.rows[places].tolist()
-    return [ids[row] if ids else log.fix(f"row {row + 1}", f"row {row}") for row in rows]
+    return analysed.sample_names(analysed.samples.rows[places], log)

@@ -24,6 +24,7 @@ from trexflow.method.variables.summaries import (
     RARE,
     RAW_NORM,
     STATUS,
+    UNDETECTED,
     UNSURE,
     BadValue,
 )
@@ -31,6 +32,7 @@ from trexflow.problem.analysed import Analysed, hashed
 from trexflow.problem.ancestry import Pieces
 from trexflow.problem.log import DataLog
 from trexflow.problem.settings import Analysis
+from trexflow.problem.transforming import summarise
 from trexflow.readers.chromosomes import Karyotype
 
 MOST_NAMES_LISTED = 100_000  # in the ledger, for each reason; the summaries have every status
@@ -41,6 +43,7 @@ REASONS = {
     FEW: "minor allele count below filter.mac",
     UNSURE: "imputation quality below filter.info",
     GAPPY: "more missing values than filter.missing",
+    UNDETECTED: "zero or missing more often than filter.detected allows",
 }
 _ENTRIES_PER_PIECE = 1 << 28  # a few seconds of work, which is all that a crash can lose
 
@@ -54,6 +57,7 @@ class Preparation:
         """`scores` has the imputation quality that x's files state for each record, or NaN."""
         self._analysed, self._prune, self._scores = analysed, analysis.prune, scores
         self._species = analysis.species
+        self._filling = "minimum" if analysis.missing == "minimum" else "mean"
         self._x, self._raw, self.pcs = analysed.x, analysed.raw, analysed.pcs
         self._cleaning = analysis.cleaning(self._x.genotypes)
         stride, self.p = self._raw.matrix.stride, len(self._raw.matrix)
@@ -104,7 +108,7 @@ class Preparation:
             raise InputError(_nothing_is_left(log))
         if filled:
             amount = f"{counted(filled, 'missing value')} in {counted(incomplete, 'variable')}"
-            log.note(f"Filled in {amount} with the variable's mean.")
+            log.note(f"Filled in {amount} with the variable's {self._filling}.")
         if self._scores is not None:
             stated = int(np.count_nonzero(~np.isnan(self._stated_scores(range(self.p)))))
             log.note(
@@ -153,7 +157,7 @@ class Preparation:
         pieces = []
         spans = list(split(span, min(self._raw.matrix.stride, (1 << 24) // self._x.n)))
         summaries = Threads(budget.scan_threads).map(
-            lambda s: self._raw.summarise(s, self._cleaning), spans
+            lambda s: summarise(self._analysed, s, self._cleaning), spans
         )
         try:
             with blas_threads(1):

@@ -64,6 +64,12 @@ class ResponseCoder:
         )
         return case, control
 
+    def classes(self, column: Column, rows: Ids, y: Floats) -> list[str]:
+        """The labels of the controls and of the cases, if the coded y has those."""
+        if y.ndim > 1 or set(np.unique(y).tolist()) != {0, 1}:
+            return []
+        return [" or ".join(_labels(column, rows[y == code])[:8]) for code in (0, 1)]
+
     def code(self, columns: list[Column], rows: Ids, ids: list[str]) -> Floats:
         """Return y from its one column, or from those of its times and events."""
         if self.is_survival:
@@ -73,7 +79,7 @@ class ResponseCoder:
         if y is None:
             return self._quantity(column, rows, ids)
         self.log.describe(column.path, [Fact("y", f"{column.name!r}, as two values", "its cells")])
-        controls, cases = (" or ".join(_labels(column, rows[y == code])[:8]) for code in (0, 1))
+        controls, cases = self.classes(column, rows, y)
         self.log.note(
             f"{column.name} has two values: {controls} is coded 0 "
             f"({counted(int((y == 0).sum()), 'sample')}) and {cases} is coded 1 ({y.sum():,.0f})."

@@ -10,6 +10,7 @@ from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError
 from trexflow.method.mixed_model.model import Relations
 from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.method.variables.recoding import Recoding
 from trexflow.problem.columns import Column
 from trexflow.problem.log import DataLog
 
@@ -33,6 +34,14 @@ class Replicates(NamedTuple):
         return Replicates(self.rows[kept], numbers[self.subjects[kept]])
 
 
+class Names(NamedTuple):
+    """What the user calls y and the covariates. It serves the report."""
+
+    y: list[str]  # one; or a time and an event
+    classes: list[str]  # of the controls and the cases, if y is coded so
+    covariates: list[str]
+
+
 @dataclass(frozen=True)
 class Samples:
     rows: Ids  # in the dataset; for replicates, the first of each subject
@@ -47,9 +56,17 @@ class Samples:
     blocks: Ids | None = None  # each one's, numbered from 0
     kinship: Pairs | None = None  # from the user's file, by places among `rows`
     replicates: Replicates | None = None
+    strata: Ids | None = None  # in place of blocks within which alone y varies
+    recoding: Recoding | None = None
+    names: Names | None = None
     chromosome_spellings: dict[str, str] = field(default_factory=dict)  # such as 1 for chr1
     # The row of each covariate that is one number. It serves the checks, and isn't stored.
     straight: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def clusters(self) -> Ids | None:
+        """What says which samples aren't independent, for a test that counts them as one."""
+        return self.strata if self.blocks is None else self.blocks
 
     @property
     def relations(self) -> Relations:

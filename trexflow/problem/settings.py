@@ -2,23 +2,29 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from trexflow.errors import did_you_mean
 from trexflow.method.spec.settings import Number, Section, Structure, Whole, Window
 from trexflow.method.spec.versions import Version
 from trexflow.method.variables.summaries import Cleaning
+from trexflow.method.variables.transforms import TRANSFORMS
 
 MinorFrequency = Annotated[Number, Field(ge=0, le=0.5)]
 MinorCount = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Filling = Literal["error", "mean", "minimum"]
+AS_IT_IS = "none"  # the transform that says that x is meant as it is
 
 
 class Limits(Section):
-    """What a variant must reach to be analysed."""
+    """What a variable must reach to be analysed."""
 
     maf: MinorFrequency | None = None
-    missing: Annotated[Number, Field(ge=0, le=1)] | None = None
+    missing: Share | None = None
     mac: MinorCount | None = None
-    info: Annotated[Number, Field(ge=0, le=1)] | None = None
+    info: Share | None = None
+    detected: Share | None = None
 
 
 class Prune(Section):
@@ -44,24 +50,42 @@ def _as_curves(value: Any) -> Any:
     return tuple(map(str, names))
 
 
+def _as_transform(name: str) -> str:
+    if name not in (names := [*TRANSFORMS, AS_IT_IS]):
+        raise ValueError(f"should be one of {', '.join(names)}.{did_you_mean(name, names)}")
+    return name
+
+
+def _as_names(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value or ()
+
+
 class Remedies(Section):
     """For what would join y to variables that don't matter."""
 
     odd_samples: Literal["drop", "keep"] | None = None  # by default they are kept, with a warning
     curves: Annotated[bool | tuple[str, ...] | None, BeforeValidator(_as_curves)] = None
+    transform: Annotated[str, AfterValidator(_as_transform)] | None = None
+    adjust_for: Annotated[tuple[Literal["depth", "gaps"], ...], BeforeValidator(_as_names)] = ()
+
+    @property
+    def changes_x(self) -> bool:
+        return self.transform not in (None, AS_IT_IS)
 
 
 class Analysis(Structure, Remedies):
     species: str | None = None
-    missing: Literal["error", "mean"] | None = None  # by default, "mean" for genotypes alone
+    missing: Filling | None = None  # by default, "mean" for genotypes alone
     filter: Limits | None = None
     prune: Prune | None = None
     groups: Joining | None = None
 
     def cleaning(self, genotypes: bool) -> Cleaning:
-        impute = self.missing == "mean" or (self.missing is None and genotypes)
+        impute = genotypes if self.missing is None else self.missing != "error"
         limits = self.filter or Limits()
-        return Cleaning(impute, limits.maf, limits.missing, limits.mac, limits.info)
+        return Cleaning(
+            impute, limits.maf, limits.missing, limits.mac, limits.info, limits.detected
+        )
 
     def window(self, version: Version) -> int:
         given = self.groups.window if self.groups else None

@@ -1,9 +1,10 @@
 """A run's loci or named groups in words and rows."""
 
 from trexflow.compat.stored import version_of
+from trexflow.method.results.figures import p_value
 from trexflow.method.spec import constants
 from trexflow.method.spec.versions import VERSIONS
-from trexflow.report.wording import Table, columns_with_content, length_text, p_value
+from trexflow.report.wording import Table, columns_with_content, length_text
 from trexflow.workflow.runs.results import Document
 
 _OF_LOCI = (

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from trexflow.errors import counted
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
+from trexflow.problem.samples import Names
 from trexflow.report import groups
+from trexflow.report.preparation import preparation
 from trexflow.report.wording import percent
 from trexflow.workflow.runs.results import Document
 
@@ -20,7 +22,6 @@ _DEPENDENCE = (
     "Machkour J, Muma M, Palomar DP (2025). High-dimensional false discovery rate control for "
     "dependent variables. Signal Processing 234. arXiv:2401.15796."
 )
-_TRANSFORMS = {"rank": "replaced by the normal scores of its ranks", "log": "log-transformed"}
 _DUMMIES = {
     "iid": "independent standard normal dummies",
     "lazy": "independent normal dummies, drawn only where they could enter the path",
@@ -29,15 +30,15 @@ _DUMMIES = {
 }
 
 
-def methods(run: Document, version: str) -> tuple[str, list[str]]:
+def methods(run: Document, version: str, names: Names | None = None) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites by number."""
     references = [_TREX, _BIG_TREX]
     if run["config"]["selector"]["dependence"] != "none":
         references.append(_DEPENDENCE)
-    return " ".join(_sentences(run, version)), references
+    return " ".join(_sentences(run, version, names)), references
 
 
-def _sentences(run: Document, version: str) -> Iterator[str]:
+def _sentences(run: Document, version: str, names: Names | None) -> Iterator[str]:
     selector = run["config"]["selector"]
     is_free = selector["dummy_factor"] == "auto"
     aim = f"at a target false discovery rate of {percent(run['fdr'])}"
@@ -47,7 +48,7 @@ def _sentences(run: Document, version: str) -> Iterator[str]:
         f"Variables were selected with the T-Rex selector [1, 2], as implemented in trexflow "
         f"{version}, {aim}, on {run['n']:,} samples and {run['p']:,} variables."
     )
-    yield from _preparation(run)
+    yield from preparation(run, names)
     yield (
         f"We ran K = {selector['experiments']} random experiments with "
         f"{SOLVER_KINDS[selector['solver']].description}, each with "
@@ -92,69 +93,4 @@ def _sentences(run: Document, version: str) -> Iterator[str]:
         yield (
             f"Signals were joined {rule}, into {groups.counted_groups(run)}, whose best leads were "
             "also required to pass the Benjamini-Hochberg threshold for that many discoveries."
-        )
-
-
-def _preparation(run: Document) -> Iterator[str]:
-    data = run["config"]["data"]
-    if lost := sum(row["count"] for row in run["left_out"] if row["kind"] == "sample"):
-        yield f"Another {counted(lost, 'sample')} lacked a value or were excluded beforehand."
-    if covariates := data["covariates"]:
-        sources = covariates if isinstance(covariates, list) else [covariates]
-        if all(source["columns"] for source in sources):
-            lists = (s["columns"] + s["categorical"] + s.get("numeric", []) for s in sources)
-            names = dict.fromkeys(name for listed in lists for name in listed)
-            yield f"Covariates ({', '.join(names)}) were projected out."
-        else:
-            yield "Covariates were projected out."
-    if curves := data.get("curves"):
-        which = "each numeric covariate" if curves is True else ", ".join(curves)
-        yield f"A natural cubic spline with up to five knots was fitted in {which}."
-    if data.get("odd_samples") == "drop":
-        yield (
-            "Samples were left out if their distance from the mean of x was five robust standard "
-            "deviations above the median, on a logarithmic scale."
-        )
-    if (data["y"] or {}).get("time"):
-        yield (
-            "The response was the martingale residual of a Cox model of any covariates, with "
-            "Efron's rule for ties. Hazard ratios are from one Cox model of the leads and those "
-            "covariates."
-        )
-    if transform := (data["y"] or {}).get("transform"):
-        yield f"The response was {_TRANSFORMS[transform]}."
-    if data.get("pcs"):
-        yield f"The top {counted(data['pcs'], 'principal component')} were projected out."
-    if data.get("relatedness") or data.get("kinship"):
-        yield (
-            "Relatedness was allowed for by a linear mixed model, whose variance ratio was "
-            "estimated by REML with the largest effects fixed."
-        )
-    if families := run.get("families"):
-        source = "given beforehand" if data["kinship"] else "found by the KING-robust estimator"
-        yield (
-            f"The model had a block for each of {families['count']:,} families, which joined "
-            f"{counted(families['pairs'], 'pair')} of relatives {source}."
-        )
-    if blocks := run.get("blocks"):
-        yield f"Each of {blocks['count']:,} blocks of samples had a random intercept."
-    elif data.get("blocks"):
-        yield "Any repeated measures of a subject were averaged."
-    limits = data["filter"] or {}
-    if limits.get("regions"):
-        yield f"The analysis was limited to {', '.join(limits['regions'])}."
-    for noun, keys in (("Samples", ("keep", "remove")), ("Variables", ("extract", "exclude"))):
-        if any(map(limits.get, keys)):
-            yield f"{noun} were restricted by a list given beforehand."
-    for key, measure in (("mac", "count"), ("maf", "frequency")):
-        if limits.get(key):
-            yield f"Variants with a minor allele {measure} below {limits[key]:g} were removed."
-    if limits.get("info"):
-        yield f"Variants with an imputation quality below {limits['info']:g} were removed."
-    if limits.get("missing") is not None:
-        yield f"Variables with over {percent(limits['missing'])} missing were removed."
-    if prune := data["prune"]:
-        yield (
-            f"Variables were pruned in file order at an absolute correlation of {prune['r']:g}, "
-            f"against the last {prune['window']} kept."
         )

@@ -16,6 +16,7 @@ from trexflow.workflow.config.differences import flatten
 from trexflow.workflow.digests import until_finished
 from trexflow.workflow.listing import subject_of
 from trexflow.workflow.messages import Reporter, without_examples
+from trexflow.workflow.runs.evidence import names_of
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
 
@@ -38,14 +39,15 @@ def page_of(store: Store, document: Document, reporter: Reporter) -> bytes:
     attempts = until_finished(attempts, attempts)
     if document["kind"] == "run":
         content = _selection(document)
+        names = names_of(store, Record.of(store, document))
         version = attempts[-1]["software"]["trexflow"]
-        content["methods"], content["references"] = methods(document, version)
+        content["methods"], content["references"] = methods(document, version, names)
     else:
         content = _trials(document)
     drawings = {} if "overview" in content else drawings_of(store, document, reporter)
-    of_groups, of_signals, curves = (
+    of_groups, of_signals, curves, leads = (
         [drawings.pop(name) for name in list(drawings) if name.startswith(start)]
-        for start in ("group-", "signal-", "survival-")
+        for start in ("group-", "signal-", "survival-", "lead-")
     )
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(
@@ -60,6 +62,7 @@ def page_of(store: Store, document: Document, reporter: Reporter) -> bytes:
         drawings=drawings,
         close_ups=(of_groups or of_signals)[:_MOST_CLOSE_UPS],
         curves=curves[:_MOST_CLOSE_UPS],
+        leads=leads[:_MOST_CLOSE_UPS],
         found=groups.noun(document, 2) if document.get("groups") else "signals",
         warnings=[public.get(text, text) for text in document.get("warnings", [])],
         notes=[public.get(text, text) for text in document["notes"][:100]],
@@ -105,7 +108,7 @@ def _trials(document: Document) -> dict[str, Any]:
                 name: ((header, rows[:_MOST_SIGNALS]), len(rows[_MOST_SIGNALS:]))
                 for name, (header, rows) in tables.items()
             },
-            "meaning": f"{signals.MEANING} {signals.basis(document)}",
+            "meaning": signals.meaning(*document["responses"]),
         }
     if document["kind"] == "study":
         return {

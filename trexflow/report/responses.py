@@ -1,8 +1,9 @@
 """The overview of a study's responses, in words and rows."""
 
 from trexflow.errors import counted
+from trexflow.method.results.figures import p_value
 from trexflow.report import groups
-from trexflow.report.wording import Table, columns_with_content, p_value, position
+from trexflow.report.wording import Table, columns_with_content, position
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.studies.responses import strongest_signal
 

@@ -1,23 +1,33 @@
 """A run's signals in words and rows."""
 
-import math
 from collections.abc import Iterator
 
 from trexflow.errors import counted
 from trexflow.method.results.cautions import marginal_remark
+from trexflow.method.results.figures import UNIT, figures_of, unit_shown
 from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.report import groups, wording
 from trexflow.workflow.runs.results import Document
 
 _MOST_NAMED = 3
-MEANING = (
+_MEANING = (
     "A signal is an effect that the other signals don't explain. Its lead is its likeliest cause. "
     "Its set is a 95% credible set: the variables that the data can't tell from the lead. The "
-    "signal is true if one of them is a cause. Effects and ratios are per unit of the lead, "
+    "signal is true if one of them is a cause. Effects and ratios are per {unit} of the lead, "
     "adjusted for the other leads. They are estimated after selection, so they tend to be too "
     "large."
 )
 UNRESOLVED = "Such a signal is less sure: it is weak, or other variables could stand in for it."
+
+
+def _unit(run: Document) -> str:
+    return unit_shown(run["signals"], run["diagnostics"])
+
+
+def meaning(*selections: Document) -> str:
+    """What the signals of a run, or of a study's responses, always mean."""
+    units = sorted({_unit(each) for each in selections if each["signals"]}) or [UNIT]
+    return f"{_MEANING.format(unit=' or '.join(units))} {basis(selections[0])}"
 
 
 def basis(run: Document) -> str:
@@ -54,13 +64,13 @@ def what_to_report(run: Document) -> str:
     return (
         f"Report the {found}: the FDR is over {over}. Each row is a signal, or independent effect. "
         "Its lead is its likeliest cause, and its set counts the variables that could be the "
-        "cause. Its figures are per unit of the lead, and adjusted for the other leads."
+        f"cause. Its figures are per {_unit(run)} of the lead, and adjusted for the other leads."
     )
 
 
 def table(run: Document) -> wording.Table:
     """The strongest first; or group by group, with each group's name beside its best signal."""
-    signals, ratios, first = run["signals"], ratios_in(run["signals"]), {}
+    signals, first = run["signals"], {}
     if run["groups"]:
         signals = [signals[number - 1] for g in run["groups"] for number in g["signals"]]
         best = {group["index"] for group in run["groups"]}
@@ -72,9 +82,7 @@ def table(run: Document) -> wording.Table:
             "chr": [s["chromosome"] or "" for s in signals],
             "position": list(map(wording.position, signals)),
             "allele": [s["counted_allele"] or "" for s in signals],
-            **({} if _has_only_ratios(signals) else _effects(signals)),
-            **{f"{r.replace('_', ' ')} (95%)": [_ratio(s, r) for s in signals] for r in ratios},
-            "p-value": [wording.p_value(s["p_value"]) for s in signals],
+            **figures_of(signals),
             "set": [f"{len(s['members']):,}" for s in signals],
             "span": ["" if _has_only_a_name(s) else span(s) for s in signals],
             "others in the set": [_others(s) if _has_only_a_name(s) else "" for s in signals],
@@ -82,30 +90,6 @@ def table(run: Document) -> wording.Table:
             "note": ["" if s["resolved"] else "unresolved" for s in signals],
         }
     )
-
-
-def _has_only_ratios(signals: list[Document]) -> bool:
-    """Whether they have hazard ratios, which a least-squares effect only approximates."""
-    return all(signal.get("hazard_ratio") for signal in signals)
-
-
-def _effects(signals: list[Document]) -> dict[str, list[str]]:
-    errors = [f"{signal['se']:#.2g}".rstrip(".") for signal in signals]
-    return {"effect": list(map(wording.effect, signals)), "se": errors}
-
-
-def ratios_in(signals: list[Document]) -> list[str]:
-    """The names of the signals' ratios, such as `odds_ratio`. Each has a `_low` and a `_high`."""
-    return sorted({key for s in signals for key in s if key.endswith("_ratio") and s[key]})
-
-
-def _ratio(signal: Document, name: str) -> str:
-    """A ratio with its interval, in enough digits to tell the ends apart."""
-    if signal.get(name) is None:
-        return ""
-    ratio, low, high = (signal[name + end] for end in ("", "_low", "_high"))
-    digits = min(max(2 - math.floor(math.log10(math.log(high) - math.log(low) + 1e-15)), 3), 15)
-    return f"{ratio:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
 
 
 def _has_only_a_name(signal: Document) -> bool:
@@ -140,7 +124,7 @@ def explanation(run: Document) -> list[str]:
     """For the report: the facts, and what such a result always means."""
     if not run["signals"]:
         return facts(run)
-    return [*facts(run), f"{MEANING} {basis(run)}"]
+    return [*facts(run), meaning(run)]
 
 
 def facts(run: Document) -> list[str]:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 
 from trexflow.errors import InputError
+from trexflow.method.results.figures import DOUBLING, ratios_in, unit_shown
 from trexflow.report import groups
-from trexflow.report.signals import ratios_in
 from trexflow.report.wording import checked_sets
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
@@ -74,6 +74,8 @@ def _member_rows(run: Document) -> list[Document]:
         shared = {key: value for key, value in signal.items() if key not in signal["members"][0]}
         del shared["members"]
         lead = {"signal": number, "lead": signal["name"], "lead_index": signal["index"]}
+        if unit_shown([signal], run["diagnostics"]) == DOUBLING:
+            shared["per"] = DOUBLING
         if "response" in run:
             lead["response"] = run["response"]
         rows += [lead | member | shared for member in signal["members"]]

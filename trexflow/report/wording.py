@@ -5,6 +5,7 @@ from typing import Any
 
 from trexflow.errors import counted
 from trexflow.method.results.cautions import tips_for_no_selection
+from trexflow.method.results.figures import effect
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.studies.scenarios import PREFIXES, SCENARIOS
 
@@ -130,18 +131,10 @@ def as_table(columns: dict[str, list[str]]) -> Table:
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def effect(variable: Document) -> str:
-    return "" if variable["effect"] is None else f"{variable['effect']:+#.3g}".rstrip(".")
-
-
 def position(variable: Document) -> str:
     if variable["position"]:
         return f"{variable['position']:,}"
     return "?" if variable["chromosome"] else ""
-
-
-def p_value(value: float) -> str:
-    return f"{value:.1e}" if value > 1e-300 else "<1e-300"
 
 
 def length_text(length: int, mark: str = "") -> str:

@@ -78,6 +78,7 @@ class Encoding(ABC):
     holds_any_number: ClassVar[bool] = False  # if so, -9 or 999 may be a code for missing
     costs: ClassVar[Costs] = Costs()
     entries_per_call: ClassVar[int] = 1 << 22
+    meaning = "stored"  # scans of the same records share a product only where this is the same
 
     @abstractmethod
     def encode(self, values: Array) -> Records:

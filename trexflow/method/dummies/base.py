@@ -100,10 +100,15 @@ class MatrixDummies(Dummies):
 
     def suspects(self, span: range, probes: dict[int, Floats]) -> dict[int, Ids]:
         """For each experiment, every dummy whose product with a probe may reach 1."""
+        draw = self.draw if self.space.strata is None else self._projected
         return {
-            k: Screen([(self.space.basis, vectors)]).suspects(span, partial(self.draw, k))[0]
+            k: Screen([(self.space.basis, vectors)]).suspects(span, partial(draw, k))[0]
             for k, vectors in probes.items()
         }
+
+    def _projected(self, k: int, ids: Ids) -> Floats:
+        """A screen bounds a column's scale by the basis, which has no strata."""
+        return self.space.project(self.draw(k, ids).astype(np.float64))
 
 
 class Screen:

@@ -51,6 +51,8 @@ class ShuffledRows(MatrixDummies):
 
         The span counts columns of the reference, which is the same thing over whole blocks.
         """
+        if self.space.strata is not None:  # then each experiment's columns have their own scales
+            return super().suspects(span, probes)
         found: dict[int, Ids] = {}
         widest = len(self.space.basis) + max(map(len, probes.values()))
         size = tuning.HELD_ENTRIES // (widest * self.space.n)

@@ -62,8 +62,7 @@ class Trait:
 
     def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
         """For `check`: a y with no cause, which follows these (k, n) as this one does."""
-        wider = Space(space.n, np.vstack([space.basis, confounders]))
-        (residual,), _ = wider.residuals(self.values[None])
+        (residual,), _ = space.beside(confounders).residuals(self.values[None])
         return np.where(uniforms < 0.5, self.values, self.values - 2 * residual)
 
 

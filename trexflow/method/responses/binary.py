@@ -4,6 +4,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.responses.base import Estimates, Trait, ratio_estimates
+from trexflow.method.responses.matched import matched_odds_ratios
 from trexflow.method.spec import constants
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
@@ -18,13 +19,15 @@ class BinaryTrait(Trait):
 
     def scores(self, space: Space) -> Floats:
         """Covariates act on the logit. A line would leave a curve, which variables may follow."""
-        if not len(space.basis):
+        if not len(space.basis) or space.strata is not None:
             return self.values
         residuals = self._cases - self.risks(space.basis)
         are_parted = residuals @ residuals < constants.PARTED * len(residuals) * self._cases.var()
         return self.values if are_parted else residuals * np.ptp(self.values)
 
-    def variances(self, space: Space) -> Floats:
+    def variances(self, space: Space) -> Floats | None:
+        if space.strata is not None:  # whose risks a fit of the covariates would get wrong
+            return None
         risks = self.risks(space.basis)
         return risks * (1 - risks)
 
@@ -33,7 +36,7 @@ class BinaryTrait(Trait):
         return self.following(space, gaps, uniforms)
 
     def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
-        risks = self.risks(Space(space.n, np.vstack([space.basis, confounders])).basis)
+        risks = self.risks(space.beside(confounders).basis)
         odds = np.log(risks / uniforms * (1 - uniforms) / (1 - risks))
         return self.dealt_out(odds)
 
@@ -49,6 +52,8 @@ class BinaryTrait(Trait):
 
     def estimates(self, variables: Variables, leads: Ids) -> list[Estimates]:
         """Odds ratios and their 95% Wald intervals, from one logistic fit with the covariates."""
+        if variables.space.strata is not None:
+            return matched_odds_ratios(self._cases, variables, leads)
         intercept = np.full((1, variables.space.n), variables.space.n**-0.5)
         design = np.concatenate([variables.columns(leads), variables.space.basis, intercept])
         coefficients, covariance, converged = _logistic(design, self._cases, firth=False)

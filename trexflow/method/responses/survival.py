@@ -105,7 +105,7 @@ class SurvivalTrait(Trait):
         return self.following(space, gaps, uniforms)
 
     def following(self, space: Space, confounders: Floats, uniforms: Floats) -> Floats:
-        design = Space(space.n, np.vstack([space.basis, confounders])).basis
+        design = space.beside(confounders).basis
         log_hazards = self._fit(design).coefficients @ design * space.n**0.5
         return self.dealt_out(log_hazards - np.log(-np.log(uniforms)))
 

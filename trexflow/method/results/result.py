@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from trexflow.compute.arrays import Floats, Ids
-from trexflow.errors import InputError
+from trexflow.errors import InputError, counted
 from trexflow.method.results.cautions import tips_for_no_selection
-from trexflow.method.results.tabulating import Table, for_a_notebook, table_of
+from trexflow.method.results.figures import figures_of, unit_shown
+from trexflow.method.results.tabulating import Table, as_text, for_a_notebook, table_of
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ class Signal:
         For two classes: per unit of the lead, with its 95% interval.
     hazard_ratio, hazard_ratio_low, hazard_ratio_high : float or None
         The same, for a time to an event.
+    sd, effect_per_sd, se_per_sd, odds_ratio_per_sd : float
+        Only where X holds measurements that weren't replaced by logarithms: the lead's standard
+        deviation, and each figure for a change of that size. After a logarithm, a unit is a
+        doubling.
     group : str or None
         The name of its locus or group.
     """
@@ -243,6 +248,31 @@ class Result:
             for i, s in signals
         ]
         return table_of(Signal, leads, "signal", "name")
+
+    def __str__(self) -> str:
+        if self.signals is None:  # as an old result has none
+            return repr(self)
+        signals = [vars(s) | (s.other_estimates or {}) for s in self.signals]
+        found = counted(len(signals), "signal") if signals else "no signal"
+        if self.groups:
+            is_loci = (self.diagnostics or {}).get("grouped_by") == "position"
+            one, many = ("locus", "loci") if is_loci else ("group", "groups")
+            found = f"{len(self.groups):,} {many if self.groups[1:] else one}, with {found},"
+        columns = {
+            "group": [s.group or "" for s in self.signals],
+            "lead": [s.name or f"x{s.index}" for s in self.signals],
+            **figures_of(signals),
+            "set": [f"{len(s.members):,}" for s in self.signals],
+            "note": ["" if s.resolved else "unresolved" for s in self.signals],
+        }
+        per = f"per {unit_shown(signals, self.diagnostics)} of the lead"
+        paragraphs = [
+            f"Found {found} among {counted(self.p, 'variable')} ({counted(self.n, 'sample')}).",
+            as_text(columns),
+            f"Figures are {per}, and adjusted for the other leads." if signals else "",
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n\n".join(filter(None, paragraphs))
 
     def _repr_html_(self) -> str:
         groups = f"{len(self.groups)} loci or groups, " if self.groups else ""

@@ -1,4 +1,4 @@
-"""Parts of a result as a table, and that table as HTML."""
+"""Parts of a result as a table, and that table as text or HTML."""
 
 from collections.abc import Iterable
 from dataclasses import fields
@@ -17,6 +17,16 @@ def table_of(kind: Any, records: list[dict[str, Any]], *first: str) -> Table:
     columns.pop("other_estimates", None)  # each has a column of its own
     filled = [c for c in columns if not records or any(r.get(c) is not None for r in records)]
     return filled, records
+
+
+def as_text(columns: dict[str, list[str]]) -> str:
+    """The first rows of the columns that have anything in them; nothing if none has."""
+    filled = [[name, *cells[:_MOST_ROWS]] for name, cells in columns.items() if any(cells)]
+    padded = [[cell.ljust(max(map(len, cells))) for cell in cells] for cells in filled]
+    lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+    if (more := max(map(len, columns.values())) - _MOST_ROWS) > 0:
+        lines.append(f"... and {more:,} more, which to_frame() has.")
+    return "\n".join(lines)
 
 
 def for_a_notebook(headline: str, warnings: Iterable[str], table: Table) -> str:

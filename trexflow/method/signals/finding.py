@@ -14,6 +14,7 @@ import numpy as np
 from trexflow.compute.arrays import Ids
 from trexflow.compute.parallel import meanwhile
 from trexflow.method.groupings import Grouping, Joined, Probabilities
+from trexflow.method.results.figures import DEVIATION
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
@@ -21,6 +22,7 @@ from trexflow.method.signals.full_fit import leads_of_the_full_fit
 from trexflow.method.signals.leads import Bar, first_leads, search
 from trexflow.method.signals.sets import CredibleSet
 from trexflow.method.signals.survey import Survey
+from trexflow.method.signals.units import per_deviation, unit_of
 from trexflow.method.signals.weighing import Weighed, weigh
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
@@ -114,6 +116,9 @@ def _signals(
     errors = np.sqrt(fit.rss / fit.freedom * np.diag(fit.inverse))
     plain = problem.unwhitened or problem
     estimates = plain.response.trait.estimates(plain.variables, leads)
+    if unit_of(problem) == DEVIATION:
+        more = per_deviation(plain, leads, fit.coefficients * units, errors * units)
+        estimates = [own | added for own, added in zip(estimates, more, strict=True)]
     signals = [
         Signal(
             index=lead,

@@ -28,6 +28,8 @@ class Version:
     has_logistic_residuals: bool = False  # of two classes on the covariates, for a robust solver
     joins_near_ties: bool = False  # of times that differ only by rounding
     looks_for_confounding: bool = False  # odd samples, curves and hidden factors are warned of
+    projects_paired_blocks: bool = False  # within which alone y varies
+    gives_field_units: bool = False  # a measurement's effect is also given per standard deviation
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
     # estimate that left them out would be too low.
@@ -157,5 +159,7 @@ VERSIONS[3] = replace(
     has_logistic_residuals=True,
     joins_near_ties=True,
     looks_for_confounding=True,
+    projects_paired_blocks=True,
+    gives_field_units=True,
 )
 NEWEST = max(VERSIONS)

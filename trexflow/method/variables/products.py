@@ -108,13 +108,12 @@ class Products(ABC):
 class StoredProducts(Products):
     """Products that are taken with the stored records, in their own precision."""
 
-    records_name = "stored"
-
     def __init__(
         self, raw: RawVariables, summaries: Matrix, shrinkage: Shrinkage, vectors: Floats
     ) -> None:
         kernels = raw.encoding.kernels(raw.stored_samples, len(raw.matrix))
         super().__init__(raw.matrix, kernels, raw.spread(vectors))
+        self.records_name = raw.encoding.meaning
         self._summaries, self._shrinkage = summaries, shrinkage
         n, like = raw.stored_samples, raw.matrix.take(NO_IDS)
         self._longest = float(norms(vectors).max())

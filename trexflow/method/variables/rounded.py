@@ -44,7 +44,7 @@ def round_off(raw: RawVariables, summaries: Matrix, span: range) -> tuple[Array,
             columns = raw.values(records[tile.start : tile.stop]) - facts[rows, MEAN, None]
             if np.isnan(columns.sum()):
                 columns[np.isnan(columns)] = 0
-            if len(space.basis):
+            if not space.only_centres:
                 space.project(columns)
             # A step is never so small that the rounding of a huge mean would count beside it.
             peaks = np.maximum(columns.max(axis=1), -columns.min(axis=1))

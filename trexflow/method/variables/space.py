@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from trexflow.compute.arrays import Array, Floats
+from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError
 from trexflow.method.spec import constants
 
@@ -13,24 +13,40 @@ MIN_DIMENSION = 4  # with fewer, no fit leaves a residual to test against
 
 
 class Space:
-    """The orthogonal complement of the intercept and the covariates, among n samples."""
+    """The orthogonal complement of the intercept and the covariates, among n samples.
 
-    def __init__(self, n: int, covariates: Floats | None = None) -> None:
-        """`covariates` has one covariate a row. Redundant ones are harmless."""
-        self.n = n
+    With *strata*, such as pairs, each has an intercept of its own. They aren't in the `basis`, as
+    they may be thousands.
+    """
+
+    def __init__(self, n: int, covariates: Floats | None = None, strata: Ids | None = None) -> None:
+        """`covariates` has one a row, and redundant ones are harmless. `strata` counts from 0."""
+        self.n, self.strata = n, strata
         self.basis: Floats = np.empty((0, n))
+        self.dimension = n - 1
+        if strata is not None:
+            counts = np.bincount(strata)
+            self._averaging = scipy.sparse.csr_array((1 / counts[strata], (strata, np.arange(n))))
+            self.dimension = n - len(counts)
         if covariates is not None and len(covariates):
             _, sizes, directions = np.linalg.svd(self.standardise(covariates), full_matrices=False)
             self.basis = directions[sizes > constants.DEPENDENT]
-        self.dimension = n - 1 - len(self.basis)
+        self.dimension -= len(self.basis)
         if self.dimension < MIN_DIMENSION:
-            rank = len(self.basis)
+            rank = n - 1 - self.dimension
             raise InputError(
                 f"too few samples: n_samples = {n}"
                 + (f" with {rank} covariates" if rank else "")
                 + f", and at least {MIN_DIMENSION + 1 + rank} are needed. "
                 "Add samples, or check that samples and variables are not swapped."
             )
+
+    @property
+    def only_centres(self) -> bool:
+        return self.dimension == self.n - 1
+
+    def beside(self, covariates: Floats) -> "Space":
+        return Space(self.n, np.vstack([self.basis, covariates]), self.strata)
 
     def project(self, columns: Floats) -> Floats:
         """Remove the intercept and the covariates, in place."""
@@ -45,7 +61,7 @@ class Space:
         columns -= columns[:, :1].copy()
         columns -= columns.mean(axis=1, keepdims=True)
         lengths = norms(columns)
-        if len(self.basis):
+        if not self.only_centres:
             self._remove_covariates(columns)
             left = norms(columns)
             lengths = np.where(left > constants.DEPENDENT * lengths, left, 0.0)
@@ -67,6 +83,8 @@ class Space:
         return np.sqrt(1 - scipy.special.betaincinv((self.dimension - 1) / 2, 0.5, share))
 
     def _remove_covariates(self, columns: Floats) -> None:
+        if self.strata is not None:
+            columns -= (self._averaging @ columns.T).T.take(self.strata, axis=1)
         if len(self.basis):
             columns -= (columns @ self.basis.T) @ self.basis
 

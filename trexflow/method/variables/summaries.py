@@ -18,7 +18,7 @@ SUMMARY_FIELDS = 6  # the numbers that are stored for each variable
 MEAN, SCALE, RAW_NORM, SIGNATURE, STATUS, MISSING = range(SUMMARY_FIELDS)
 
 # A status of 0 or more is the index of the variable that this one was pruned in favour of.
-KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW, UNSURE = -1, -2, -3, -4, -5, -6, -7
+KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW, UNSURE, UNDETECTED = range(-1, -9, -1)
 
 
 class BadValue(InputError):
@@ -44,6 +44,7 @@ class Cleaning:
     max_missing: float | None = None
     min_mac: float | None = None
     min_info: float | None = None  # not in `statuses`, as the file may have a score of its own
+    min_detected: float | None = None  # nor is this, which goes by the values before a transform
 
     def statuses(self, means: Floats, gaps: Array, n: int) -> Ids:
         """Return the status that the filters give m variables, from their means and gaps."""
@@ -85,12 +86,14 @@ class RawVariables:
 
     @cached_property
     def exact_kernels(self) -> ExactKernels | None:
+        if self.space.strata is not None:  # which a record's products with the basis don't show
+            return None
         return self.encoding.exact_kernels(self.stored_samples, len(self.matrix))
 
     @cached_property
     def packed_kernels(self) -> PackedKernels | None:
         """The kernels for a working set that is held as records; None if numbers are better."""
-        if self.space.n < tuning.TALL:
+        if self.space.n < tuning.TALL or self.space.strata is not None:
             return None
         return self.encoding.packed_kernels(self.stored_samples, len(self.matrix), np.float64)
 
@@ -172,28 +175,28 @@ class RawVariables:
                 if cleaning.max_missing is not None:
                     statuses[gaps / n > cleaning.max_missing] = GAPPY
                 refused = np.abs(values) > np.float64(1e300)
-                self._refuse(first, values, refused, "Correct it, or remove that variable.")
+                self.refuse(first, values, refused, "Correct it, or remove that variable.")
                 if not cleaning.impute:
                     refused = missing & (statuses == KEPT)[:, None]
-                    self._refuse(first, values, refused, "Fill it in, or remove that variable.")
+                    self.refuse(first, values, refused, "Fill it in, or remove that variable.")
                 statuses[(gaps == n) & (statuses == KEPT)] = EMPTY
                 values, means = fill_with_means(values, missing)
         limits = {"maf": cleaning.min_maf, "mac": cleaning.min_mac, "info": cleaning.min_info}
         if key := next((key for key, limit in limits.items() if limit is not None), None):
             refused = (values < 0) | (values > 2)
-            self._refuse(first, values, refused, f"filter.{key} needs allele counts from 0 to 2.")
+            self.refuse(first, values, refused, f"filter.{key} needs allele counts from 0 to 2.")
             by_filters = cleaning.statuses(means, out[:, MISSING], n)
             statuses = np.where(statuses == KEPT, by_filters, statuses)
         residuals, scales = self.space.residuals(values)
         statuses[(scales == 0) & (statuses != GAPPY) & (statuses != EMPTY)] = CONSTANT
         out[:, MEAN], out[:, SCALE], out[:, STATUS] = means, scales, statuses
         out[:, SIGNATURE] = np.abs(residuals @ self._signature_probe) / np.where(scales, scales, 1)
-        if len(self.space.basis):
-            out[:, RAW_NORM] = norms(values.astype(np.float64))
-        else:
+        if self.space.only_centres:
             out[:, RAW_NORM] = np.hypot(scales, means * np.sqrt(n))
+        else:
+            out[:, RAW_NORM] = norms(values.astype(np.float64))
 
-    def _refuse(self, first: int, values: Array, refused: Array, fix: str) -> None:
+    def refuse(self, first: int, values: Array, refused: Array, fix: str) -> None:
         if refused.any():
             variable, sample = np.argwhere(refused)[0].tolist()
             value = float(values[variable, sample])

@@ -75,7 +75,7 @@ class UnequalVariance:
         n, ratios = errors.shape[1], np.ones(len(ids))
         if len(rows := np.flatnonzero(self._has_many_gaps[ids])):
             observed = ~np.isnan(self._variables.values(ids[rows]))
-            counts = n - self._variables.summaries.take(ids[rows])[:, MISSING]
+            counts = observed.sum(axis=1)
             found = np.vecdot(errors[rows], observed) * n / counts
             by_chance = spread[rows] * np.sqrt(1 / counts - 1 / n)
             ratios[rows] = np.minimum(found, self._beyond_chance(found, by_chance))

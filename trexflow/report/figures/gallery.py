@@ -7,7 +7,8 @@ from trexflow.errors import InputError, a_few, did_you_mean
 from trexflow.report.exports import output_file, require_finished
 from trexflow.report.figures import studies, votes
 from trexflow.report.figures.drawing import FORMATS, Drawing
-from trexflow.report.figures.evidence import Evidence, survival_curves
+from trexflow.report.figures.evidence import Evidence
+from trexflow.report.figures.leads import against_y
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data.stored import StoredData
@@ -24,7 +25,7 @@ def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[st
     if record.run["unpacked"] != schema.WITHOUT_DATA:
         prepared = StoredData.open(store.catalogue, record.run)
         evidence = Evidence(document, prepared, reporter)
-        drawings = evidence.drawings() | survival_curves(document, prepared)
+        drawings = evidence.drawings() | against_y(document, prepared)
         genome = evidence.genome
     counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
     return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)

@@ -177,6 +177,8 @@ class Data(Analysis):
             raise ValueError("simulated data has no names or positions to group by. Remove groups")
         if self.simulate and (self.blocks or self.kinship):
             raise ValueError("simulated samples are independent. Remove blocks and kinship")
+        if self.simulate and (self.changes_x or self.adjust_for):
+            raise ValueError("simulated data is normal as it is. Remove transform and adjust_for")
         if not self.simulate and not self.x:
             raise ValueError("add x, the file with the variables, or simulate")
         if len(set(self.x)) < len(self.x):
@@ -275,6 +277,9 @@ Scenario = Literal[
     "odd_samples",
     "curves",
     "factor",
+    "depth",
+    "scale",
+    "detection_limit",
 ]
 
 

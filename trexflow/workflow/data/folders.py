@@ -10,9 +10,10 @@ from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import Progress
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
+from trexflow.method.variables.recoding import Recoding
 from trexflow.problem.analysed import Summaries
 from trexflow.problem.ancestry import Pieces
-from trexflow.problem.samples import RecordGroups, Replicates, Samples
+from trexflow.problem.samples import Names, RecordGroups, Replicates, Samples
 from trexflow.readers.base import Reader
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SCORES
@@ -21,8 +22,9 @@ from trexflow.store.files.folders import Draft, Folder, StoredMatrix
 Series = dict[str, dict[str, Any]]  # each file's columns
 SUMMARIES, _SAMPLES, _GROUPS, _GROUP_NAMES = "summaries", "samples", "groups", "names"
 _VECTORS, _PAIRS, _MEMBERS, _BLOCKS, _ANCESTRY = "vectors", "pairs", "members", "blocks", "ancestry"
+_SIZES = "sizes"
 # The fields of `Samples` that have a file of their own, unless they are None.
-_ARRAYS = ("listed", "chosen", "blocks")
+_ARRAYS = ("listed", "chosen", "blocks", "strata")
 _TABLES: dict[str, Any] = {"kinship": Pairs, "replicates": Replicates}
 
 
@@ -78,6 +80,15 @@ def seal_samples(draft: Draft, samples: Samples) -> str:
     facts["has_covariates"] = samples.covariates is not None
     if samples.chromosome_spellings:
         facts["chromosome_spellings"] = samples.chromosome_spellings
+    if samples.names:
+        facts["names"] = samples.names._asdict()
+    if recoding := samples.recoding:
+        series[_SIZES] = {"values": recoding.sizes.ravel()}
+        facts["recoding"] = {
+            "transform": recoding.transform,
+            "fills_with_minima": recoding.fills_with_minima,
+            "sizes": recoding.sizes.shape,
+        }
     return seal(draft, series, facts)
 
 
@@ -93,6 +104,11 @@ def read_samples(folder: Folder) -> Samples:
     if _GROUPS in folder.series:
         names = folder.open(_GROUP_NAMES).lists()["name"]
         more["groups"] = RecordGroups(_read_array(folder, _GROUPS), names)
+    if "names" in facts:
+        more["names"] = Names(**facts["names"])
+    if recoding := facts.get("recoding"):
+        sizes = _read_array(folder, _SIZES).reshape(recoding["sizes"])
+        more["recoding"] = Recoding(recoding["transform"], recoding["fills_with_minima"], sizes)
     return Samples(rows, y, covariates, facts["taken"], facts["true_variables"], **more)
 
 

@@ -37,9 +37,9 @@ from trexflow.workflow.recommending.draft import Draft
 from trexflow.workflow.recommending.endpoints import find_endpoints, states
 from trexflow.workflow.recommending.genotypes import choose_for_genotypes
 from trexflow.workflow.recommending.outcome import Outcome, OutcomeFinder, Reading, SeveralReadings
+from trexflow.workflow.recommending.tables import choose_for_a_table
 
 _MANY_SAMPLES = 30_000  # from which the default memory means more scans
-_LOOKED_AT = 5_000_000  # entries of a table, for missing values
 _FEW_LABELS = 5
 _SKEWED = 2  # as an exponential distribution is
 
@@ -110,7 +110,7 @@ class _Adviser:
         if x.genotypes:
             choose_for_genotypes(draft, x, self._cache.whole_x(draft.config().data))
         else:
-            self._for_a_table()
+            choose_for_a_table(draft, reader, x.count())
         draft.choose("selector.fdr", 0.1, "the share of false discoveries that you accept")
         draft.choose("selector.solver", "greedy", f"made for correlated or heavy-tailed {what}")
         if x.count() >= constants.FEWEST_DUMMIES:
@@ -325,17 +325,6 @@ class _Adviser:
             reason = "y is skewed, so its ranks are analysed, which usually finds more"
             own = draft.get("data.y") if config.data.y else {}
             draft.choose("data.y", own | {"transform": "rank"}, reason)
-
-    def _for_a_table(self) -> None:
-        reader = self._reader()
-        block = next(reader.blocks(0, 1 + _LOOKED_AT // max(reader.record_length, 1)), None)
-        values = np.asarray(block.values if block else [[0]], np.float64)
-        names = (reader.entry_labels if reader.by_sample or not block else block.labels).get("name")
-        gaps = np.isnan(values).any(axis=0 if reader.by_sample else 1)
-        named = self._draft.config().data.named_in_x
-        if any(not (names and is_among(names[i], named)) for i in np.flatnonzero(gaps)[:1000]):
-            reason = "x has missing values, and each gets its variable's mean"
-            self._draft.choose("data.missing", "mean", reason)
 
 
 def _as_categories(names: list[str]) -> dict[str, list[str]]:

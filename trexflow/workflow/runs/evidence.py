@@ -4,8 +4,12 @@ from collections.abc import Iterator
 
 from trexflow.compute.budget import Budget
 from trexflow.method.associations import Tests, associations
+from trexflow.problem.samples import Names
+from trexflow.store.files.catalogue import SAMPLES
+from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
+from trexflow.workflow.data.folders import read_samples
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
 from trexflow.workflow.runs.records import Record
@@ -16,6 +20,13 @@ from trexflow.workflow.runs.scheduler import require_data
 def data_of(store: Store, record: Record, purpose: str) -> StoredData:
     require_data(record.run, purpose)
     return StoredData.open(store.catalogue, record.run)
+
+
+def names_of(store: Store, record: Record) -> Names | None:
+    """None for a run that was packed without its data, or that stored no names."""
+    if record.run["unpacked"] == schema.WITHOUT_DATA:
+        return None
+    return read_samples(store.catalogue.open(SAMPLES, record.run["samples"])).names
 
 
 def variances_of(document: Document, heritability: str = "heritability") -> tuple[float, ...]:

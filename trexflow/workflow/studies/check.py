@@ -19,7 +19,7 @@ from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Check, Config, Data, stored_config
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.job import Job
-from trexflow.workflow.studies.confounders import confounders_of
+from trexflow.workflow.studies.confounders import confounders_of, truer_forms_of
 from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
 from trexflow.workflow.studies.planting import Planter, without
 from trexflow.workflow.studies.scenarios import SCENARIOS
@@ -48,8 +48,8 @@ def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]
             f"{plan.active} signals can't be planted in {variables.p} variables. Lower --active."
         )
     own_y, genotypes = trait_of(y) if np.ptp(y) else None, prepared.x.genotypes
-    confounders = confounders_of(prepared, config, budget)
-    planter = Planter(variables, plan, own_y, genotypes, prepared.samples.blocks, confounders)
+    doubts = confounders_of(prepared, config, budget), truer_forms_of(prepared, config)
+    planter = Planter(variables, plan, own_y, genotypes, prepared.samples.blocks, *doubts)
     scenarios = _scenarios(planter)
     trials = []
     for number in range(1, plan.trials + 1):
@@ -71,8 +71,9 @@ def _scenarios(planter: Planter) -> list[str]:
         "hidden": plan.active >= planter.variables.p and "more variables than check.active",
         "own_variance": planter.own_y is None and "a y in data.y",
     }
-    for name in ("odd_samples", "curves", "factor"):
-        lacking[name] = name not in planter.confounders and "data that a run would warn of for that"
+    called_for = [*planter.confounders, *planter.truer_forms]
+    for name in ("odd_samples", "curves", "factor", "depth", "scale", "detection_limit"):
+        lacking[name] = name not in called_for and "data that a run would warn of for that"
     wanted = [name for name in SCENARIOS if name in (plan.scenarios or SCENARIOS)]
     if all(map(lacking.get, wanted)):
         raise InputError(

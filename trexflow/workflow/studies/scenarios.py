@@ -25,4 +25,7 @@ SCENARIOS = {
     "odd_samples": Scenario("odd_samples_", "with your odd samples", has_causes=False),
     "curves": Scenario("curves_", "with your y's curve in a covariate", has_causes=False),
     "factor": Scenario("factor_", "with the hidden factor that your y follows", has_causes=False),
+    "depth": Scenario("depth_", "with a y that follows the samples' depth", has_causes=False),
+    "scale": Scenario("scale_", "with causes that act on a logarithmic scale"),
+    "detection_limit": Scenario("detection_limit_", "with gaps below a detection limit"),
 }

@@ -203,14 +203,18 @@ def _where_it_fails(
 
 def _advice(failing: set[str], config: Row) -> list[str]:
     data, selector = config["data"], config["selector"]
+    transform = "data.transform: log_cpm for counts, clr for proportions, or log for intensities"
     remedies = {
         "odd_samples": "data.odd_samples: drop",
         "curves": "data.curves: true, or with the covariates that `trexflow run` names",
         "factor": f"the batch in data.covariates, or data.pcs: {data.get('pcs', 0) + _MORE_PCS}",
+        "depth": "data.adjust_for: depth" if data.get("transform") else transform,
+        "scale": transform,
+        "detection_limit": "data.missing: minimum",
     }
     # A made-up y is like the user's, so their confounder may fail the other scenarios too.
     if advice := [remedy for name, remedy in remedies.items() if name in failing]:
-        return advice
+        return list(dict.fromkeys(advice))
     version = VERSIONS[version_of(selector)]
     is_old = not version.allows_for_variance
     if selector["screen"]:

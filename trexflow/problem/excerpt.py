@@ -1,0 +1,46 @@
+"""Enough of x's values, as they were given, to show what it holds and how large each sample is."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches, ids_of
+from trexflow.compute.records import runs_of
+from trexflow.method.mixed_model.thinning import evenly_spaced
+from trexflow.problem.analysed import Analysed
+
+ENTRIES = 1 << 23  # that are held at a time
+_STRETCHES = 64  # of x, as a file is read far faster in one piece
+
+
+class Excerpt:
+    """All the variables of a small x, or stretches of a large one. Lists and regions don't count.
+
+    A sample's depth is that of its whole library, whichever genes are analysed.
+    """
+
+    def __init__(self, analysed: Analysed, entries: int = ENTRIES) -> None:
+        whole = analysed.without_lists()
+        self._given, self.p = whole.given, len(whole.given.matrix)
+        self.rows = np.arange(whole.x.n) if self._given.samples is None else self._given.samples
+        self._most_rows = int(entries**0.5 / 1.41)  # so that there are twice as many variables
+        count = min(entries // min(len(self.rows), self._most_rows), self.p)
+        is_taken = np.full(self.p, count == self.p)
+        for start in evenly_spaced(self.p, _STRETCHES) if count < self.p else NO_IDS:
+            is_taken[start : start + max(count // _STRETCHES, 1)] = True
+        self._spans = [range(*run) for run in runs_of(is_taken).tolist()]
+        self.records = whole.records_of(np.concatenate([NO_IDS, *map(ids_of, self._spans)]))
+
+    def of_some_samples(self) -> Floats:
+        """(variables, samples), for all of a few samples, or evenly spaced ones of many."""
+        return self._values(self.rows[evenly_spaced(len(self.rows), self._most_rows)])
+
+    def bands(self) -> Iterator[Floats]:
+        """The same for all the samples in order, some at a time."""
+        return map(self._values, batches(self.rows, self._most_rows))
+
+    def _values(self, rows: Ids) -> Floats:
+        given = self._given
+        pieces = (records for span in self._spans for _, records in given.matrix.chunks(span))
+        values = [given.encoding.decode(each, given.stored_samples)[:, rows] for each in pieces]
+        return np.concatenate([np.empty((0, len(rows))), *values])
