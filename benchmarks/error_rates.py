@@ -215,10 +215,11 @@ def confounders():
 
 
 def omics():
-    made, methods = omics_designs, {"greedy": 200, "init": 200, "init_advised": 200}
+    made, methods = omics_designs, {"init": 200, "greedy": 30}  # as it is, each fails plainly
     yield Case("thinned", made.Thinned(), methods, LAZY)
     yield Case("counts", made.Counts(), methods)
     yield Case("a detection limit", made.DetectionLimit(), methods, {"missing": "mean"})
+    methods = {"init": 200, "init_advised": 200}
     yield Case("few reads, in 1,000 samples", made.Counts(1000, 1000, 0.6), methods)
 
 

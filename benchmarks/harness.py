@@ -110,6 +110,22 @@ def _write_npy(folder, n, p, active, snr, dtype):
     return true.tolist()
 
 
+def _write_counts(folder, n, p):
+    """In float32. Ten abundant variables make y. At one depth, any transform finds them."""
+    import numpy as np
+
+    rng = np.random.default_rng(1)
+    X = np.lib.format.open_memmap(folder / "x.npy", "w+", np.float32, (n, p))
+    means, signal = rng.lognormal(3, 1.5, p), np.empty(n)
+    true = np.sort(rng.choice(np.flatnonzero(means > 100), 10, replace=False))
+    for i in range(n):
+        logs = 0.35 * rng.standard_normal(p, np.float32)
+        X[i], signal[i] = (means * np.exp(logs)).round(), logs[true].sum()
+    X.flush()
+    np.save(folder / "y.npy", signal + rng.standard_normal(n) * signal.std())
+    return true.tolist()
+
+
 def _cohort(folder, name, *arguments):
     import cohorts
 
@@ -224,6 +240,9 @@ class Workshop:
     def npy(self, n, p, active=10, snr=5, dtype="float64"):
         files = {"x": "x.npy", "y": "y.npy"}
         return Problem(*self._place, files, _write_npy, n, p, active, snr, dtype)
+
+    def counts(self, n, p):
+        return Problem(*self._place, {"x": "x.npy", "y": "y.npy"}, _write_counts, n, p)
 
     def biobank(self, n, p, active, missing=0, covariates=0, linkage="common"):
         data = {"x": "x.bed"} | ({"covariates": "covariates.txt"} if covariates else {})

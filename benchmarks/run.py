@@ -219,6 +219,19 @@ def start_up(shop, _):
             row(f"`trexflow {arguments[0]}`", ratio, result, "")
 
 
+def transforms(shop, _):
+    with shop.counts(1000, 500_000) as problem:
+        names = ("none", "log_cpm", "clr", "log", "rank")
+        keys = {"solver": "greedy", "dummies": "lazy", "fdr": 0.1}
+        turns = [
+            [problem.afresh(f"data.transform={name}", **keys) for name in names]
+            for _ in range(shop.repeats)
+        ]
+        results = list(map(median_of, zip(*turns, strict=True)))
+        for name, result in zip(names, results, strict=True):
+            row(f"1,000 × 500,000 counts, `{name}`", times(result, results[0].seconds), result)
+
+
 CASES = [
     *IMPUTED_CASES,
     *GENOTYPE_CASES,
@@ -232,6 +245,7 @@ CASES = [
     select,
     dependence,
     many_experiments,
+    transforms,
     csv,
     workbook,
     beyond_ram,

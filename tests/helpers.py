@@ -148,3 +148,12 @@ def survival(seed=0, n=300, p=60, distinct_times=None, rows_each=1):
     if distinct_times:
         seen = np.floor(seen * distinct_times / 6)
     return X, {"time": seen, "event": times <= ends}, age
+
+
+def read_counts(seed=0, n=100, p=60, reads=5000):
+    """Counts at depths that vary. The first three are abundant, and y follows their logarithms."""
+    rng = np.random.default_rng(seed)
+    logs = np.where(np.arange(p) < 3, 1, rng.normal(0, 2, p)) + rng.normal(0, 0.7, (n, p))
+    shares = np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True)
+    X = rng.poisson(shares * reads * rng.lognormal(0, 0.6, (n, 1))).astype(float)
+    return X, logs[:, :3].sum(axis=1) + rng.normal(0, 0.5, n)

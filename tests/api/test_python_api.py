@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 from helpers import regression
 
 import trexflow
@@ -106,3 +107,24 @@ def test_the_estimator_warns_where_select_would_take_the_other_label():
 def test_a_case_that_is_not_one_of_two_values_is_refused(y, case):
     with pytest.raises(trexflow.InputError, match="case must be one of them"):
         trexflow.select(X, y, case=case)
+
+
+def test_the_estimator_keeps_what_it_is_told_and_warns_if_untold_it_differs_from_the_leads():
+    X, y = regression(seed=2, n=80, p=60, snr=2, rho=0.97)
+    keys = {"solver": "greedy", "fdr": 0.3, "experiments": 6}
+    result = trexflow.select(X, y, **keys)
+    due = {
+        "selected": set(result.selected),
+        "leads": {signal.index for signal in result.signals},
+        "sets": {member.index for signal in result.signals for member in signal.members},
+    }
+    assert due["selected"] != due["leads"] < due["sets"]
+    for keep, indices in due.items():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*keep=")
+            fitted = trexflow.TRexSelector(keep=keep, **keys).fit(scipy.sparse.csr_matrix(X), y)
+        assert set(fitted.get_support(indices=True)) == indices
+    with pytest.warns(trexflow.TrexflowWarning, match='keep="leads"'):
+        assert set(trexflow.TRexSelector(**keys).fit(X, y).get_support(True)) == due["selected"]
+    with pytest.raises(trexflow.InputError, match="keep should be one of"):
+        trexflow.TRexSelector(keep="lead").fit(X, y)

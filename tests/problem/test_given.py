@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cohort import AGE, IDS, SITE, G, N, Y, bed, columns, frame, refused, write
+from cohort import AGE, IDS, SITE, N, Y, bed, columns, frame, refused, write
 from commands import run
 
 import trexflow
@@ -89,12 +89,6 @@ def test_unplaced_markers_are_no_locus(chromosome):
     data = bed()
     write("g.bim", *([chromosome, f"v{j}", 0, j + 1, "A", "G"] for j in range(30)))
     assert {group["name"] for group in run(data, **GREEDY)["groups"]} >= {"v3", "v11", "v20"}
-
-
-def test_pairs_whose_y_differs_only_within_them_are_warned_of():
-    pairs = np.arange(N) // 2
-    with pytest.warns(trexflow.TrexflowWarning, match="as in a paired design"):
-        trexflow.select(G, np.arange(N) % 2, blocks=pairs, solver="greedy")
 
 
 def test_a_first_column_of_two_labels_is_no_id():

@@ -98,7 +98,7 @@ def test_the_terminal_fits_its_width_and_breaks_no_number(width, monkeypatch):
     shown = trexflow("show", "last").stdout
     lines = (shown + trexflow("list").stdout).splitlines()
     assert max(len(line) for line in lines if "`" not in line and "digest" not in line) <= width
-    places = [shown.index(f"{signal['effect']:+#.3g}") for signal in signals[:3]]
+    places = [shown.index(f"{signal['effect_per_sd']:+#.3g}") for signal in signals[:3]]
     assert places == sorted(places)
     assert f"and {len(signals) - 3} more" in shown
     assert "A signal is one" not in shown

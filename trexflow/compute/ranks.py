@@ -6,7 +6,7 @@ import scipy
 from trexflow.compute.arrays import Array, Floats, Ids
 
 
-def doubled_ranks(values: Array) -> Ids:
+def _doubled_ranks(values: Array) -> Ids:
     """For each entry, twice the count of lower ones in its row, plus the count of equal ones.
 
     That is 2r − 1 for a rank r from 1, where ties share their mean rank. NaN counts as highest.
@@ -26,7 +26,7 @@ def doubled_ranks(values: Array) -> Ids:
 
 def normal_scores(values: Array) -> Floats:
     """The normal quantile of each value's rank in its row, (m, n). Gaps stay, and don't count."""
-    n, ranks, gaps = values.shape[1], doubled_ranks(values), np.isnan(values)
+    n, ranks, gaps = values.shape[1], _doubled_ranks(values), np.isnan(values)
     if not gaps.any():
         return scipy.special.ndtri(np.arange(2 * n) / (2 * n)).take(ranks)
     counts = np.maximum(n - gaps.sum(axis=1, keepdims=True), 1)

@@ -1,5 +1,7 @@
 """The target holds with more causes than can be found, and no strong effect is lost."""
 
+from dataclasses import replace
+
 import numpy as np
 import oracles
 import pytest
@@ -95,7 +97,7 @@ def test_weighing_unfound_causes_does_not_depend_on_memory(monkeypatch):
 def test_independent_variables_keep_the_signals_of_version_2():
     X, y = regression(0, n=100, p=400, active=4, snr=5)
     new, old = (greedy(X, y, version=version) for version in (3, 2))
-    assert new.signals == old.signals != []
+    assert [replace(s, other_estimates=None) for s in new.signals] == old.signals != []
     assert not new.diagnostics["unfound_causes"]
 
 

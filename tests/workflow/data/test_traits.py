@@ -210,6 +210,7 @@ def test_odds_ratios_in_awkward_units_are_shown_in_full_or_not_at_all():
     X, y = families(n=400, effect=1.5)
     np.save("x.npy", X * np.where(np.arange(400) == 0, 1e4, 1e-4))
     np.save("y.npy", y > 0)
-    ratios = {s["index"]: s["odds_ratio"] for s in run({"x": "x.npy", "y": "y.npy"})["signals"]}
+    signals = run({"x": "x.npy", "y": "y.npy"}, version=2)["signals"]  # which shows them per unit
+    ratios = {signal["index"]: signal["odds_ratio"] for signal in signals}
     assert (ratios[50], 1 < ratios[0] < 1.001) == (None, True)
     assert f"{ratios[0]:.6g} (" in trexflow("show", "last").stdout

@@ -105,6 +105,7 @@ def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
         ("families", "greedy"),
         ("unfound causes", "greedy"),
         ("dense", "greedy"),
+        ("paired counts", "greedy"),
     ],
 )
 @pytest.mark.long
@@ -120,6 +121,11 @@ def test_a_crash_at_every_durable_write(form, solver):
         selector |= {"dummies": "s1", "dummy_factor": 12}
     if solver == "greedy":
         selector |= {"solver": solver, "dummies": "s1", "dummy_factor": 12}
+    if form == "paired counts":
+        np.save("x.npy", np.exp(X + 3).round())
+        np.save("y.npy", y - y.reshape(-1, 2).mean(axis=1).repeat(2))
+        np.save("pairs.npy", np.arange(30) // 2)
+        data |= {"transform": "log_cpm", "missing": "minimum", "blocks": "pairs.npy"}
     if form == "groups":  # with the search for few causes
         Path("groups.tsv").write_text("".join(f"x{j}\tg{j // 5}\n" for j in range(40)))
         data["groups"] = "groups.tsv"

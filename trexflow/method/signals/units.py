@@ -6,7 +6,6 @@ from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.problem import Problem
 from trexflow.method.responses.base import Estimates
 from trexflow.method.results.figures import DEVIATION, DOUBLING, PER_SD, UNIT
-from trexflow.method.variables.summaries import fill_with_means
 from trexflow.method.variables.variables import Variables
 
 
@@ -22,8 +21,8 @@ def per_deviation(problem: Problem, leads: Ids, effects: Floats, errors: Floats)
     """Each lead's `sd`, and its figures for a change of that size. One with two values has none."""
     values = problem.variables.values(leads).astype(np.float64)
     are_measured = [len(np.unique(row[~np.isnan(row)])) > 2 for row in values]
-    centred = values - fill_with_means(values, np.isnan(values))[1][:, None]
-    peaks = np.nanmax(np.abs(centred), axis=1)  # so that no square overflows
+    centred = values - np.nanmin(values, axis=1, keepdims=True)
+    peaks = np.nanmax(centred, axis=1)  # so that no square overflows
     deviations = peaks * np.nanstd(centred / peaks[:, None], axis=1, ddof=1)
     # A fit of its own, as a ratio per unit of a tiny measurement is beyond a float.
     ratios = problem.response.trait.estimates(_InDeviations(problem.variables, deviations), leads)

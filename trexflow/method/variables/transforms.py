@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, batches
-from trexflow.compute.ranks import doubled_ranks, normal_scores
+from trexflow.compute.ranks import normal_scores
 
 
 class Measured(NamedTuple):
@@ -100,14 +100,12 @@ class LogCountsPerMillion(Transform):
         """The weighted geometric mean of each row's ratios to the reference, without extremes."""
         reference, totals = self._reference, counts.sum(axis=1, keepdims=True)
         in_both = (counts > 0) & (reference > 0)
-        counts, shared = np.where(in_both, counts, np.nan), in_both.sum(axis=1, keepdims=True)
-        ratios, levels = counts / reference, counts * reference
-        for ranked, share in ((ratios, self._RATIOS_TRIMMED), (levels, self._LEVELS_TRIMMED)):
-            ranks, trimmed = (doubled_ranks(ranked) + 1) / 2, np.floor(share * shared)
-            in_both &= (ranks >= trimmed + 1) & (ranks <= shared - trimmed)
+        ratios = counts / reference
+        kept = _in_the_middle(ratios, in_both, self._RATIOS_TRIMMED)
+        kept &= _in_the_middle(counts * reference, in_both, self._LEVELS_TRIMMED)
         variances = 1 / counts - 1 / totals + 1 / reference - 1 / reference.sum()
-        weights = np.where(in_both & (variances > 0), 1 / variances, 0)
-        return np.exp(np.nansum(weights * np.log(ratios), axis=1) / weights.sum(axis=1))
+        weights = np.where(kept & (variances > 0), 1 / variances, 0)
+        return np.exp(np.vecdot(weights, np.log(np.where(kept, ratios, 1))) / weights.sum(axis=1))
 
     def of(self, new: Measured, known: Measured) -> Floats:
         usual_factor = np.exp(np.log(known.sizes[1]).mean())
@@ -136,6 +134,19 @@ class Rank(Transform):
 TRANSFORMS: dict[str, type[Transform]] = {
     kind.name: kind for kind in (LogCountsPerMillion, CentredLogRatio, Log, Rank)
 }
+
+
+def _in_the_middle(values: Floats, among: Array, trimmed: float) -> Array:
+    """Mark what is left of each row once a share is trimmed at each end. Ties go by mean rank."""
+    values, count = np.where(among, values, np.inf), among.sum(axis=1, keepdims=True)
+    cut, ascending = (trimmed * count).astype(np.int64), np.sort(values, axis=1)
+    kept = among.copy()
+    for place, sign in ((cut, 1), (count - 1 - cut, -1)):
+        edge = np.take_along_axis(ascending, place, axis=1)
+        doubled = (values < edge).sum(axis=1) + (values <= edge).sum(axis=1) - 1
+        has_ties = sign * (doubled[:, None] - 2 * place) >= 0
+        kept &= (sign * values > sign * edge) | ((values == edge) & has_ties)
+    return kept
 
 
 def _floors(values: Array) -> Floats:

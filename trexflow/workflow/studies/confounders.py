@@ -1,10 +1,12 @@
 """What a run of the user's own y would warn of. `check` then shows what harm each can do."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
+import scipy
 
-from trexflow.compute.arrays import Floats
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.compute.budget import Budget
 from trexflow.errors import InputError
 from trexflow.method.conclusion import conclude
@@ -19,6 +21,7 @@ from trexflow.problem.log import DataLog
 from trexflow.problem.odd_samples import odd_in_both
 from trexflow.problem.transforming import with_recoding
 from trexflow.workflow.config.keys import Config
+from trexflow.workflow.studies.planting import Form
 
 
 def confounders_of(prepared: Prepared, config: Config, budget: Budget) -> dict[str, Floats]:
@@ -45,18 +48,34 @@ def confounders_of(prepared: Prepared, config: Config, budget: Budget) -> dict[s
     return found
 
 
-def truer_forms_of(prepared: Prepared, config: Config) -> dict[str, RawVariables]:
-    """For each scenario that the data calls for, x as a run would advise. Causes act through it."""
-    data, found, forms = config.data, Measurements(prepared), {}
+def truer_forms_of(prepared: Prepared, config: Config) -> dict[str, Form]:
+    """For each scenario that the data calls for, the values through which its causes act."""
+    data, found, forms = config.data, Measurements(prepared), dict[str, Form]()
     if not config.selector.method.looks_for_confounding:
-        return {}
-    advice = {}
+        return forms
     if found.assay and data.transform is None:
-        advice["scale"] = {"transform": found.assay.transform}
+        advised = data.model_copy(update={"transform": found.assay.transform})
+        with suppress(InputError):  # as for an empty sample, which such a run would name
+            samples = with_recoding(prepared, advised, DataLog())
+            raw = Analysed(prepared.x, samples, prepared.ancestry, prepared.pcs).raw
+            forms["scale"] = partial(_columns, raw)
     if data.missing == "mean" and found.has_a_detection_limit:
-        advice["detection_limit"] = {"missing": "minimum"}
-    for scenario, keys in advice.items():
-        with suppress(InputError):  # as for an empty sample, which that run would name
-            samples = with_recoding(prepared, data.model_copy(update=keys), DataLog())
-            forms[scenario] = Analysed(prepared.x, samples, prepared.ancestry, prepared.pcs).raw
+        forms["detection_limit"] = partial(_with_lower_tails, prepared.raw)
     return forms
+
+
+def _columns(raw: RawVariables, ids: Ids) -> Floats:
+    return raw.standardised(raw.matrix.take(ids))
+
+
+def _with_lower_tails(raw: RawVariables, ids: Ids) -> Floats:
+    """Each gap has the mean of the tail that a normal distribution would have below the rest."""
+    values = raw.values(raw.matrix.take(ids)).astype(np.float64)
+    for row in values:
+        if (gaps := np.isnan(row)).any():
+            limit, share = np.nanmin(row), gaps.mean()
+            z_limit, z_median = scipy.special.ndtri([share, (1 + share) / 2])
+            z_tail = -np.exp(-(z_limit**2) / 2) / (2 * np.pi) ** 0.5 / share
+            deviation = (np.nanmedian(row) - limit) / (z_median - z_limit)
+            row[gaps] = limit + deviation * (z_tail - z_limit)
+    return raw.space.standardise(values)

@@ -1,6 +1,6 @@
 """Made-up responses with known causes among the user's own variables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +10,12 @@ from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches
 from trexflow.compute.records import Matrix
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
-from trexflow.method.variables.summaries import EMPTY, KEPT, STATUS, RawVariables
+from trexflow.method.variables.summaries import EMPTY, KEPT, STATUS
 from trexflow.method.variables.variables import Variables
 from trexflow.readers.simulated import add_noise, choose_true
 from trexflow.workflow.config.keys import Check
 
+Form = Callable[[Ids], Floats]  # some variables as unit columns, (m, n), on another scale
 _FEWEST_IN_BACKGROUND = 20_000
 _VARIABLES_FOR_GAPS = 500
 
@@ -27,7 +28,7 @@ class Planter:
     genotypes: bool = True
     blocks: Ids | None = None
     confounders: dict[str, Floats] = field(default_factory=dict)  # by their scenarios
-    truer_forms: dict[str, RawVariables] = field(default_factory=dict)  # of x, likewise
+    truer_forms: dict[str, Form] = field(default_factory=dict)  # of x, likewise
 
     def response(self, scenario: str, seed: int) -> tuple[Floats, Ids]:
         """y, and its causes. All scenarios with several causes have the same ones."""
@@ -49,7 +50,7 @@ class Planter:
         true = variables.kept_at(places, before_pruning)
         signal = np.asarray(sum(variables.columns(true[[i]])[0] for i in range(len(true))))
         if truer := self.truer_forms.get(scenario):
-            signal = truer.standardised(truer.matrix.take(true)).sum(axis=0)
+            signal = truer(true).sum(axis=0)
         y = add_noise(streams.stream_key(seed, "noise"), signal, self.plan.snr)
         if scenario == "background":
             noise, share, background = y - signal, self.plan.background, self._background(seed)
