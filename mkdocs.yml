@@ -12,9 +12,10 @@ nav:
   - Start:
       - Overview: index.md
       - A GWAS in mice: tutorial.md
+      - From counts to a report: tutorial-counts.md
       - Survival from Python: tutorial-survival.md
       - glossary.md
-  - Set up a study: [inputs.md, outcomes.md, config.md, studies.md, clusters.md]
+  - Set up a study: [inputs.md, omics.md, outcomes.md, config.md, studies.md, clusters.md]
   - Publish: [results.md, resuming.md]
   - Judge it: [method.md, paper.md, guarantees.md, performance.md]
   - Look up: [commands.md, python.md, api.md, store.md, architecture.md, upgrading.md]

@@ -87,9 +87,19 @@ def test_the_tutorial(monkeypatch):
     assert yaml.safe_load(written) == yaml.safe_load(shown)
 
 
+@pytest.mark.skipif(not (DATA / "gut_counts.csv").exists(), reason="set TREXFLOW_TEST_DATA")
+@pytest.mark.long
+def test_the_tutorial_on_counts():
+    for path in DATA.glob("gut_*.csv"):
+        shutil.copy(path, ".")
+    assert follow("docs/tutorial-counts.md") == 3
+
+
 def test_the_python_examples(capsys):
     exec("\n".join(blocks("docs/python.md", "python")), {})
-    assert len(re.findall(r"\[ *0 +1 +2 +3 +4", capsys.readouterr().out)) == 3
+    printed = capsys.readouterr().out
+    assert_shown("".join(blocks("docs/python.md", "text")), printed)
+    assert len(re.findall(r"\[ *0 +1 +2 +3 +4", printed)) == 3
 
 
 def test_the_config_reference_has_every_key_and_its_default():

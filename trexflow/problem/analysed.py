@@ -17,7 +17,6 @@ from trexflow.method.variables.averaged import with_averaged_replicates
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.method.variables.variables import Variables
-from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
@@ -69,14 +68,6 @@ class Analysed:
 
     def without_regions(self) -> "Analysed":
         return Analysed(self.x, replace(self.samples, chosen=self.samples.listed))
-
-    def without_lists(self) -> "Analysed":
-        return Analysed(self.x, replace(self.samples, chosen=None))
-
-    def sample_names(self, rows: Ids, log: DataLog) -> list[str]:
-        """The ids of these rows of x, or else their numbers."""
-        ids = self.x.samples().get("id")
-        return [ids[r] if ids else log.fix(f"row {r + 1}", f"row {r}") for r in rows.tolist()]
 
     def records_of(self, indices: Ids) -> Ids:
         """The variables' places in x."""

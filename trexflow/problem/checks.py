@@ -32,13 +32,13 @@ def checked(
 ) -> Samples:
     """Warn of what would spoil a result, or refuse it. x's transform is learnt on the way."""
     _check_values(Analysed(x, replace(samples, covariates=None)), log)
-    samples = with_recoding(Analysed(x, samples), analysis, log)
+    samples = with_recoding(x, samples, analysis, log)
     samples = with_pairing(samples, analysis, version, log)
     samples = _with_replicates_averaged(Analysed(x, samples), version, log)
     _check_copies(Analysed(x, samples), analysis, version, log)
     if analysis.odd_samples == "drop":
         samples = without_odd_samples(Analysed(x, samples), log)
-    samples = adjusted_for(Analysed(x, samples), analysis.adjust_for, log)
+    samples = adjusted_for(x, samples, analysis.adjust_for, log)
     if version.looks_for_confounding:
         _check_confounding(Analysed(x, samples), analysis, version, log)
     return replace(samples, chromosome_spellings=_other_spellings(x.chromosomes()))

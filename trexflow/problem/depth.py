@@ -16,6 +16,7 @@ from trexflow.problem.excerpt import Excerpt
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
+from trexflow.problem.source import VariableSource
 
 _GLANCE, _LOOK = 1 << 17, 1 << 22  # entries of x
 _BY_CHANCE = 0.002  # of a warning, where y follows nothing
@@ -26,7 +27,11 @@ class Measurements:
     """What x's values show, as they were given. Most tables need only a glance."""
 
     def __init__(self, analysed: Analysed) -> None:
-        self._analysed, self._excerpt = analysed, Excerpt(analysed, _LOOK)
+        self._analysed = analysed
+
+    @cached_property
+    def _excerpt(self) -> Excerpt:
+        return Excerpt(self._analysed.x, self._analysed.samples, _LOOK)
 
     @cached_property
     def _values(self) -> Floats:
@@ -34,7 +39,7 @@ class Measurements:
         x, nothing = self._analysed.x, np.empty((0, 1))
         if x.genotypes or not x.encoding.holds_any_number or self._excerpt.p < FEWEST_VARIABLES:
             return nothing
-        some = Excerpt(self._analysed, _GLANCE).of_some_samples()
+        some = Excerpt(x, self._analysed.samples, _GLANCE).of_some_samples()
         if np.mean(some < 0) > 0.01 and not np.isnan(some).any():
             return nothing
         return self._excerpt.of_some_samples()
@@ -78,17 +83,19 @@ class Measurements:
         return followed
 
 
-def adjusted_for(analysed: Analysed, names: tuple[str, ...], log: DataLog) -> Samples:
+def adjusted_for(
+    x: VariableSource, samples: Samples, names: tuple[str, ...], log: DataLog
+) -> Samples:
     """The samples, with their depth or their gaps among the covariates."""
-    samples = analysed.samples
     if not names:
         return samples
+    analysed = Analysed(x, samples)
     if not len(analysed.raw.matrix):
         raise InputError(f"{log.x_name} has no variable to go by. Remove data.adjust_for.")
-    rows = [Measurements(analysed).of_samples[name] for name in names]
+    of_samples = Measurements(analysed).of_samples
     log.note(f"Adjusting for each sample's {' and '.join(WORDS[name] for name in names)}.")
     known = [] if samples.covariates is None else [samples.covariates]
-    return replace(samples, covariates=np.vstack([*known, *rows]))
+    return replace(samples, covariates=np.vstack([*known, *(of_samples[name] for name in names)]))
 
 
 def warn_of_raw_values(

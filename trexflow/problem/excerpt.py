@@ -1,6 +1,7 @@
 """Enough of x's values, as they were given, to show what it holds and how large each sample is."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches, ids_of
 from trexflow.compute.records import runs_of
 from trexflow.method.mixed_model.thinning import evenly_spaced
 from trexflow.problem.analysed import Analysed
+from trexflow.problem.samples import Samples
+from trexflow.problem.source import VariableSource
 
-ENTRIES = 1 << 23  # that are held at a time
-_STRETCHES = 64  # of x, as a file is read far faster in one piece
+_ENTRIES = 1 << 23  # that are held at a time
+_ENTRIES_PER_STRETCH, _FEWEST_STRETCHES = 1 << 17, 4  # as each opens a file, and checks all of it
 
 
 class Excerpt:
@@ -19,15 +22,16 @@ class Excerpt:
     A sample's depth is that of its whole library, whichever genes are analysed.
     """
 
-    def __init__(self, analysed: Analysed, entries: int = ENTRIES) -> None:
-        whole = analysed.without_lists()
+    def __init__(self, x: VariableSource, samples: Samples, entries: int = _ENTRIES) -> None:
+        whole = Analysed(x, replace(samples, chosen=None, covariates=None))
         self._given, self.p = whole.given, len(whole.given.matrix)
         self.rows = np.arange(whole.x.n) if self._given.samples is None else self._given.samples
         self._most_rows = int(entries**0.5 / 1.41)  # so that there are twice as many variables
         count = min(entries // min(len(self.rows), self._most_rows), self.p)
         is_taken = np.full(self.p, count == self.p)
-        for start in evenly_spaced(self.p, _STRETCHES) if count < self.p else NO_IDS:
-            is_taken[start : start + max(count // _STRETCHES, 1)] = True
+        stretches = max(entries // _ENTRIES_PER_STRETCH, _FEWEST_STRETCHES)
+        for start in evenly_spaced(self.p, stretches) if count < self.p else NO_IDS:
+            is_taken[start : start + max(count // stretches, 1)] = True
         self._spans = [range(*run) for run in runs_of(is_taken).tolist()]
         self.records = whole.records_of(np.concatenate([NO_IDS, *map(ids_of, self._spans)]))
 

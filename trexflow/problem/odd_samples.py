@@ -19,6 +19,7 @@ from trexflow.problem.analysed import Analysed
 from trexflow.problem.blocks import numbered
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
+from trexflow.problem.source import sample_names
 
 _REASON = "far from the others in x, and data.odd_samples is drop"
 _FEWEST = 10  # variables that vary, and samples
@@ -99,4 +100,4 @@ def without_odd_samples(analysed: Analysed, log: DataLog) -> Samples:
 
 
 def _names(analysed: Analysed, places: Ids, log: DataLog) -> list[str]:
-    return analysed.sample_names(analysed.samples.rows[places], log)
+    return sample_names(analysed.x, analysed.samples.rows[places], log)

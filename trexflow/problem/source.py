@@ -9,6 +9,7 @@ from trexflow.compute.arrays import Array, Ids
 from trexflow.compute.encodings import DENSE
 from trexflow.compute.encodings.base import Encoding
 from trexflow.compute.records import Matrix
+from trexflow.problem.log import DataLog
 from trexflow.readers.base import Labels
 
 
@@ -47,6 +48,12 @@ class VariableSource(Protocol):
 
     def chromosome_ends(self) -> dict[str, int]:
         """The greatest position on each chromosome."""
+
+
+def sample_names(x: VariableSource, rows: Ids, log: DataLog) -> list[str]:
+    """The ids of these rows of x, or else their numbers."""
+    ids = x.samples().get("id")
+    return [ids[row] if ids else log.fix(f"row {row + 1}", f"row {row}") for row in rows.tolist()]
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from trexflow.problem.excerpt import Excerpt
 from trexflow.problem.log import DataLog
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
+from trexflow.problem.source import VariableSource, sample_names
 
 NO_LOGARITHM = (
     "A value below 0 has no logarithm. If x is on a logarithmic scale already, set data.transform: "
@@ -31,11 +32,11 @@ NO_LOGARITHM = (
 )
 
 
-def with_recoding(analysed: Analysed, analysis: Analysis, log: DataLog) -> Samples:
+def with_recoding(x: VariableSource, samples: Samples, analysis: Analysis, log: DataLog) -> Samples:
     """The samples, with any transform and filling that the analysis asks for."""
-    x, fills = analysed.x, analysis.missing == "minimum"
+    fills = analysis.missing == "minimum"
     if not (analysis.changes_x or fills):
-        return analysed.samples
+        return samples
     limits = analysis.cleaning(x.genotypes)
     if x.genotypes or (limits.min_maf, limits.min_mac, limits.min_info) != (None, None, None):
         key = "data.transform" if analysis.changes_x else "data.missing: minimum"
@@ -48,15 +49,15 @@ def with_recoding(analysed: Analysed, analysis: Analysis, log: DataLog) -> Sampl
     if kind:
         log.note(f"Each variable is replaced by {kind.words}.")
     if kind and kind.has_sizes:
-        excerpt = Excerpt(analysed)
+        excerpt = Excerpt(x, samples)
         sizer = _learnt(kind(), excerpt, fills, limits.min_detected or 0, log)
         are_used = np.isin(excerpt.records, sizer.records)
         found = np.hstack([sizer(band[are_used]) for band in excerpt.bands()])
-        refuse_empty(analysed.sample_names(excerpt.rows[np.isnan(found).any(axis=0)], log), log)
+        refuse_empty(sample_names(x, excerpt.rows[np.isnan(found).any(axis=0)], log), log)
         sizes = np.ones((len(found), x.n))
         sizes[:, excerpt.rows] = found
         recoding = replace(recoding, sizes=sizes, sizer=sizer)
-    return replace(analysed.samples, recoding=recoding)
+    return replace(samples, recoding=recoding)
 
 
 def _learnt(

@@ -1,6 +1,7 @@
 """Each lead against y: by class, along a line, or as survival curves."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,8 +48,7 @@ def _points(prepared: StoredData, signal: Document, title: str, data: Document, 
         if is_discrete:
             _boxes(axes, kinds, samples.y, None)
         else:
-            shown = _thinned(np.flatnonzero(~np.isnan(values)))
-            axes.plot(values[shown], samples.y[shown], "o", color=BLUE, ms=2.5, alpha=0.6, mew=0)
+            _dots(axes, values, samples.y, ~np.isnan(values), BLUE)
     else:
         codes = np.unique(samples.y)
         names = (samples.names and samples.names.classes) or [f"{code:g}" for code in codes]
@@ -67,8 +67,15 @@ def _with_scale(name: str, scale: str | None) -> str:
     return f"{name} ({scale})" if scale else name
 
 
-def _thinned(places: Ids) -> Ids:
-    return places[:: 1 + (len(places) - 1) // _MOST_POINTS] if len(places) else places
+def _dots(axes: Axes, across: Floats, up: Floats, among: Array, colour: str) -> None:
+    shown = np.flatnonzero(among)[:: 1 + among.sum() // _MOST_POINTS]
+    style: dict[str, Any] = {
+        "ms": 2.5,
+        "alpha": 0.6,
+        "mew": 0,
+        "rasterized": len(among) > _MOST_MARKS,
+    }
+    axes.plot(across[shown], up[shown], "o", color=colour, **style)
 
 
 def _counted(kinds: dict[str, Array]) -> list[str]:
@@ -81,8 +88,7 @@ def _boxes(axes: Axes, kinds: dict[str, Array], values: Floats, pairs: Ids | Non
     across = 0.4 * streams.uniforms(streams.stream_key("jitter"), len(values)) - 0.2
     for place, (colour, among) in enumerate(zip(COLOURS, kinds.values(), strict=False)):
         across[among] += place
-        shown = _thinned(np.flatnonzero(among))
-        axes.plot(across[shown], values[shown], "o", color=colour, ms=2.5, alpha=0.6, mew=0)
+        _dots(axes, across, values, among, colour)
     if pairs is not None and pairs.max() < _MOST_PAIRS:
         for pair in np.flatnonzero(np.bincount(pairs) == 2):
             axes.plot(across[pairs == pair], values[pairs == pair], color=GREY, lw=0.4, zorder=1)

@@ -56,7 +56,7 @@ def truer_forms_of(prepared: Prepared, config: Config) -> dict[str, Form]:
     if found.assay and data.transform is None:
         advised = data.model_copy(update={"transform": found.assay.transform})
         with suppress(InputError):  # as for an empty sample, which such a run would name
-            samples = with_recoding(prepared, advised, DataLog())
+            samples = with_recoding(prepared.x, prepared.samples, advised, DataLog())
             raw = Analysed(prepared.x, samples, prepared.ancestry, prepared.pcs).raw
             forms["scale"] = partial(_columns, raw)
     if data.missing == "mean" and found.has_a_detection_limit:
