@@ -40,6 +40,7 @@ def table(kind):
         "genotypes": np.where(gaps, np.nan, rng.binomial(2, 0.1, (N, P))),
         "dosages": np.clip(rng.binomial(2, 0.1, (N, P)) + normal / 10, 0, 2),
         "mutations": rng.random((N, P)) < 0.05,
+        "mutations and titres": np.where(np.arange(P) < 3, intensities / 1e4, gaps),
     }[kind].astype(float)
 
 
@@ -64,6 +65,7 @@ def files(X, y):
         ("genotypes", None, "mean"),
         *((kind, None, None) for kind in ("logarithms of counts", "normal", "heights", "scores")),
         *((kind, None, None) for kind in ("methylation", "dosages", "mutations")),
+        ("mutations and titres", None, None),
     ],
 )
 def test_init_proposes_what_a_run_would_warn_of(kind, transform, missing):

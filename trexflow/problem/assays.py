@@ -55,10 +55,13 @@ def assay_of(values: Floats, p: int) -> Assay | None:
     positive, highest = judged[judged > 0], np.nanmax(values)
     if not len(positive):
         return None
-    if np.mean(positive == positive.round()) > 0.5 and np.quantile(positive, 0.05) < _LOW_COUNT:
-        return COUNTS if highest > _MOST_CODE and _vary_like_counts(judged) else None
-    if _are_proportions(np.nansum(values, axis=0) * p / len(values), highest):
+    are_whole = np.mean(positive == positive.round()) > 0.5
+    if not are_whole and _are_proportions(np.nansum(values, axis=0) * p / len(values), highest):
         return PROPORTIONS
+    if np.mean(np.nanmax(judged, axis=1) <= 2) > 0.8:  # calls or marks, beside a few other columns
+        return None
+    if are_whole and np.quantile(positive, 0.05) < _LOW_COUNT:
+        return COUNTS if highest > _MOST_CODE and _vary_like_counts(judged) else None
     return INTENSITIES if highest > _MOST_LOGARITHM and _are_evened_by_logs(judged) else None
 
 
