@@ -117,11 +117,13 @@ def test_sizes_from_part_of_a_large_x_are_nearly_the_same(name, monkeypatch):
 
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_a_fitted_estimator_treats_each_new_sample_alone_by_what_it_learnt(name):
-    X, y = read_counts(n=130)
-    X = pd.DataFrame(with_gaps(X)).add_prefix("g")
+    X, y = read_counts(n=130, reads=20_000)
+    X = pd.DataFrame(np.where(X < np.quantile(X, 0.05, axis=0), np.nan, X)).add_prefix("g")
+    y = y + 3 * np.log(X.sum(axis=1).to_numpy()) * (name in ("log", "rank"))  # these keep the depth
     fitted = package.TRexSelector(**GREEDY, x_transform=name, missing="minimum", keep="leads")
     known = fitted.set_output(transform="pandas").fit_transform(X[:100], y[:100])
     assert list(known) == [s.name for s in sorted(fitted.result_.signals, key=lambda s: s.index)]
+    assert len(known.columns) > 1
     slopes = np.linalg.lstsq(known.assign(one=1), y[:100])[0][:-1]
     assert sorted(slopes) == pytest.approx(sorted(s.effect for s in fitted.result_.signals))
     fitted = pickle.loads(pickle.dumps(fitted))
