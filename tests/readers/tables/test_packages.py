@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -105,3 +106,20 @@ def test_merged_cells_are_filled_and_error_cells_are_named():
     assert (
         "errors in 1 of its cells, which are read as missing: B3 is #REF!" in result["warnings"][0]
     )
+
+
+def test_an_opendocument_sheet():
+    def cell(value):
+        if isinstance(value, str):
+            content = f'office:value-type="string"><text:p>{value}</text:p>'
+        else:
+            content = f'office:value-type="float" office:value="{value}">'
+        return f"<table:table-cell {content}</table:table-cell>"
+
+    lines = [["id", "y", *VARIANTS], *([IDS[i], Y[i], *G[i]] for i in range(N))]
+    rows = "".join(f"<table:table-row>{''.join(map(cell, x))}</table:table-row>" for x in lines)
+    with zipfile.ZipFile("x.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="data">{rows}</table:table>')
+    assert_right(run({"x": "x.ods", "y": {"column": "y"}}))

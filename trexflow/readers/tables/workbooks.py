@@ -45,6 +45,19 @@ def _visible(book: Any) -> list[str]:
     return [sheet.name for sheet in visible or sheets]
 
 
+def _sheet_and_merged_cells(book: Any, title: str) -> tuple[Any, list[Range]]:
+    import python_calamine
+
+    if not hasattr(python_calamine, "MergedCellsNotSupported"):  # before 0.12 they came unasked
+        sheet = book.get_sheet_by_name(title)
+        return sheet, sheet.merged_cell_ranges or []
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+        return sheet, sheet.merged_cell_ranges
+    except python_calamine.MergedCellsNotSupported:  # as in an .ods
+        return book.get_sheet_by_name(title, load_merged_cells=False), []
+
+
 def is_another_sheet(path: Path, sheet: str | None, of_x: str | None) -> bool:
     """Whether a sheet that is named for y or covariates isn't the one that x is on."""
     if sheet and not of_x:
@@ -105,7 +118,7 @@ class Workbook(Table):
                 f"{path} has no sheet {wanted!r}. Choose from {a_few(book.sheet_names)}."
             )
         for place, title in enumerate(titles):
-            sheet = book.get_sheet_by_name(title)
+            sheet, merged = _sheet_and_merged_cells(book, title)
             values = sheet.to_python(skip_empty_area=False)
             if any(value != "" for row in values for value in row):
                 if wanted is None and titles[place + 1 :]:
@@ -113,7 +126,7 @@ class Workbook(Table):
                         f"Of the sheets {a_few(titles[place:])} in {path.name}, the first was "
                         "read; the key `sheet` picks another."
                     )
-                return title, values, sheet.merged_cell_ranges or []
+                return title, values, merged
         return "", [], []
 
     def _rows(self) -> Iterator[Line]:
