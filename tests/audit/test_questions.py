@@ -174,6 +174,7 @@ def test_a_table_that_a_spreadsheet_saved_verifies_and_an_edited_one_names_its_r
     assert "signals[1].p_value" in problems("result.json")
 
 
+@pytest.mark.long
 def test_a_studys_tables_verify_whole_or_for_one_response():
     columns("p.tsv", id=IDS, a=Y, b=-Y + AGE / 50)
     data = bed() | {"y": "p.tsv"}

@@ -95,7 +95,7 @@ def test_exported_dummies_give_the_recorded_experiments_in_scikit_learn(dummies)
 
 
 @pytest.mark.parametrize(
-    "dtype", [">f8", "f4", "i1", *long("<f8", "f2", "i8", "i2", "u1", "?", "g")]
+    "dtype", [">f8", "i1", *long("f4", "<f8", "f2", "i8", "i2", "u1", "?", "g")]
 )
 @pytest.mark.parametrize("order", ["C", "F", "rows", "tall"])
 def test_npy_of_any_order_and_type(dtype, order, monkeypatch):

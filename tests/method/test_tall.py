@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from commands import long
 from hard_designs import DESIGNS
 from helpers import ROOMY, experiments_of, posed, regression
 from oracles import standardise
@@ -129,7 +130,7 @@ def assert_same_result(found, expected):
     assert found.diagnostics == pytest.approx(expected.diagnostics)
 
 
-@pytest.mark.parametrize("solver", ["greedy", "lar", "lasso"])
+@pytest.mark.parametrize("solver", ["greedy", "lar", *long("lasso")])
 @pytest.mark.parametrize("case", CASES)
 def test_genotypes_give_the_same_result(tall, case, solver):
     missing, covariates, samples = CASES[case]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from commands import as_json, bed_data, config, refusal, run, trexflow
+from commands import as_json, bed_data, config, long, refusal, run, trexflow
 from helpers import siblings, survival
 
 import trexflow as package
@@ -58,7 +58,11 @@ def test_a_run_shows_exports_draws_and_verifies_its_hazard_ratios():
 
 @pytest.mark.parametrize(
     ("censored", "event"),
-    [("FALSE", "TRUE"), (1, 2), ("Alive", "Dead"), ("0:LIVING", "1:DECEASED"), ("no", "yes")],
+    [
+        (1, 2),
+        ("Alive", "Dead"),
+        *long(("FALSE", "TRUE"), ("0:LIVING", "1:DECEASED"), ("no", "yes")),
+    ],
 )
 def test_events_may_be_written_as_registries_write_them(censored, event):
     result = stored(data(died=np.where(Y["event"], event, censored)))

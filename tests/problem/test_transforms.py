@@ -118,7 +118,7 @@ def test_sizes_from_part_of_a_large_x_are_nearly_the_same(name, monkeypatch):
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_a_fitted_estimator_treats_each_new_sample_alone_by_what_it_learnt(name):
     X, y = read_counts(n=130, reads=20_000)
-    X = pd.DataFrame(np.where(X < np.quantile(X, 0.05, axis=0), np.nan, X)).add_prefix("g")
+    X = pd.DataFrame(np.where(np.quantile(X, 0.05, axis=0) > X, np.nan, X)).add_prefix("g")
     y = y + 3 * np.log(X.sum(axis=1).to_numpy()) * (name in ("log", "rank"))  # these keep the depth
     fitted = package.TRexSelector(**GREEDY, x_transform=name, missing="minimum", keep="leads")
     known = fitted.set_output(transform="pandas").fit_transform(X[:100], y[:100])

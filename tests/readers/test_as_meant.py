@@ -195,6 +195,7 @@ def test_a_transport_file_that_is_cut_short(size):
 
 
 @needs("Rscript")
+@pytest.mark.long
 def test_rs_ordinary_columns_labels_and_repeated_names():
     pytest.importorskip("rdata")
     frame(y=Y).to_csv("x.csv")

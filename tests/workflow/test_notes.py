@@ -58,6 +58,7 @@ def with_private_notes():
     return {"x": "x.csv", "y": {"file": "y.txt", "column": "y"}, "covariates": "y.txt"}
 
 
+@pytest.mark.long
 def test_receipts_whose_notes_are_strings_are_understood():
     first, plan = run(data := with_private_notes()), as_json("plan", config(data=data))
     for path in STORE.glob("receipts/*.json"):

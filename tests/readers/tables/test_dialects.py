@@ -32,7 +32,7 @@ from cohort import (
     refused,
     write,
 )
-from commands import as_json, config, refusal, run
+from commands import as_json, config, long, refusal, run
 
 BY_VARIANT = list(zip(VARIANTS, G.T.astype(int).tolist(), strict=True))
 
@@ -75,7 +75,7 @@ DIALECTS = {
 }
 
 
-@pytest.mark.parametrize("told", [{}, {"variables": "rows"}], ids=str)
+@pytest.mark.parametrize("told", [{}, *long({"variables": "rows"})], ids=str)
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_a_dialect_is_known_by_its_first_lines(dialect, told):
     write("x.txt", *DIALECTS[dialect])

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow.feather
 import pytest
 import scipy.sparse
-from commands import QUICK, STORE, as_json, config, names, refusal, run, sql, trexflow
+from commands import QUICK, STORE, as_json, config, long, names, refusal, run, sql, trexflow
 from helpers import regression
 
 import trexflow as package
@@ -87,9 +87,14 @@ SAVED = {
     "everything quoted": WITH_Y.to_csv(quoting=1),
     "a minus sign from a word processor": CLEAN.replace("-", "−"),
 }
+RARER = (
+    *("UTF-16 without a mark", "CR", "Excel's hint", "quoted decimal commas", "a padded title"),
+    *("tabs mixed with spaces", "trailing separators on data only", "empty columns"),
+    *("tabs and decimal commas", "spaces after commas", "a minus sign from a word processor"),
+)
 
 
-@pytest.mark.parametrize("form", SAVED)
+@pytest.mark.parametrize("form", [*(form for form in SAVED if form not in RARER), *long(*RARER)])
 def test_text_as_people_save_it(form):
     content = SAVED[form]
     Path("x.csv").write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -86,6 +86,7 @@ def test_a_damaged_ledger_is_named():
 
 
 @pytest.mark.sqlite
+@pytest.mark.long
 def test_a_reader_with_an_open_transaction_blocks_no_run():
     run(npy_data())
     reader = sqlite3.connect(LEDGER, timeout=0, isolation_level=None)

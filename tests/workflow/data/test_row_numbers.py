@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohort import AGE, IDS, VARIANTS, G, N, Y, assert_right, bed, refused, write
-from commands import run
+from commands import long, run
 
 RNG = np.random.default_rng(3)
 RID, ORDER = 5000 + 3 * np.arange(N), RNG.permutation(N)
@@ -30,7 +30,7 @@ def variables(before=(), after=()):
     return dict(before) | dict(zip(VARIANTS, G.T, strict=True)) | dict(after)
 
 
-@pytest.mark.parametrize("counter", ["", "Unnamed: 0", "X", "plot"])
+@pytest.mark.parametrize("counter", ["", "plot", *long("Unnamed: 0", "X")])
 @pytest.mark.parametrize(("name", "ids"), [("RID", RID), ("code", IDS)])
 def test_the_ids_beside_row_numbers_are_used(counter, name, ids):
     table("pheno.csv", {name: ids, "trait": Y}, ORDER, counter)

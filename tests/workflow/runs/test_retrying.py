@@ -197,6 +197,7 @@ def test_a_dead_owners_lease_is_waited_out(monkeypatch):
     assert "Waiting for process" in said
 
 
+@pytest.mark.long
 def test_the_folder_has_the_files_of_a_finished_run_and_of_no_other(monkeypatch):
     config(data=study_data())
     first = as_json("run", "config.yaml", "-o", "out/a")
