@@ -365,6 +365,13 @@ def row(case, method, outcomes):
     return f"| {' | '.join(cells)} |"
 
 
+def compile_always():
+    """A worker runs many small trials, which together repay loading numba."""
+    from trexflow.compute import tuning
+
+    tuning.WORTH_COMPILING = 0
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -377,7 +384,8 @@ def main():
     if arguments.keep:
         arguments.keep.mkdir(parents=True, exist_ok=True)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers
-    with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(arguments.processes, context, compile_always) as pool:
         for table in arguments.tables or OTHER_TABLES | TABLES:
             if table in OTHER_TABLES:
                 OTHER_TABLES[table](arguments.data, pool)
