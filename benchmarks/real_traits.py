@@ -14,6 +14,8 @@ import peers
 import trait_designs
 from harness import timed
 
+from trexflow.method.spec.versions import NEWEST
+
 
 def print_header(*columns):
     print(f"\n| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
@@ -38,7 +40,7 @@ def _lone_trial(dummies, fdr, trial):
     """For each version: whether the cause was found, and the seconds."""
     X, y, causes, _ = trait_designs.Effects(1, 1.5).draw(trial, None, n=200, p=500)
     outcome = {}
-    for version in (1, 2) if trial % 2 else (2, 1):
+    for version in (1, NEWEST) if trial % 2 else (NEWEST, 1):
         start = time.perf_counter()
         result = greedy(X, y, dummies=dummies, fdr=fdr, seed=trial, version=version)
         found = any(signal.index in causes for signal in result.signals)
@@ -51,7 +53,7 @@ def lone_cause(folder, pool, trials=200):
     for dummies in ("s1", "s2", "iid", "lazy"):
         for fdr in (0.1, 0.05, 0.01, 0.001):
             outcomes = list(pool.map(partial(_lone_trial, dummies, fdr), range(trials)))
-            new, old = (np.array([outcome[v] for outcome in outcomes]) for v in (2, 1))
+            new, old = (np.array([outcome[v] for outcome in outcomes]) for v in (NEWEST, 1))
             found = (f"{each[:, 0].mean():.0%}" for each in (new, old))
             ratio = np.median(new[:, 1]) / np.median(old[:, 1])
             print_row(f"`{dummies}`", fdr, trials, *found, f"{ratio:.2f}")
@@ -100,7 +102,7 @@ def check(folder, pool, trials=200):
         "two groups": batch(by_frequency=True).draw(0, folder),
     }
     for name, (X, y, _, covariates) in cases.items():
-        for version in (2, 1):
+        for version in (NEWEST, 1):
             arrays = {"x": X, "y": y} | ({} if covariates is None else {"covariates": covariates})
             result = _checked(arrays, version, trials)
             rate = "{fdr:.3f} ({fdr_se:.3f})".format(

@@ -10,6 +10,7 @@ import scipy
 
 from trexflow.compute.arrays import Floats, Ids
 from trexflow.errors import InputError, a_few, did_you_mean
+from trexflow.method.step_up import count_passing
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.problem.analysed import Analysed
 from trexflow.problem.log import DataLog
@@ -90,7 +91,7 @@ def _is_followed_by_x(raw: RawVariables, curve: Floats) -> bool:
     """By Simes' test of the sampled variables."""
     correlations = [columns @ curve for columns in sampled_columns(raw, _VARIABLES)]
     p_values = np.sort(raw.space.share_reaching(np.concatenate([[], *correlations])))
-    return bool((p_values * len(p_values) <= _IN_X * np.arange(1, len(p_values) + 1)).any())
+    return count_passing(p_values, _IN_X / max(len(p_values), 1)) > 0
 
 
 def warn_of_curves(analysed: Analysed, y: Floats, asked: Curves, log: DataLog) -> None:

@@ -11,6 +11,7 @@ from trexflow.method.signals.factors import hidden_factor, may_have_a_factor
 from trexflow.method.signals.fits import Fit
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
+from trexflow.method.step_up import count_passing
 from trexflow.method.variables.fair import ColumnDistributions, ResidualDistribution
 from trexflow.method.variables.panels import Panel
 from trexflow.method.variables.summaries import MISSING
@@ -72,8 +73,7 @@ def significant_alone(work: Workspace) -> dict[str, int]:
     )
     strong = correlations[np.abs(correlations) >= problem.space.correlation_reached_by(fdr)]
     p_values = np.sort(problem.space.share_reaching(strong))
-    passing = np.flatnonzero(p_values <= fdr * np.arange(1, len(p_values) + 1) / count)
-    return {"significant_alone": int(passing.max(initial=-1)) + 1, "tested_alone": count}
+    return {"significant_alone": count_passing(p_values, fdr / count), "tested_alone": count}
 
 
 def inflation(

@@ -26,6 +26,7 @@ from trexflow.method.signals.units import per_deviation, unit_of
 from trexflow.method.signals.weighing import Weighed, weigh
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.step_up import count_passing
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -208,8 +209,7 @@ def held_to_the_bar(
         if grouping:
             groups = joined(fit, sets, grouping)
             best = p_values[[group.places[0] for group in groups]]
-            passing = np.flatnonzero(best <= bar.p_value(1) * np.arange(1, len(groups) + 1))
-            failing = [group.places[-1] for group in groups[passing.max(initial=-1) + 1 :]]
+            failing = [group.places[-1] for group in groups[count_passing(best, bar.p_value(1)) :]]
         if not failing and p_values[-1] > bar.p_value(len(leads)) * (1 + 1e-9):
             failing = [len(leads) - 1]
         if not failing:

@@ -12,6 +12,7 @@ from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Fit
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.step_up import count_passing
 from trexflow.method.variables.panels import Panel
 
 _SPARE = 10  # degrees of freedom that the full fit must leave
@@ -44,8 +45,7 @@ def _passing(t_values: Floats, freedom: int, p: int, fdr: float) -> int:
     """How many pass, with Storey's estimate of the nulls. Redundant variables are among them."""
     p_values = np.sort(2 * scipy.special.stdtr(freedom, -t_values))
     nulls = min(2 * (1 + int((p_values > 0.5).sum())) + p - len(p_values), p)
-    passing = np.flatnonzero(p_values <= fdr * np.arange(1, len(p_values) + 1) / nulls)
-    return int(passing.max(initial=-1)) + 1
+    return count_passing(p_values, fdr / nulls)
 
 
 def _variance_ratios(
