@@ -36,6 +36,12 @@ def long(*cases):
     ]
 
 
+def long_but(cases, *quick):
+    """All the cases, of which the quick run has only those that are named."""
+    assert set(quick) <= set(cases)
+    return [*quick, *long(*(case for case in cases if case not in quick))]
+
+
 def trexflow(*arguments, status=0, input=None):
     runner = CliRunner()
     runner.mix_stderr = False  # which click 8.1 needs to be told

@@ -66,6 +66,7 @@ def by_resume(X, y):
 
 
 @pytest.mark.parametrize("way", [by_select, by_estimator, by_run, by_resume])
+@pytest.mark.long
 def test_warnings_and_tips_reach_python(way):
     with pytest.warns(trexflow.TrexflowWarning) as heard:
         result = way(*regression(1, n=150, p=200, rho=0.95, snr=3))

@@ -196,6 +196,7 @@ def test_rm_asks_first_and_gc_takes_only_what_no_run_needs():
     assert run(table_data())["result_digest"] == first["result_digest"]
 
 
+@pytest.mark.long
 def test_rows_of_lazy_dummies_give_way_when_iid_takes_over(monkeypatch):
     monkeypatch.setattr("trexflow.method.spec.constants.MOST_EXPLORED", 0.002)
     data, deep = npy_data(n=100, p=100, snr=20), {"dummy_factor": 100, "fdr": 0.9, "max_t": 22}

@@ -115,6 +115,7 @@ def problems(path, run_id="last"):
     "flag", [["--signals"], *long([], ["--groups"], ["--pairs"], ["--associations"])]
 )
 @pytest.mark.sqlite  # as each store needs a ledger of its own
+@pytest.mark.long
 def test_every_export_verifies_here_and_from_an_archive_but_not_for_another_run(flag):
     data = bed_data(*siblings(p=600)[:2]) | {"relatedness": True, "relatedness_rank": 3}
     other = run(data | {"exclude": "s0"}, **GREEDY)["run_id"]
@@ -139,6 +140,7 @@ def saved(rows, path="saved.csv", encoding="utf-8", **dialect):
     return path
 
 
+@pytest.mark.long
 def test_a_table_that_a_spreadsheet_saved_verifies_and_an_edited_one_names_its_row():
     proteins()
     trexflow("export", "last", "--signals", "-o", "table.csv")

@@ -106,6 +106,7 @@ def test_reselect_equals_a_fresh_greedy_run_and_reuses_the_path(dummies, monkeyp
     assert again["result_digest"] == strict["result_digest"]
 
 
+@pytest.mark.long
 def test_a_study_scores_the_signals_of_each_solver():
     study = {"trials": 2, "grid": {"selector.solver": ["lar", "greedy"]}}
     data = {"simulate": {"n": 100, "p": 200, "active": 4, "snr": 10}}

@@ -74,6 +74,7 @@ def test_the_python_api_runs_and_resumes():
 
 
 @pytest.mark.parametrize("dummies", ["s1", "s2", "iid"])
+@pytest.mark.long
 def test_exported_dummies_give_the_recorded_experiments_in_scikit_learn(dummies):
     X, y = regression()
     result = run(npy_data(), dummies=dummies, solver="lasso", dummy_factor=2)
@@ -95,7 +96,7 @@ def test_exported_dummies_give_the_recorded_experiments_in_scikit_learn(dummies)
 
 
 @pytest.mark.parametrize(
-    "dtype", [">f8", "i1", *long("f4", "<f8", "f2", "i8", "i2", "u1", "?", "g")]
+    "dtype", [">f8", *long("i1", "f4", "<f8", "f2", "i8", "i2", "u1", "?", "g")]
 )
 @pytest.mark.parametrize("order", ["C", "F", "rows", "tall"])
 def test_npy_of_any_order_and_type(dtype, order, monkeypatch):

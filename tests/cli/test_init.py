@@ -36,6 +36,7 @@ def test_genotypes_and_a_file_of_phenotypes():
     assert leads >= {"v3", "v11", "v20"}
 
 
+@pytest.mark.long
 def test_many_variants_get_the_mixed_model_and_the_fam_serves_as_y():
     bed_data(*families(p=1200))
     data, _, leads = written("--x", "g.bed")

@@ -64,6 +64,7 @@ def test_a_notebooks_backend_does_not_matter():
     assert Path("qq.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_names_that_the_font_lacks_get_another_or_a_warning():
     def said(name, path):
         run(table_data([name, "b", "c", "d"]))
@@ -74,6 +75,7 @@ def test_names_that_the_font_lacks_get_another_or_a_warning():
     assert "Warning" not in said("gene\U00030000", "c.svg")
 
 
+@pytest.mark.long
 def test_without_numbas_compiler_numpy_gives_the_same():
     expected = run(bed(), solver="greedy")["result_digest"]
     out, _ = in_a_process(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from commands import as_json, config
+from commands import as_json, config, long
 from commands import trexflow as command
 from helpers import batches, regression
 
@@ -13,7 +13,7 @@ def lone_cause():
     return regression(n=200, p=300, active=1, snr=2)
 
 
-@pytest.mark.parametrize("fdr", [0.1, 0.05, 0.01, 0.001])
+@pytest.mark.parametrize("fdr", [0.1, 0.001, *long(0.05, 0.01)])
 @pytest.mark.parametrize("dummies", ["s1", "s2", "iid", "lazy"])
 def test_a_lone_strong_cause_is_found_at_any_target(dummies, fdr):
     result = trexflow.select(*lone_cause(), solver="greedy", dummies=dummies, fdr=fdr)
@@ -84,6 +84,7 @@ def test_missing_values_are_blamed_where_they_explain_it_and_not_ancestry():
     assert "ancestry" not in text
 
 
+@pytest.mark.long
 def test_in_a_table_a_hidden_factor_is_not_called_ancestry():
     rng = np.random.default_rng(0)
     factor = rng.standard_normal((300, 1))

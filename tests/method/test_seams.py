@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import as_json, npy_data, run, trexflow
+from commands import as_json, long, npy_data, run, trexflow
 from helpers import ROOMY, TINY, posed, regression
 from method.mixed_model.test_mixed_model import reml, whitening
 
@@ -71,7 +71,7 @@ class Litters(Covariance):
         return np.log(1 + self.values * h / (1 - h)).sum()
 
 
-@pytest.mark.parametrize("encoding", [DENSE, GENOTYPES], ids=lambda each: each.name)
+@pytest.mark.parametrize("encoding", [DENSE, *long(GENOTYPES)], ids=lambda each: each.name)
 def test_a_covariance_needs_only_to_whiten_and_give_its_determinant(encoding, monkeypatch):
     monkeypatch.setattr(tuning, "TALL", 0)
     monkeypatch.setattr(tuning, "WORTH_COMPILING", 0)

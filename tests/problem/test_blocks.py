@@ -53,6 +53,7 @@ def as_families():
 @pytest.mark.parametrize(
     "way", [in_a_file_of_its_own, beside_y, in_x, as_numbers_in_x, as_families]
 )
+@pytest.mark.long
 def test_the_blocks_may_be_named_anywhere(way):
     result = run(way())
     assert_as_in_python(result, G, CAGED, blocks=CAGES)
@@ -83,6 +84,7 @@ def test_a_sample_that_the_file_lacks_stands_alone():
 
 
 @pytest.mark.parametrize("name", ["IID", "subject", "line"])
+@pytest.mark.long
 def test_ids_may_repeat_in_the_phenotype_file(name):
     visit = np.r_[[1] * N, [2] * (N // 2), [3] * (N // 3)]
     y = np.where(np.arange(len(VISITS)) == 125, np.nan, MEASURED)

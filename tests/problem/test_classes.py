@@ -134,6 +134,7 @@ WEIGHT = 70 + 3 * X[:, 5] + RNG.standard_normal(120)
         (1 * (WEIGHT > 71), WEIGHT),
     ],
 )
+@pytest.mark.long
 def test_a_covariate_that_gives_y_away_is_named(y, copy):
     covariates = {"age": RNG.integers(20, 80, 120), "again": copy}
     said = " ".join(as_json("run", table(y, covariates))["warnings"])
@@ -148,6 +149,7 @@ def test_covariates_may_give_y_away_together_but_a_strong_one_is_no_fault():
     assert "nearly all" not in warned(X, WEIGHT, covariates=WEIGHT + 1.2 * X[:, 6])[1]
 
 
+@pytest.mark.long
 def test_variables_that_are_significant_alone_are_counted_and_get_q_values():
     y = RNG.standard_normal(100)
     genes = RNG.standard_normal((100, 300)) + np.outer(y, np.arange(300) < 90)

@@ -49,6 +49,7 @@ def test_a_code_in_y_is_named_and_can_be_declared(path, y, code):
     assert not any("data.na" in warning for warning in result["warnings"])
 
 
+@pytest.mark.long
 def test_codes_in_a_covariate_and_words_for_missing_in_one_file_alone():
     columns("c.txt", id=IDS, age=np.where(FIRST, 999, AGE))
     assert "age has 999" in run(bed() | {"covariates": "c.txt"})["warnings"][0]
@@ -77,7 +78,7 @@ def test_what_looks_like_a_code(values, codes):
     assert codes_in(np.array(values, float)) == codes
 
 
-@pytest.mark.parametrize("path", ["x.csv", "x.npy", *long("t.csv", "x.parquet", "x.h5ad")])
+@pytest.mark.parametrize("path", ["x.csv", *long("x.npy", "t.csv", "x.parquet", "x.h5ad")])
 @pytest.mark.parametrize(
     ("X", "code"),
     [(G, -1), (G + np.sin(np.arange(N))[:, None].round(2), -999)],
@@ -128,6 +129,7 @@ def test_numeric_annotations_are_no_samples(path):
 
 
 @pytest.mark.parametrize("variables", ["columns", "rows"])
+@pytest.mark.long
 def test_what_is_excluded_is_not_parsed_and_not_used_unparsed_later(variables):
     table = frame(note=[*range(N - 1), "12;14"])
     (table if variables == "columns" else table.T).to_csv("x.csv")

@@ -61,7 +61,9 @@ ADVICE = [
 ]
 
 
-@pytest.mark.parametrize(("design", "for_files", "for_python", "keys"), ADVICE)
+@pytest.mark.parametrize(
+    ("design", "for_files", "for_python", "keys"), [ADVICE[1], *long(ADVICE[0], ADVICE[2])]
+)
 def test_each_is_warned_of_with_the_key_that_mends_it(design, for_files, for_python, keys):
     before = as_json("run", table(*design()))
     assert for_files in " ".join(before["warnings"])

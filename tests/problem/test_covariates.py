@@ -18,7 +18,7 @@ from cohort import (
     refused,
     write,
 )
-from commands import run
+from commands import long, run
 
 DAYS = np.arange(N) * 37 % 400
 
@@ -32,7 +32,7 @@ def dates(days, form):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d", "%Y-%m-%d 08:30:00", "%d.%m.%Y", "%m/%d/%y", "%d%b%Y"]
+    "form", ["%Y-%m-%d", *long("%Y-%m-%d 08:30:00", "%d.%m.%Y", "%m/%d/%y", "%d%b%Y")]
 )
 def test_a_date_is_a_number_of_days(form):
     assert_right(run(with_covariate(dates(DAYS, form))), covariates=DAYS)
@@ -72,6 +72,7 @@ def test_a_slip_in_a_category_is_a_warning():
         ("{}", "{}_pval"),
     ],
 )
+@pytest.mark.long
 def test_the_columns_beside_each_sample_of_an_array_are_ignored(names):
     header = [name.format(sample) for sample in IDS for name in names]
     rows = (

@@ -17,6 +17,7 @@ def warnings(data):
     return " ".join(run(bed() | data)["warnings"])
 
 
+@pytest.mark.long
 def test_samples_left_out_that_are_nearly_all_of_one_kind():
     status = np.where(DIED, "Dead", "Alive")
     columns("y.tsv", id=IDS, time=np.where(DIED & (AGE < 58), np.nan, TIME), status=status)
@@ -32,6 +33,7 @@ def test_samples_left_out_that_are_nearly_all_of_one_kind():
 
 
 @pytest.mark.parametrize(("shifts", "is_warned"), [([0, 3, -1, 2], True), ([0, 1, 2, 3], False)])
+@pytest.mark.long
 def test_a_covariate_of_few_whole_numbers_that_acts_as_a_factor(shifts, is_warned):
     data = {"y": columns("y.tsv", id=IDS, y=Y + np.array(shifts)[SITE])}
     covariates = {"file": columns("c.tsv", id=IDS, run=SITE)}
@@ -64,6 +66,7 @@ def test_delayed_entry_is_warned_of():
 
 
 @pytest.mark.parametrize("placeholder", ["[Not Available]", "'--", "Unknown", "not reported"])
+@pytest.mark.long
 def test_a_placeholder_is_no_status_and_no_age(placeholder):
     status = np.where(SITE == 0, placeholder, np.where(DIED, "1:DECEASED", "0:LIVING"))
     ages = np.where(np.arange(N) == 1, placeholder, AGE.astype(str))
@@ -78,6 +81,7 @@ def test_a_dash_beside_a_plus_is_a_label():
 
 
 @pytest.mark.parametrize("none", ["-", "---"])
+@pytest.mark.long
 def test_variables_with_no_gene_stand_alone(none):
     write("genes.tsv", *([f"v{j}", "GENE" if j == 20 else none] for j in range(30)))
     groups = run(bed() | {"groups": "genes.tsv"}, **GREEDY)["groups"]
@@ -85,6 +89,7 @@ def test_variables_with_no_gene_stand_alone(none):
 
 
 @pytest.mark.parametrize("chromosome", ["UNKNOWN", "chrUn", "Chr00"])
+@pytest.mark.long
 def test_unplaced_markers_are_no_locus(chromosome):
     data = bed()
     write("g.bim", *([chromosome, f"v{j}", 0, j + 1, "A", "G"] for j in range(30)))

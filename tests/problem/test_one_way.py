@@ -169,6 +169,7 @@ def test_two_spellings_of_a_chromosome_make_one_locus():
     assert len({group for _, group, _ in found["signals"]}) == 1
 
 
+@pytest.mark.long
 def test_relatives_are_sought_on_the_autosomes_alone():
     X, y, _ = siblings(p=1600)
     X[:, 800:] = X[np.arange(len(X)) // 20, 800:]  # which would make twenties of relatives

@@ -51,6 +51,7 @@ def with_gaps(X):
 
 
 @pytest.mark.parametrize("name", PLAINLY)
+@pytest.mark.long
 def test_a_transform_after_minima_is_that_of_the_plain_matrix(name):
     X, y = read_counts(n=200)
     X, y[:5] = with_gaps(X), np.nan  # the samples that are left out have no say
@@ -217,6 +218,7 @@ def test_what_cannot_be_transformed_is_refused_with_its_place(place, value, keys
     assert [word for word in words if word not in message] == []
 
 
+@pytest.mark.long
 def test_a_new_transform_is_one_class(monkeypatch):
     class Root(Transform):
         name, words, is_logarithm = "root", "its square root", False

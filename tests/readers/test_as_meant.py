@@ -59,6 +59,7 @@ def test_a_sparse_grm_in_any_compression(compression):
     ("scale", "how"),
     [(1, {"header": False}), (0.5, {}), (1, {"index": False}), (1, {"index_label": False})],
 )
+@pytest.mark.long
 def test_a_square_matrix_of_kinship_or_relationship(scale, how):
     pd.DataFrame(scale * RELATIONSHIP, IDS, IDS).to_csv("k.csv", **how)
     assert exported_pairs("k.csv") == PAIRS
@@ -170,6 +171,7 @@ def test_a_stale_bgi_is_refused_and_a_new_one_is_a_new_import():
 
 @needs("bcftools")
 @pytest.mark.parametrize("shift", [0, 30_000, 2_500_000, -2_500_000])
+@pytest.mark.long
 def test_a_stale_index_of_the_same_size_hides_no_variant(shift):
     header, _, body = Path(vcf(call)["x"]).read_text().rpartition("s119\n")
     rows = [line.split("\t", 2)[2] for line in body.splitlines()] * 40

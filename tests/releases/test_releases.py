@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import STORE, as_json, long, refusal, trexflow
+from commands import STORE, as_json, long, long_but, refusal, trexflow
 from releases import offer, pinned_results, pinned_studies
 
 from trexflow.method.spec.versions import NEWEST
@@ -71,11 +71,14 @@ def test_python_names_and_signatures(release):
     assert broken(then, now) == []
 
 
+def earlier_digests():
+    earlier = [RELEASES[name]["digests"] for name in sorted(RELEASES)[:-1]]
+    return {str(case): tuple(case) for cases in earlier for case in cases}.values()
+
+
 @pytest.mark.parametrize(
     ("command", "sections", "digest"),
-    list(
-        {str(case): case for release in RELEASES.values() for case in release["digests"]}.values()
-    ),
+    [*RELEASES[max(RELEASES)]["digests"], *long(*earlier_digests())],
     ids=lambda value: value[:8] if isinstance(value, str) else "",
 )
 def test_the_same_data_config_and_seed_keep_their_digest(command, sections, digest):
@@ -86,11 +89,8 @@ def test_the_same_data_config_and_seed_keep_their_digest(command, sections, dige
     assert offer.digest_of(command, sections) == digest
 
 
-LARGE = ("packed, two values", "packed, relatedness", "rounded")
-
-
 @pytest.mark.parametrize(
-    "name", [*(c for c in pinned_results.CASES if c not in LARGE), *long(*LARGE)]
+    "name", long_but(pinned_results.CASES, "plain", "plain, lazy", "genotypes")
 )
 @pytest.mark.parametrize(("release", "version"), [*long(("1.1.0", 1)), ("1.2.0", 2)])
 def test_greedy_keeps_its_digests_signals_and_tests(name, release, version):
@@ -109,7 +109,9 @@ def strays_from_its_pin(name, result):
     return broken(PINNED_STUDIES[name], pinned_studies.pinned_part(result), tolerance=1e-7)
 
 
-@pytest.mark.parametrize("name", PINNED_STUDIES)
+@pytest.mark.parametrize(
+    "name", long_but(PINNED_STUDIES, "plain", "pcs", "blocks", "classes", "survival")
+)
 def test_version_2_keeps_its_signals_sets_and_loci(name):
     pinned_studies.write_files()
     command = "run" if name in pinned_studies.CASES else "study"

@@ -77,6 +77,7 @@ def test_the_mixed_models_tests_are_generalised_least_squares():
 
 
 @pytest.mark.parametrize("path", ["t.csv", "t.tsv.gz", "t.parquet"])
+@pytest.mark.long
 def test_a_table_with_a_variable_that_is_left_out_and_one_beyond_any_float(path):
     frame(v0=1, v1=1e6 + Y + np.sin(np.arange(N)) / 1000, y=Y).to_csv("x.csv")
     run({"x": "x.csv", "y": {"column": "y"}})

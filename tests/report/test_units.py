@@ -58,6 +58,7 @@ def test_a_printed_result_has_the_rows_of_the_command_line():
     assert all(" ".join(line.split()[:8]) in shown for line in table.splitlines())
 
 
+@pytest.mark.long
 def test_the_report_names_all_that_was_done_and_plots_each_lead_by_class():
     X, y = read_counts(n=200)
     X[::7, 20] = np.nan

@@ -28,6 +28,7 @@ from trexflow.store.store import Store
 pytestmark = pytest.mark.sqlite
 
 
+@pytest.mark.long
 def test_rm_takes_several_runs_or_none():
     ids = [run(npy_data(), seed=seed)["run_id"] for seed in range(3)]
     assert "no run 'absent'" in refusal("rm", ids[0], "absent", "--yes")

@@ -80,6 +80,7 @@ def test_few_dummies_are_drawn_explicitly():
     assert lazy.result_digest == iid.result_digest
 
 
+@pytest.mark.long
 def test_an_experiment_that_explores_too_much_is_redone_with_explicit_dummies(monkeypatch):
     monkeypatch.setattr("trexflow.method.spec.constants.MOST_EXPLORED", 0.005)  # 50 dummies
     X, y = regression(0, n=140, p=100, snr=20)

@@ -227,6 +227,7 @@ def test_a_packed_panel_is_its_whitened_columns(packed, blocks):
 
 
 @pytest.mark.parametrize("solver", ["greedy", pytest.param("lar", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_packed_genotypes_and_any_budget_give_the_same_result(packed, solver, monkeypatch):
     settings = Selector(solver=solver, dummies="lazy", dummy_factor=25, experiments=4, max_t=6)
 

@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from commands import long
 from helpers import survival
 from scipy import optimize
 
@@ -40,7 +41,7 @@ def ratios_in_r(result, X, y, more, terms):
     return in_r(y | leads | more, f"summary({fit})$conf.int")[: len(leads), [0, 2, 3]]
 
 
-@pytest.mark.parametrize("distinct_times", [None, 6])
+@pytest.mark.parametrize("distinct_times", [6, *long(None)])
 def test_hazard_ratios_and_residuals_are_those_of_coxph(distinct_times):
     X, y, age = survival(distinct_times=distinct_times)
     site = np.arange(len(X)) % 3
@@ -56,6 +57,7 @@ def test_hazard_ratios_and_residuals_are_those_of_coxph(distinct_times):
     assert residuals == pytest.approx(expected[:, 0], abs=1e-6)
 
 
+@pytest.mark.long
 def test_lines_with_several_outcomes_get_the_robust_interval_of_coxph():
     X, y, age = survival(rows_each=3, distinct_times=20)
     kept = np.arange(len(X)) % 7 > 0

@@ -24,7 +24,7 @@ from cohort import (
     vcf,
     write,
 )
-from commands import bed_data, config, plink, refusal, run
+from commands import bed_data, config, long_but, plink, refusal, run
 
 GT, DS = ("GT", "String"), ("DS", "Float")
 MALE = np.arange(N) % 2 == 0
@@ -106,7 +106,9 @@ VCFS = {
 }
 
 
-@pytest.mark.parametrize("form", VCFS)
+@pytest.mark.parametrize(
+    "form", long_but(VCFS, "integer DS", "GP", "haploid", "missing in three ways")
+)
 def test_a_valid_vcf_gives_its_counts(form):
     cell, options, counts = VCFS[form]
     data = vcf(cell, **options) | {"y": PHENO}
@@ -155,7 +157,7 @@ EXPORTS = {
 }
 
 
-@pytest.mark.parametrize("form", EXPORTS)
+@pytest.mark.parametrize("form", long_but(EXPORTS, "p.pgen", "p.bcf", "p.bgen", "p.traw", "p.raw"))
 def test_all_that_plink_writes_gives_one_answer_with_chromosome_x(form):
     counts = np.where(np.arange(P) >= 10, ON_X, G)
     bed_data(counts, Y)
@@ -249,6 +251,7 @@ def test_compressed_plink_files_and_one_that_is_absent():
 
 
 @pytest.mark.parametrize("source", [None, "p.psam", "table.txt"])
+@pytest.mark.long
 def test_plinks_word_for_a_missing_category(source):
     bed()
     plink("--make-pgen", "--out", "p")

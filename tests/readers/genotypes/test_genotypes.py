@@ -145,6 +145,7 @@ def test_plinks_tables_give_the_same_selection(form, data):
     assert run(data)["result_digest"] == EXPECTED.result_digest
 
 
+@pytest.mark.long
 def test_a_csv_and_a_vcf_give_the_same_selection():
     write_bed()
     write_vcf()

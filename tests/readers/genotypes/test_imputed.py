@@ -150,6 +150,7 @@ def test_the_compiled_kernels_give_the_same_result(monkeypatch):
     assert effects[0] == pytest.approx(effects[1], rel=1e-9) and effects[0]
 
 
+@pytest.mark.long
 def test_calls_and_dosages_in_files_of_their_own_join_as_dosages():
     first = vcf("a.vcf", "GT", lambda d: ("0/0", "0/1", "1/1")[round(d)], variants=range(100))
     selected([first, vcf("b.vcf", variants=range(100, P))])
@@ -194,6 +195,7 @@ def haplotypes(dosage):
     return f"{min(dosage, 0.9):.3f},{dosage - min(dosage, 0.9):.3f}"
 
 
+@pytest.mark.long
 def test_haploid_dosages_are_summed():
     result = selected(vcf(fields="HDS", cell=haplotypes))
     np.testing.assert_array_equal(values_of(stored()), X.astype(np.float32))

@@ -95,6 +95,7 @@ def test_gemmas_files_have_no_header_and_no_ids():
 
 
 @pytest.mark.parametrize("pack", [gzip, bz2, lzma, None], ids=str)
+@pytest.mark.long
 def test_a_phenotype_bed_can_hold_y(pack):
     write(
         "y.bed",
@@ -146,6 +147,7 @@ def write_sample_file():
 
 
 @pytest.mark.parametrize("path", ["p.sample", "p.parquet", "p.feather", "p.h5ad"])
+@pytest.mark.long
 def test_declared_categories_in_a_file_of_covariates(path):
     table = pd.DataFrame({"site": pd.Categorical(SITE), "trait": BY_SITE}, pd.Index(IDS, name="id"))
     write_sample_file()
@@ -159,6 +161,7 @@ def test_declared_categories_in_a_file_of_covariates(path):
 
 
 @pytest.mark.parametrize("path", ["x.parquet", "x.feather", "x.h5ad"])
+@pytest.mark.long
 def test_declared_categories_in_x(path):
     table = frame(site=pd.Categorical(SITE), trait=BY_SITE)
     table.to_parquet("x.parquet")
@@ -176,6 +179,7 @@ def test_a_sample_file_says_which_column_is_the_phenotype():
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
+@pytest.mark.long
 def test_decimals_are_numbers_and_an_index_is_no_variable(save):
     path = "x." + save.__name__[3:]
     save(frame(y=Y).reset_index(drop=True).map(lambda value: Decimal(f"{value:.3f}")), path)

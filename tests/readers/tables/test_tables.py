@@ -11,7 +11,18 @@ import pandas as pd
 import pyarrow.feather
 import pytest
 import scipy.sparse
-from commands import QUICK, STORE, as_json, config, long, names, refusal, run, sql, trexflow
+from commands import (
+    QUICK,
+    STORE,
+    as_json,
+    config,
+    long_but,
+    names,
+    refusal,
+    run,
+    sql,
+    trexflow,
+)
 from helpers import regression
 
 import trexflow as package
@@ -87,14 +98,13 @@ SAVED = {
     "everything quoted": WITH_Y.to_csv(quoting=1),
     "a minus sign from a word processor": CLEAN.replace("-", "−"),
 }
-RARER = (
-    *("UTF-16 without a mark", "CR", "Excel's hint", "quoted decimal commas", "a padded title"),
-    *("tabs mixed with spaces", "trailing separators on data only", "empty columns"),
-    *("tabs and decimal commas", "spaces after commas", "a minus sign from a word processor"),
+COMMON = (
+    *("clean", "byte-order mark", "UTF-16", "Windows-1252", "CRLF", "gzip", "tabs", "spaces"),
+    *("semicolons and decimal commas", "a title", "R's write.csv", "R's short header"),
 )
 
 
-@pytest.mark.parametrize("form", [*(form for form in SAVED if form not in RARER), *long(*RARER)])
+@pytest.mark.parametrize("form", long_but(SAVED, *COMMON))
 def test_text_as_people_save_it(form):
     content = SAVED[form]
     Path("x.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -349,6 +359,7 @@ def test_a_summary_row_is_not_a_sample(name):
         assert_clean(run(IN_X | {"exclude": name}))
 
 
+@pytest.mark.long
 def test_outliers_and_filled_gaps_are_said_aloud():
     table = WITH_Y.assign(empty=np.nan)
     table.iloc[3, 12], table.iloc[5:9, 2] = -999, np.nan
@@ -367,6 +378,7 @@ def test_outliers_and_filled_gaps_are_said_aloud():
 
 @pytest.mark.parametrize("ids", [IDS, list(range(1001, 1041))], ids=["text", "numbers"])
 @pytest.mark.parametrize("cage", [{}, {"cage": ["A", "B"] * 20}])
+@pytest.mark.long
 def test_ids_are_found_by_their_values(ids, cage):
     FRAME.set_axis(ids).to_csv("x.csv", index_label="id")
     pd.DataFrame({**cage, "animal": ids, "y": Y}).iloc[::-1].to_csv("y.csv", index=False)
@@ -400,6 +412,7 @@ def test_a_column_without_a_name_shifts_no_other(ending):
 
 @pytest.mark.parametrize("style", [{}, {"sep": " ", "quoting": 2, "index_label": False}])
 @pytest.mark.parametrize("column", [{}, {"column": "status"}])
+@pytest.mark.long
 def test_a_narrow_phenotype_file_keeps_its_header(style, column):
     status = pd.DataFrame({"status": np.where(Y > 0, "case", "control")}, IDS)
     assert (

@@ -11,6 +11,7 @@ from trexflow.readers.base import Reader
 from trexflow.readers.tables.table import Table
 
 
+@pytest.mark.long
 def test_plan_shows_what_the_ledger_keeps():
     frame().to_csv("x.csv", sep=";")
     columns("pheno.txt", age=AGE, barcode=IDS, trait=Y, sex=["F", "M"] * 60)
@@ -54,6 +55,7 @@ def test_plan_refuses_what_run_would(path, imported):
 
 
 @pytest.mark.parametrize("command", ["plan", "import", "run", "check"])
+@pytest.mark.long
 def test_each_head_is_parsed_once_a_command(command, monkeypatch):
     frame().to_excel("x.xlsx")
     columns("pheno.txt", age=AGE, barcode=IDS, trait=Y)

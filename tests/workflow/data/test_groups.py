@@ -114,6 +114,7 @@ def test_the_window_decides_what_is_one_locus():
     assert "has no loci or groups" in refusal("export", "last", "--groups", "-o", "loci.csv")
 
 
+@pytest.mark.long
 def test_surplus_signals_do_not_loosen_the_bar_for_other_loci():
     """The weak variant passes at α·m/p with m in signals, and misses it with m in loci."""
     problem = posed(X, Y + 0.115 * X[:, 70])
@@ -197,6 +198,7 @@ def test_a_signal_that_two_groups_share_names_both():
     assert group.name == "a or b"
 
 
+@pytest.mark.long
 def test_a_groups_name_stays_text():
     name = '=HYPERLINK("x")<script>'
     write("genes.txt", *((v, name if g == "gene2" else g) for v, g in GENES))

@@ -96,6 +96,7 @@ def test_covariates_with_their_samples_in_columns(x, path):
     assert_right(result, covariates=np.column_stack([AGE, SITES]))
 
 
+@pytest.mark.long
 def test_several_sources_of_covariates_are_joined_by_id():
     frame(y=Y, age=AGE).to_csv("x.csv")
     columns("a.txt", id=IDS[5:], site=SITE[5:], other=Y[5:])
@@ -155,6 +156,7 @@ def test_lost_samples_are_a_warning_with_the_cause(x, ours, theirs, cause):
     assert f"{len(set(ours) - set(theirs))} of 120 samples are lost" in warning
 
 
+@pytest.mark.long
 def test_such_a_warning_stays_with_the_result_but_its_ids_stay_out_of_the_report():
     columns("pheno.txt", IID=IDS[20:], trait=Y[20:])
     (warning,) = run(bed() | {"y": PHENO})["warnings"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohort import columns, refused, write
-from commands import QUICK, STORE, as_json, bed_data, config, plink, refusal, run, trexflow
+from commands import QUICK, STORE, as_json, bed_data, config, long, plink, refusal, run, trexflow
 from helpers import pairs_within, siblings
 
 import trexflow as package
@@ -95,7 +95,7 @@ def in_two_files():
     return [write("a.txt", *rows[:50]), write("b.txt", *rows[50:])]
 
 
-@pytest.mark.parametrize("form", [king_kin0, biobank, gcta, plink_1, from_r, in_two_files])
+@pytest.mark.parametrize("form", [king_kin0, gcta, *long(biobank, plink_1, from_r, in_two_files)])
 def test_every_form_gives_the_same_families(form):
     y = np.where(np.arange(N) % 9, Y, np.nan)
     result = run(bed_data(X[:, :200], y) | {"kinship": form()})
@@ -108,6 +108,7 @@ def test_every_form_gives_the_same_families(form):
     assert result["result_digest"] == expected.result_digest
 
 
+@pytest.mark.long
 def test_kings_pairs_within_families_are_read_beside_those_between():
     data = bed_data(X[:, :200], Y)
     write("g.fam", *([f"f{FAMILY[i]}", f"s{i}", 0, 0, 1, Y[i]] for i in range(N)))

@@ -93,6 +93,7 @@ def test_counts_under_rs_default_names_stay_variables():
         ("", "{} {}"),
     ],
 )
+@pytest.mark.long
 def test_the_row_numbers_of_a_list_are_none_of_its_entries(header, line):
     def listed(path, entries):
         lines = [line.format(*each) for each in enumerate(entries, 1)]

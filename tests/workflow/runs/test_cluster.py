@@ -122,6 +122,7 @@ def test_an_unreachable_scheduler(monkeypatch):
     assert "can't be reached" in refusal("run", path, status=1)
 
 
+@pytest.mark.long
 def test_a_worker_that_cannot_see_the_store(tmp_path):
     hide = [
         "unshare",
@@ -140,6 +141,7 @@ def test_a_worker_that_cannot_see_the_store(tmp_path):
         assert "can't see the store" in refusal("run", config(data=DATA), *on_cluster, status=1)
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_with_no_workers_grows():
     from distributed import LocalCluster
 
@@ -172,6 +174,7 @@ def test_the_loss_of_all_workers_is_said_and_a_new_one_carries_on():
     assert json.loads(out)["result_digest"] == as_json("run", path)["result_digest"]
 
 
+@pytest.mark.long
 def test_a_scheduler_without_the_package_is_named_before_the_import():
     with dask(1, on_scheduler="import sys; sys.modules['trexflow'] = None") as (on_cluster, _):
         assert "the Dask scheduler lacks trexflow" in refusal(

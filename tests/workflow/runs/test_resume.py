@@ -237,6 +237,7 @@ def test_an_input_that_changed_before_its_import_finished_is_refused(file, monke
     assert f"{file} has changed since this run began" in refusal("resume", "last")
 
 
+@pytest.mark.long
 def test_interrupted_pruning_goes_on_where_it_was(monkeypatch):
     monkeypatch.setattr(dataset_writer, "FILE_BYTES", 4800)
     monkeypatch.setattr("trexflow.problem.preparation._ENTRIES_PER_PIECE", 1200)
@@ -350,6 +351,7 @@ def test_damaged_data_is_never_used_and_can_be_mended(pattern):
     assert as_json("run", "config.yaml")["result_digest"] == expected
 
 
+@pytest.mark.long
 def test_config_input_and_the_stores_place_no_longer_matter(monkeypatch):
     monkeypatch.setattr(recorder, "SHORTEST_PAUSE", 0)
     dying(monkeypatch, MatrixDummies, "suspects", after=2)
@@ -371,6 +373,7 @@ def test_another_dummy_stream_is_refused():
     assert as_json("resume", "last", *FAST)["result_digest"] == uninterrupted()
 
 
+@pytest.mark.long
 def test_a_limit_on_file_size_leaves_a_resumable_run():
     prelude = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))"
     _, err = finish(spawn("run", config(**SLOW), prelude=prelude), 1)

@@ -222,6 +222,7 @@ def test_the_folder_has_the_files_of_a_finished_run_and_of_no_other(monkeypatch)
     assert set(os.listdir("out/a")) == FILES - {"groups.tsv"} | {"mine.txt"}
 
 
+@pytest.mark.long
 def test_a_studys_folder():
     config(data=study_data(), study={"responses": ["a", "b"]}, compute={"threads": 1})
     trexflow("study", "config.yaml", "-o", "out")

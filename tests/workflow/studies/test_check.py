@@ -119,6 +119,7 @@ def test_a_batch_fails_with_each_samples_own_variance_under_version_1(cases, ord
     trexflow("report", "last", "-o", "report.html")
 
 
+@pytest.mark.long
 def test_a_lone_cause_that_is_missed_at_a_strict_target_is_reported():
     selector = {"solver": "greedy", "fdr": 0.02, "dummies": "lazy", "experiments": 4}
     plan = {"scenarios": "one_cause", "trials": 3}

@@ -109,6 +109,7 @@ def test_exports_and_pages_are_those_of_its_own_run():
     assert "--response &#39;=bmi; kg&#39; --figure" in pages[0]
 
 
+@pytest.mark.long
 def test_the_overview_has_a_row_for_each_and_list_finds_their_variables():
     whole = as_json("study", study())
     by_strength = sorted(whole["responses"][:2], key=lambda each: each["signals"][0]["p_value"])
@@ -203,6 +204,7 @@ def with_other_ids():
     return {"x": "x.csv", "y": "traits.csv"}
 
 
+@pytest.mark.long
 def test_responses_that_adjust_for_one_another_are_a_warning():
     path = study(covariates="traits.csv")
     assert "adjusted for all the others" in as_json("study", path)["warnings"][0]

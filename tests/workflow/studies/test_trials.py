@@ -144,6 +144,7 @@ def test_shuffled_dummies_have_the_quantiles_of_independent_ones():
     assert len(list(STORE.rglob("qq-*.svg"))) == 2
 
 
+@pytest.mark.long
 def test_an_edited_trial_is_named():
     trexflow("study", study(trials=2))
     sql("""UPDATE trials SET outcome = '{"fdp": 0}' WHERE cell = 2 AND trial = 1""")

@@ -192,6 +192,7 @@ def test_with_many_samples_a_few_lazy_dummies_are_never_drawn_in_full(monkeypatc
     assert {0, 3, 6, 9} <= set(lazy.selected) & set(explicit.selected)
 
 
+@pytest.mark.long
 def test_an_experiment_that_explores_too_much_is_redone_with_explicit_dummies(monkeypatch):
     monkeypatch.setattr("trexflow.method.spec.constants.MOST_EXPLORED", 0.005)  # 50 dummies
     X, y = regression(0, n=140, p=100, snr=20)
