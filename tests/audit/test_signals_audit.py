@@ -82,6 +82,7 @@ def test_copies_share_a_set_and_a_member_brings_those_pruned_for_it():
         ("DELETE FROM signals WHERE number = 2", "signal 2 ("),
         ("UPDATE members SET name = 'BRCA1' WHERE signal = 1", "has name = BRCA1"),
         ("DELETE FROM members WHERE rank = 2", "member 2 of signal"),
+        ("""UPDATE signals SET other_estimates = '{"sd": 7.5}'""", "has sd = 7.5"),
         ("UPDATE results SET diagnostics = NULL", "has diagnostics = None"),
     ],
 )

@@ -48,13 +48,13 @@ def test_the_report_is_whole_and_offline():
     result = run(table_data())
     trexflow("report", "last", "-o", "report.html")
     page = Page("report.html")
-    assert page.tags.count("svg") == 5 + min(len(result["signals"]), 6)
+    assert page.tags.count("svg") == 5 + 2 * min(len(result["signals"]), 6)  # its set, and its lead
     references = re.findall(
         r'(?:href=|src=|url\(|@import)"?\s*(.{5})', Path("report.html").read_text()
     )
     assert all(each.startswith(("#", "data:")) for each in references)
     headings = re.findall(r"<h2>(\w+)", Path("report.html").read_text())
-    assert headings[:4] == ["Signals", "Evidence", "The", "T"]
+    assert headings[:5] == ["Signals", "The", "Evidence", "The", "T"]
     assert {"Selection", "Methods", "Attempts", "Provenance", result["result_digest"]} <= set(
         page.texts
     )

@@ -123,6 +123,7 @@ def test_a_crash_at_every_durable_write(form, solver):
         selector |= {"solver": solver, "dummies": "s1", "dummy_factor": 12}
     if form == "paired counts":
         np.save("x.npy", np.exp(X + 3).round())
+        y = X[:, 0] + 0.1 * y / y.std()  # as 15 pairs can show only one strong cause
         np.save("y.npy", y - y.reshape(-1, 2).mean(axis=1).repeat(2))
         np.save("pairs.npy", np.arange(30) // 2)
         data |= {"transform": "log_cpm", "missing": "minimum", "blocks": "pairs.npy"}

@@ -104,7 +104,7 @@ def test_exports_and_pages_are_those_of_its_own_run():
     for which in (one, single):
         trexflow("report", *which, "-o", "page.html")
         pages.append(Path("page.html").read_text())
-    assert len(figures := re.findall("<svg.*?</svg>", pages[0], re.S)) == 6
+    assert len(figures := re.findall("<svg.*?</svg>", pages[0], re.S)) == 9
     assert figures == re.findall("<svg.*?</svg>", pages[1], re.S)
     assert "--response &#39;=bmi; kg&#39; --figure" in pages[0]
 

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from trexflow.compute.budget import Budget
+from trexflow.method.results.figures import PER_SD
 from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.state import State
 from trexflow.store.ledger import schema
@@ -93,6 +94,7 @@ class Tolerance(NamedTuple):
         return self if name == "selections" else self._replace(of_effects=0)
 
     def allows(self, first: float, second: float, field: str) -> bool:
+        field = field.removesuffix(PER_SD)
         relative = _USUAL + self.of_residual * (field in _OF_THE_RESIDUAL)
         absolute = 1e-300 if field == "p_value" else _NEGLIGIBLE  # it matters however small it is
         if field == "effect":
@@ -112,9 +114,12 @@ def differences(
 ) -> Iterator[str]:
     """A message for each derived field that the stored row disagrees with."""
     for field, value in derived.items():
-        if not _agree(stored.get(field), value, field, tolerance):
-            found, due = str(stored.get(field))[:70], str(value)[:70]
-            yield f"{what} has {field} = {found} in the ledger, but {due} follows"
+        found = stored.get(field)
+        if isinstance(found, dict) and isinstance(value, dict):
+            # By its entries, or the one that differs could be cut off.
+            yield from differences(what, found, dict.fromkeys(found) | value, tolerance)
+        elif not _agree(found, value, field, tolerance):
+            yield f"{what} has {field} = {found!s:.70} in the ledger, but {value!s:.70} follows"
 
 
 def essentials(tables: Tables) -> Row:
