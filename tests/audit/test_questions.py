@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import scipy
 from cohort import AGE, IDS, SITE, Y, bed, columns
-from commands import QUICK, STORE, as_json, bed_data, config, long, refusal, run, sql, trexflow
+from commands import QUICK, STORE, as_json, bed_data, config, refusal, run, sql, trexflow
 from helpers import siblings
 
 GREEDY = {"solver": "greedy"}
@@ -111,9 +111,7 @@ def problems(path, run_id="last"):
     return " ".join(found)
 
 
-@pytest.mark.parametrize(
-    "flag", [["--signals"], *long([], ["--groups"], ["--pairs"], ["--associations"])]
-)
+@pytest.mark.parametrize("flag", [["--signals"], [], ["--groups"], ["--pairs"], ["--associations"]])
 @pytest.mark.sqlite  # as each store needs a ledger of its own
 @pytest.mark.long
 def test_every_export_verifies_here_and_from_an_archive_but_not_for_another_run(flag):
