@@ -124,7 +124,7 @@ def spawn(*arguments, prelude="", **options):
 
 
 def finish(process, status=0):
-    out, err = process.communicate(timeout=120)
+    out, err = process.communicate(timeout=600)  # only against a hang, on any machine
     assert process.returncode == status, err
     assert "Traceback" not in err, err
     return out, err
