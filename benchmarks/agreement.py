@@ -1,4 +1,4 @@
-"""trexflow beside GEMMA and PLINK 2 on the tutorial's mice (Debian: gemma, plink2).
+"""trexflow beside GEMMA and PLINK 2 on real mice (Debian: gemma, plink2).
 
 python benchmarks/agreement.py DATA
 """
@@ -94,6 +94,35 @@ def odds_ratio():
         print("{}: {:.4f} ({:.4f} to {:.4f})".format(name, *figures))
 
 
+def left_out(stem, chromosome=8):
+    """The F2 mice's tests on one chromosome, beside GEMMA's with the kinship of the others."""
+    variants = pd.read_csv(stem.with_suffix(".bim"), sep=r"\s+", header=None, dtype=str)
+    is_own = variants[0] == str(chromosome)
+    variants[~is_own][1].to_csv("others.txt", header=False, index=False)
+    variants[is_own][1].to_csv("own.txt", header=False, index=False)
+    samples = pd.read_csv(stem.with_suffix(".fam"), sep=r"\s+", header=None, dtype=str)
+    traits = pd.read_csv(stem.with_suffix(".pheno"), sep="\t", dtype=str, index_col="IID")
+    traits = traits.loc[samples[1]]
+    samples[5] = traits["wk10"].tolist()
+    samples.to_csv("f2.fam", sep=" ", header=False, index=False)
+    Path("sex.txt").write_text("".join(f"1 {int(sex == 'M')}\n" for sex in traits["sex"]))
+    for ending in (".bed", ".bim"):
+        os.symlink(stem.with_suffix(ending), f"f2{ending}")
+    tool("gemma -bfile f2 -snps others.txt -gk 2 -o f2")
+    tool("gemma -bfile f2 -snps own.txt -c sex.txt -k output/f2.sXX.txt -lmm 1 -o f2")
+    sex = {"file": f"{stem}.pheno", "columns": ["sex"]}
+    run(x="f2.bed", covariates=sex, relatedness="loco", filter={"maf": 0.01, "missing": 0.05})
+    theirs = pd.read_csv("output/f2.assoc.txt", sep="\t")
+    logs = -np.log10(
+        own_tests().merge(theirs, left_on="name", right_on="rs")[["p_value", "p_wald"]]
+    )
+    print(
+        f"loco, chromosome {chromosome}: {len(logs)} values of -log10 p differ from GEMMA's by at "
+        f"most {logs.diff(axis=1).abs().max().max():.2f}; the greatest are",
+        *logs.max().round(2),
+    )
+
+
 def main(stem):
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
@@ -108,6 +137,7 @@ def main(stem):
         heritability()
         components()
         odds_ratio()
+        left_out(stem.with_name("gough"))
 
 
 if __name__ == "__main__":

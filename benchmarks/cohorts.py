@@ -38,9 +38,9 @@ def _records(rng, alleles, n, missing):
     return records
 
 
-def _write_labels(folder, y, p):
+def _write_labels(folder, y, p, chromosomes=1):
     (folder / "x.fam").write_text("".join(f"f{i} s{i} 0 0 1 {v:.6f}\n" for i, v in enumerate(y)))
-    lines = (f"1 v{j} 0 {SPACING * (j + 1)} A G\n" for j in range(p))
+    lines = (f"{1 + j * chromosomes // p} v{j} 0 {SPACING * (j + 1)} A G\n" for j in range(p))
     (folder / "x.bim").write_text("".join(lines))
 
 
@@ -63,8 +63,10 @@ LINKAGE = {
 }
 
 
-def write_biobank(folder, n, p, active, missing=0, covariates=0, linkage="common"):
-    """Unrelated samples. The causes have normal effects, and a heritability of 0.3."""
+def write_biobank(
+    folder, n, p, active, missing=0, covariates=0, linkage="common", heritability=0.3, chromosomes=1
+):
+    """Unrelated samples. The causes have normal effects."""
     frequency, sizes, redrawn = LINKAGE[linkage]
     rng = np.random.default_rng(1)
     effects = dict(zip(rng.choice(p, active, False).tolist(), rng.normal(size=active), strict=True))
@@ -81,8 +83,9 @@ def write_biobank(folder, n, p, active, missing=0, covariates=0, linkage="common
                     signal += effects[j] * counts / counts.std()
             file.write(_records(rng, alleles, n, missing))
             start += len(alleles)
-    y, given = mixed((signal, 0.3), (rng.normal(size=n), 0.7)), rng.normal(size=(n, covariates))
-    _write_labels(folder, y + 0.1 * given.sum(axis=1), p)
+    y = mixed((signal, heritability), (rng.normal(size=n), 1 - heritability))
+    given = rng.normal(size=(n, covariates))
+    _write_labels(folder, y + 0.1 * given.sum(axis=1), p, chromosomes)
     if covariates:
         write_covariates(folder, given)
     return sorted(effects)

@@ -265,6 +265,7 @@ OTHER_TABLES = {
     "array": arrays.loci,
     "families": related.families,
     "mice_in_families": related.mice_in_families,
+    "loco": related.loco,
 }
 
 

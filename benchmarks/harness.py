@@ -244,11 +244,11 @@ class Workshop:
     def counts(self, n, p):
         return Problem(*self._place, {"x": "x.npy", "y": "y.npy"}, _write_counts, n, p)
 
-    def biobank(self, n, p, active, missing=0, covariates=0, linkage="common"):
+    def biobank(self, n, p, active, missing=0, covariates=0, linkage="common", *more):
+        """`more` is the heritability, and the number of chromosomes."""
         data = {"x": "x.bed"} | ({"covariates": "covariates.txt"} if covariates else {})
-        return Problem(
-            *self._place, data, _cohort, "write_biobank", n, p, active, missing, covariates, linkage
-        )
+        design = n, p, active, missing, covariates, linkage, *more
+        return Problem(*self._place, data, _cohort, "write_biobank", *design)
 
     def imputed(self, n, p, unsure, chromosomes=1, covariates=0):
         """With 20 causes. `causes` has those of t1, which is y, and those of t2."""

@@ -33,6 +33,7 @@ from harness import (
 from imputed_cases import IMPUTED_CASES
 from last_release import last_release
 from many_runs import many_runs
+from polygenic_cases import POLYGENIC_CASES
 from related_cases import RELATED_CASES
 
 MILLION = 1_000_000
@@ -240,6 +241,7 @@ CASES = [
     one_million,
     strategies,
     peer,
+    *POLYGENIC_CASES,
     *RELATED_CASES,
     tall,
     select,

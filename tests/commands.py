@@ -93,12 +93,13 @@ def table_data(labels=None, **shape):
     return {"x": "x.csv", "y": {"column": "y"}}
 
 
-def bed_data(X, y):
+def bed_data(X, y, places=None):
     """Writes g.bed, whose samples are f0 s0, f1 s1 and so on."""
+    places = places or [(1, j + 1) for j in range(X.shape[1])]
     codes = np.pad(np.array([3, 2, 0], np.uint8)[X.T.astype(int)], ((0, 0), (0, -len(X) % 4)))
     packed = codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
     Path("g.bed").write_bytes(b"\x6c\x1b\x01" + packed.tobytes())
-    Path("g.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(X.shape[1])))
+    Path("g.bim").write_text("".join(f"{c} v{j} 0 {at} A G\n" for j, (c, at) in enumerate(places)))
     Path("g.fam").write_text("".join(f"f{i} s{i} 0 0 1 {v!r}\n" for i, v in enumerate(y.tolist())))
     return {"x": "g.bed"}
 

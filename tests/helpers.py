@@ -85,6 +85,26 @@ def linked(seed=0, n=1500, blocks=30, size=12):
     return alleles.sum(axis=0).astype(float), hidden.sum(axis=0).astype(float)
 
 
+def cross(seed=0, n=300, chromosomes=5, markers=40, effect=0.4):
+    """An F2, with markers 2 cM apart; y, with a cause amid each odd chromosome; the places."""
+    rng = np.random.default_rng(seed)
+    crossovers = rng.random((2, n, chromosomes, markers)) < np.append(0.5, [0.02] * (markers - 1))
+    X = (crossovers.cumsum(axis=3) % 2).sum(axis=0).reshape(n, -1).astype(float)
+    y = effect * 2**0.5 * X[:, markers // 2 :: 2 * markers].sum(axis=1) + rng.standard_normal(n)
+    return X, y, [(j // markers + 1, j % markers * 4_000_000 + 1) for j in range(X.shape[1])]
+
+
+def genome(seed=0, n=4096, p=3200, chromosomes=4):
+    """Genotypes in blocks of eight, in which neighbours are in LD; and their places."""
+    rng = np.random.default_rng(seed)
+    alleles = rng.integers(0, 10, (2, p, n), np.int8) < 3
+    are_copied = rng.integers(0, 8, (2, p, n), np.int8) > 0
+    for k in range(1, 8):
+        np.copyto(alleles[:, k::8], alleles[:, k - 1 :: 8], where=are_copied[:, k::8])
+    places = [(j * chromosomes // p + 1, 20_000 * j + 1) for j in range(p)]
+    return alleles.sum(axis=0, dtype=np.int8).T, places
+
+
 def posed(X, y, covariates=None, budget=ROOMY, encoding=DENSE, version=2, blocks=None, **structure):
     """The problem that `select` would solve, with X in the given encoding and no check of it."""
     x = UnstoredVariables(ArrayMatrix(encoding.encode(X.T)), len(y), encoding)

@@ -28,7 +28,7 @@ from trexflow.problem.samples import NO_VALUE, Roster, Samples
 from trexflow.problem.source import UnstoredVariables
 
 _PREFIX = r"(?:data\.y|data\.filter|data|filter|selector)\."
-_WORDS = "|".join([*TRANSFORMS, "none|mean|minimum|drop|lar|greedy|lazy"])
+_WORDS = "|".join([*TRANSFORMS, "none|mean|minimum|drop|lar|greedy|lazy|loco"])
 _VALUE = rf"(?:true|false|\d+(?:\.\d+)?|{_WORDS})\b"
 _KEY = re.compile(
     rf"(?<![\w'.])(?:{_PREFIX}(\w+)|(solver|dummies|relatedness)(?=: {_VALUE}))(?:: ({_VALUE}))?"

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -110,7 +110,7 @@ class TRexSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         memory: int | str = "1GB",
         confirmed_only: bool = False,
         pcs: int = 0,
-        relatedness: bool = False,
+        relatedness: bool | Literal["loco"] = False,
         relatedness_rank: int | None = None,
         missing: str = "error",
         maf: float | None = None,

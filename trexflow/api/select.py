@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -69,7 +69,7 @@ def select(
     curves: bool | Sequence[str] | None = None,
     odd_samples: str | None = None,
     pcs: int = 0,
-    relatedness: bool = False,
+    relatedness: bool | Literal["loco"] = False,
     relatedness_rank: int | None = None,
     blocks: ArrayLike | None = None,
     kinship: Any = None,
@@ -152,8 +152,9 @@ def select(
         and warns if they are odd in y too.
     pcs : int, default 0
         How many principal components of X to add to the covariates.
-    relatedness : bool, default False
-        Allow for related samples, with a linear mixed model whose kinship comes from X.
+    relatedness : bool or "loco", default False
+        Allow for related samples, with a linear mixed model whose kinship comes from X. "loco"
+        tests each chromosome beside the others alone, and needs `positions` and solver="greedy".
     relatedness_rank : int, optional
         How many of the kinship's eigenvectors to keep, beside the families. By default the model is
         exact up to 3,000 samples, and has up to 200 beyond.
@@ -260,6 +261,8 @@ def _engine(given: dict[str, Any], log: DataLog) -> tuple[Engine, Prepared]:
         filter=Limits(maf=of_x.maf, mac=of_x.mac, detected=of_x.detected),
         groups=joining_of(given["groups"], given["positions"], version),
     )
+    if fault := analysis.fault_with(settings):
+        raise InputError(f"{fault}.")
     x = variables_of(given["X"], given["positions"], of_x.genotypes, budget)
     samples = samples_of(x, given | {"curves": analysis.curves}, version, log)
     if analysis.groups is None:

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from trexflow.errors import InputError, a_few, counted, did_you_mean
+from trexflow.method.associations import single_test_models
 from trexflow.method.groupings import Loci
+from trexflow.method.mixed_model.whitening import whitened
 from trexflow.method.results.result import Group
-from trexflow.method.signals.beside_leads import own_tests
+from trexflow.method.signals.beside_leads import model_of_signals, own_tests
 from trexflow.method.variables.summaries import KEPT, STATUS
 from trexflow.problem.preparation import REASONS
 from trexflow.readers.names import same_name
@@ -101,8 +103,10 @@ def _tests(prepared: StoredData, document: Document, index: int) -> Document:
     config = stored_config(document["config"])
     leads = {signal["index"]: signal["name"] for signal in document["signals"] or []}
     problem = prepared.problem(config.data, config.selector.method)
-    alone = own_tests(problem, variances_of(document), index, [])  # as --associations has it
-    found = own_tests(problem, variances_of(document, "heritability_beside_leads"), index, [*leads])
+    (model,) = single_test_models(whitened(problem, variances_of(document)), 1, index)
+    alone = own_tests(model, index, [])  # as --associations has it
+    model = whitened(problem, variances_of(document, "heritability_beside_leads"))
+    found = own_tests(model_of_signals(model, config.selector, index), index, [*leads])
     lead = None
     if found.lead is not None and index not in leads:
         lead = {"name": leads[found.lead], "index": found.lead, "correlation": found.correlation}

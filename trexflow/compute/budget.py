@@ -33,6 +33,11 @@ class Budget:
         return max(1, min(self.threads, int(0.6 * self.usable) // SCAN_THREAD_BYTES))
 
     @property
+    def of_one_thread(self) -> "Budget":
+        """Each thread's share, where all of them solve problems of their own."""
+        return Budget(self.memory - self.usable + self.usable // self.scan_threads, 1)
+
+    @property
     def solver_bytes(self) -> int:
         """The room for paused experiments' factorisations. Any beyond it are rebuilt on use."""
         return int(0.3 * self.usable)

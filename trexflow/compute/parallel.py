@@ -126,3 +126,12 @@ class Sweeper:
             self.progress(activity, piece.stop - span.start, len(span))
         self._unfinished.pop(key, None)
         return total
+
+
+def unreported(activity: str, done: int, total: int) -> None:
+    """Progress that nobody follows. Unlike a lambda, it can be pickled."""
+
+
+def alone(threads: int = 1) -> Sweeper:
+    """A sweeper that reports and saves nothing."""
+    return Sweeper(Threads(threads), unreported, {})

@@ -44,6 +44,25 @@ class ArrayMatrix:
         return self.records[ids]
 
 
+class HeldSpan:
+    """A matrix with one span of its records in memory, as taking any from a store opens a file."""
+
+    def __init__(self, whole: Matrix, span: range) -> None:
+        self._whole, self._span, self._held = whole, span, np.array(read(whole, span))
+        self.stride = whole.stride
+
+    def __len__(self) -> int:
+        return len(self._whole)
+
+    def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
+        return self._whole.chunks(span)
+
+    def take(self, ids: Ids) -> Array:
+        rows = ids - self._span.start
+        are_held = ((rows >= 0) & (rows < len(self._held))).all()
+        return self._held[rows] if are_held else self._whole.take(ids)
+
+
 class Submatrix:
     """Some runs of a matrix's records, such as all but y, numbered without gaps."""
 

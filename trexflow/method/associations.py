@@ -8,11 +8,14 @@ import scipy
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Floats, Ids, split
-from trexflow.compute.parallel import Threads, blas_threads
+from trexflow.compute.budget import Budget
+from trexflow.compute.parallel import Threads, alone, blas_threads
 from trexflow.method.covariance import Variances
 from trexflow.method.mixed_model.whitening import whitened
 from trexflow.method.problem import Problem
+from trexflow.method.stretches import stretches_of
 from trexflow.method.variables.summaries import MEAN, SCALE
+from trexflow.method.variables.variables import ExactProducts
 
 
 class Tests(NamedTuple):
@@ -27,36 +30,48 @@ class Tests(NamedTuple):
 
 def associations(problem: Problem, variances: Variances, threads: int) -> Iterator[Tests]:
     """Test the kept variables in order. With any variances, these are mixed-model tests."""
-    plain, freedom = problem.variables, problem.space.dimension - 1
-    model = whitened(problem, variances)
-    variables, y_length = model.variables, model.response.length
-    probes = variables.to_raw(model.response.unit[None])
+    with blas_threads(1):
+        for model in single_test_models(whitened(problem, variances), threads):
+            yield from _tests(model, threads)
+
+
+def single_test_models(
+    model: Problem, threads: int, variable: int | None = None
+) -> Iterator[Problem]:
+    """The problem itself; or under `loco`, that of each chromosome, or of one variable's."""
+    if not model.is_loco:
+        yield model
+        return
+    stretches = stretches_of(model, Budget(0, threads), alone(threads), {})
+    assert stretches
+    assert model.genome
+    for _, span in model.genome.chromosomes:
+        if (variable is None or variable in span) and len(model.variables.kept(span)):
+            yield stretches.of_chromosome(span)
+
+
+def _tests(model: Problem, threads: int) -> Iterator[Tests]:
+    variables, plain = model.variables, (model.unwhitened or model).variables
+    freedom, probes = plain.space.dimension - 1, variables.to_raw(model.response.unit[None])
     lost = None if variables.local else variables.lost
     if lost is not None:
         probes = np.vstack([probes, lost])
-    multiply = plain.raw.exact_multiplier(probes) if plain.raw.exact_kernels else None
+    multiply = ExactProducts(plain, probes)
 
     def tests_of(span: range) -> Tests:
-        ids = plain.kept(span)
+        products = multiply(ids := plain.kept(span))
         means, scales = plain.summaries.take(ids)[:, [MEAN, SCALE]].T
-        if multiply and len(ids):
-            products = multiply(plain.raw.matrix.take(ids), means) / scales[:, None]
-        else:
-            tiles = plain.tiles(span, tuning.held_columns(plain.space.n) // 8)
-            pieces = (columns @ probes.T for _, columns in tiles)
-            products = np.concatenate([np.empty((0, len(probes))), *pieces])
         if lost is None:
             lengths = np.maximum(variables.scales(ids) / scales, 1e-6)
         else:
             lengths = np.sqrt(np.maximum(1 - np.vecdot(products[:, 1:], products[:, 1:]), 1e-12))
-        correlations, units = products[:, 0] / lengths, y_length / (scales * lengths)
+        correlations, units = products[:, 0] / lengths, model.response.length / (scales * lengths)
         left = np.clip(1 - correlations**2, 1e-16, 1)
         errors = units * np.sqrt(left / freedom)
         return Tests(ids, correlations * units, errors, _evidence(left, freedom), means)
 
     size = min(plain.raw.matrix.stride, max(tuning.HELD_ENTRIES // len(probes), 256))
-    with blas_threads(1):
-        yield from Threads(threads).map(tests_of, split(variables.span, size))
+    return Threads(threads).map(tests_of, split(variables.span, size))
 
 
 def _evidence(left: Floats, freedom: int) -> Floats:

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from trexflow.compute.arrays import Ids
 from trexflow.compute.parallel import blas_threads
 from trexflow.method.calibration.estimate import voting_levels
 from trexflow.method.calibration.search import Calibration
 from trexflow.method.results.cautions import cautions
 from trexflow.method.results.figures import UNIT
 from trexflow.method.results.result import Result, SelectedVariable
-from trexflow.method.signals.elimination import confirm
-from trexflow.method.signals.finding import find_signals
+from trexflow.method.signals.absorbed import absorbed_effect
+from trexflow.method.signals.by_stretch import conclude_by_stretch
+from trexflow.method.signals.elimination import Refit, confirm
+from trexflow.method.signals.finding import Findings, find_signals
 from trexflow.method.signals.units import unit_of
 from trexflow.method.solvers.paths import Experiment, result_digest
 from trexflow.method.solvers.working_set import Workspace
@@ -22,9 +25,9 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
     votes = calibration.selected()
     selected = np.array(list(votes), np.int64)
     with blas_threads(1):
-        refits = confirm(problem, work.panel(selected), settings.fdr)
         members = stands_for(problem.variables, selected)
-        signals, groups, diagnostics = find_signals(work, selected)
+        concluded = conclude_by_stretch if work.stretches else _conclude_as_one
+        refits, (signals, groups, diagnostics) = concluded(work, selected)
     heritability = None
     covariance, fit = (problem.unwhitened or problem).covariance, work.state.mixed_model.estimates
     if covariance and fit:
@@ -64,3 +67,10 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         diagnostics=diagnostics,
         warnings=tuple(cautions(settings.model_dump(), confirmed, len(signals), diagnostics)),
     )
+
+
+def _conclude_as_one(work: Workspace, selected: Ids) -> tuple[list[Refit], Findings]:
+    refits = confirm(work.problem, work.panel(selected), work.settings.fdr)
+    findings = find_signals(work, selected)
+    findings.diagnostics.update(absorbed_effect(work, [each.index for each in findings.signals]))
+    return refits, findings

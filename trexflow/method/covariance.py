@@ -30,8 +30,9 @@ class Covariance(ABC):
     def log_determinant(self, variances: Variances) -> float:
         """Return log det V, in the scale of `whitening`."""
 
-    def transposed_whitening(self, variances: Variances) -> Callable[[Floats], Floats]:
-        return self.whitening(variances)
+    def transposed_whitening(self, variances: Variances) -> Callable[[Floats], Floats] | None:
+        """The same for Wᵀ; or None if W is symmetric."""
+        return None
 
     def low_rank_loss(self, variances: Variances) -> Floats | None:
         """A few rows R, (r, n), for which V⁻¹ = AᵀA − RᵀR; or None if there are no such.
@@ -77,8 +78,9 @@ class WeightedRows:
 
     def solved(self, variances: Variances, which: Which) -> Floats:
         """Return some of the rows times V⁻¹."""
-        whitened = self._covariance.whitening(variances)(self.rows[which])
-        return self._covariance.transposed_whitening(variances)(whitened)
+        whiten = self._covariance.whitening(variances)
+        transposed = self._covariance.transposed_whitening(variances) or whiten
+        return transposed(whiten(self.rows[which]))
 
     def products(self, variances: Variances, which: list[int], others: Which) -> Floats:
         """Return aᵀV⁻¹b for some rows a (down) and others b (across)."""

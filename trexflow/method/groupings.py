@@ -2,25 +2,29 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from trexflow.compute.arrays import Ids
+from trexflow.method.genome import Genome, VariableLabels
 from trexflow.method.spec import constants
 
 Probabilities = dict[int, float]  # each member's probability, with the lead first
 
 
-class VariableLabels(Protocol):
-    """What is known of some variables besides their values."""
+class Footprint(NamedTuple):
+    """What a grouping knows of one signal."""
 
-    def names(self, indices: Ids) -> list[str]: ...
+    members: Probabilities
+    neighbours: Sequence[int] = ()  # variables in strong LD with the lead
+    linked: Sequence[int] = ()  # stronger leads, whose cause it may be a distant tag of
 
-    def labels(self, label: str, indices: Ids) -> list[Any]:
-        """Return each one's "chromosome" or "position"."""
+    @property
+    def lead(self) -> int:
+        return next(iter(self.members))
 
 
 @dataclass
@@ -39,13 +43,26 @@ class Grouping(ABC):
 
     by: ClassVar[str]
 
+    def reduced(self, signal: Footprint) -> Footprint:
+        """As little of the signal as `join` needs. It is asked once, and `join` many times."""
+        return Footprint(signal.members)
+
     @abstractmethod
-    def join(self, sets: list[Probabilities]) -> list[Joined]:
-        """Put each signal in one group. They come as their sets, the strongest first."""
+    def join(self, signals: list[Footprint]) -> list[Joined]:
+        """Put each signal in one group. They come the strongest first."""
 
     @abstractmethod
     def within(self, group: Any, ids: Ids) -> list[int]:
         """Return those of the variables that lie in a group of a result."""
+
+
+class _Extent(NamedTuple):
+    """How far one signal reaches on its lead's chromosome."""
+
+    chromosome: str
+    start: int
+    end: int
+    place: int
 
 
 @dataclass(frozen=True)
@@ -53,47 +70,78 @@ class Loci(Grouping):
     """Signals whose sets come within a window of one another, and so on in a chain."""
 
     by: ClassVar[str] = "position"
-    labels: VariableLabels
+    genome: Genome
     window: int
-    spellings: Mapping[str, str] = field(default_factory=dict)  # for a chromosome's other names
 
-    def join(self, sets: list[Probabilities]) -> list[Joined]:
-        where = self._positions(np.unique([j for members in sets for j in members]))
-        spans, loci = [], list[Joined]()
-        for place, (lead, *others) in enumerate(sets):
-            chromosome = where[lead][0]
-            known = [at for on, at in map(where.__getitem__, (lead, *others)) if on == chromosome]
-            if known := [at for at in known if at]:
-                spans.append((chromosome, min(known), max(known), place))
+    def join(self, signals: list[Footprint]) -> list[Joined]:
+        variables = [(*signal.members, *signal.neighbours) for signal in signals]
+        where = self.genome.places(np.unique([j for own in variables for j in own]))
+        extents, loci = [], list[Joined]()
+        for place, own in enumerate(variables):
+            chromosome = where[own[0]][0]
+            if known := [at for on, at in map(where.__getitem__, own) if on == chromosome and at]:
+                extents.append(_Extent(chromosome, min(known), max(known), place))
             else:  # with no position, it can only stand alone
-                name = self.labels.names(np.array([lead]))[0]
+                name = self.genome.labels.names(np.array(own[:1]))[0]
                 loci.append(Joined(name, [place], chromosome or None))
-        last = Joined("")
-        for chromosome, start, end, place in sorted(spans):
-            if chromosome != last.chromosome or start > (last.end or 0) + self.window:
-                loci.append(last := Joined("", [], chromosome, start, end))
-            last.places.append(place)
-            last.end = max(last.end or 0, end)
-            span = str(last.end) if last.start == last.end else f"{last.start}-{last.end}"
-            last.name = f"{chromosome}:{span}"
+        return loci + list(map(_locus, self._together(extents, signals)))
+
+    def _together(self, extents: list[_Extent], signals: list[Footprint]) -> list[list[_Extent]]:
+        loci: list[list[_Extent]] = []
+        chromosome, reach = None, 0
+        for extent in sorted(extents):
+            if extent.chromosome != chromosome or extent.start > reach:
+                loci.append([])
+                chromosome, reach = extent.chromosome, 0
+            loci[-1].append(extent)
+            reach = max(reach, extent.end + self.window)
         return loci
 
     def within(self, group: Any, ids: Ids) -> list[int]:
         return [
             j
-            for j, (chromosome, position) in self._positions(ids).items()
+            for j, (chromosome, position) in self.genome.places(ids).items()
             if group.start and chromosome == group.chromosome
             if group.start <= position <= group.end
         ]
 
-    def _positions(self, ids: Ids) -> dict[int, tuple[str, int]]:
-        """Return each one's chromosome and position: "" and 0 if unknown, as on PLINK's 0."""
-        chromosomes = [self.spellings.get(c, c) for c in self.labels.labels("chromosome", ids)]
-        pairs = zip(chromosomes, self.labels.labels("position", ids), strict=True)
-        return {
-            j: (chromosome, max(position or 0, 0)) if chromosome not in (None, "", "0") else ("", 0)
-            for j, (chromosome, position) in zip(ids.tolist(), pairs, strict=True)
-        }
+
+class LinkedLoci(Loci):
+    """Loci that follow the data's LD. A signal reaches as far as its lead's neighbours do.
+
+    A signal joins the strongest locus whose best signal it comes within a window of, or that has a
+    lead that it is linked to. Being near a lesser signal isn't enough, so dense ones don't chain.
+    """
+
+    def reduced(self, signal: Footprint) -> Footprint:
+        where = self.genome.places(np.unique([signal.lead, *signal.neighbours]))
+        near = sorted(
+            (at, j) for j, (on, at) in where.items() if at and on == where[signal.lead][0]
+        )
+        return signal._replace(neighbours=[j for _, j in near[:1] + near[-1:]])
+
+    def _together(self, extents: list[_Extent], signals: list[Footprint]) -> list[list[_Extent]]:
+        def draws_in(locus: list[_Extent], other: _Extent) -> bool:
+            best, linked = locus[0], signals[other.place].linked
+            if max(best.start - other.end, other.start - best.end) <= self.window:
+                return True
+            return bool(linked) and any(signals[each.place].lead in linked for each in locus)
+
+        by_chromosome: dict[str, list[list[_Extent]]] = defaultdict(list)
+        for extent in extents:
+            loci = by_chromosome[extent.chromosome]
+            if locus := next((locus for locus in loci if draws_in(locus, extent)), None):
+                locus.append(extent)
+            else:
+                loci.append([extent])
+        return [locus for loci in by_chromosome.values() for locus in loci]
+
+
+def _locus(extents: list[_Extent]) -> Joined:
+    chromosome = extents[0].chromosome
+    start, end = min(each.start for each in extents), max(each.end for each in extents)
+    name = f"{chromosome}:{end}" if start == end else f"{chromosome}:{start}-{end}"
+    return Joined(name, [each.place for each in extents], chromosome, start, end)
 
 
 @dataclass(frozen=True)
@@ -111,7 +159,8 @@ class NamedGroups(Grouping):
     names: list[str]
     coverage: float  # the share of a set that must lie in the groups that it is named for
 
-    def join(self, sets: list[Probabilities]) -> list[Joined]:
+    def join(self, signals: list[Footprint]) -> list[Joined]:
+        sets = [signal.members for signal in signals]
         group_of = self._groups(np.unique([j for members in sets for j in members]))
         taken: dict[str, Joined] = {}
         groups: list[Joined] = []

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats
 from trexflow.errors import InputError
 from trexflow.method.covariance import Covariance
+from trexflow.method.genome import Genome
 from trexflow.method.groupings import Grouping
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
@@ -43,6 +45,21 @@ class Response:
         return cls(residual / length, float(length), trait)
 
 
+class Elsewhere(NamedTuple):
+    """What the rest of the genome has, if a problem is one stretch of it. A bar counts them all."""
+
+    variables: int = 0
+    leads: int = 0
+    groups: int = 0
+
+
+class KinshipWithout(Protocol):
+    """The exact mixed model's covariance, made from all chromosomes but one."""
+
+    def __call__(self, chromosome: str, room: int = 0) -> Covariance:
+        """`room` is the bytes that may be held, to answer again at once."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """The variables and the response, projected off the same covariates."""
@@ -56,23 +73,36 @@ class Problem:
     genotypes: bool = False  # whether x is known to be; only the wording of warnings depends on it
     version: Version = VERSIONS[NEWEST]
     is_logarithmic: bool = False  # whether x was transformed so that a unit is a doubling
+    genome: Genome | None = None  # if the variables have places
+    is_loco: bool = False  # whether each chromosome is tested beside the others alone
+    kinship_without: KinshipWithout | None = None  # if the mixed model is exact
+    elsewhere: Elsewhere = Elsewhere()
+    shared_variance: UnequalVariance | None = None  # the whole genome's, if this is a stretch
 
     @cached_property
     def variance(self) -> UnequalVariance | None:
         """What discounts the variables for unequal variance; None if noise is taken as even."""
         if not self.version.allows_for_variance:
             return None
+        if self.shared_variance:
+            return self.shared_variance
         modelled = partial(self.response.trait.variances, (self.unwhitened or self).space)
         return UnequalVariance(self.variables, modelled, self.version)
 
     @cached_property
     def is_like_calls(self) -> bool:
         """Whether x is known to be genotypes, or its values look like them."""
+        if self.genotypes:
+            return True
         some = self.variables.evenly_spaced(self.version.fewest_pattern_variables)
         values = self.variables.values(some)
         known = values[~np.isnan(values)].astype(np.float64)
-        look_so = np.ptp(known) <= 2 and np.mean(np.abs(known - known.round()) < 0.05) > 0.6
-        return bool(self.genotypes or look_so)
+        return bool(np.ptp(known) <= 2 and np.mean(np.abs(known - known.round()) < 0.05) > 0.6)
+
+    @property
+    def tested(self) -> int:
+        """The p of every bar and prior."""
+        return self.variables.p + self.elsewhere.variables
 
     @property
     def space(self) -> Space:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.compute.records import Matrix, Submatrix, runs_without
 from trexflow.method.covariance import Covariance
-from trexflow.method.groupings import Grouping, Loci, NamedGroups
+from trexflow.method.genome import Genome
+from trexflow.method.groupings import Grouping, LinkedLoci, Loci, NamedGroups
+from trexflow.method.mixed_model.components import Decomposition
+from trexflow.method.mixed_model.left_out import OtherChromosomes
 from trexflow.method.mixed_model.model import Ancestry
 from trexflow.method.problem import Problem, Response
 from trexflow.method.spec.versions import Version
@@ -69,6 +73,10 @@ class Analysed:
     def without_regions(self) -> "Analysed":
         return Analysed(self.x, replace(self.samples, chosen=self.samples.listed))
 
+    @cached_property
+    def genome(self) -> Genome:
+        return Genome(self, len(self._matrix), self.samples.chromosome_spellings)
+
     def records_of(self, indices: Ids) -> Ids:
         """The variables' places in x."""
         return self._matrix.in_whole(indices)
@@ -90,9 +98,11 @@ class Prepared(Analysed):
     ) -> None:
         super().__init__(x, samples, ancestry, summaries.pcs)
         self.variables = Variables(self.raw, summaries.matrix, summaries.kept)
+        self._other_chromosomes: OtherChromosomes | None = None
 
     def problem(self, analysis: Analysis, version: Version, y: Floats | None = None) -> Problem:
         """The problem of the samples' own y, or of another on the same samples."""
+        has_places = self.x.has_positions() or analysis.relatedness == "loco"
         return Problem(
             self.variables,
             Response.of(self.samples.y if y is None else y, self.raw.space, version=version),
@@ -102,7 +112,21 @@ class Prepared(Analysed):
             genotypes=self.x.genotypes,
             version=version,
             is_logarithmic=bool(self.samples.recoding and self.samples.recoding.is_logarithm),
+            genome=self.genome if has_places else None,
+            is_loco=analysis.relatedness == "loco",
+            kinship_without=self._kinship_without(analysis, version) if has_places else None,
         )
+
+    def _kinship_without(self, analysis: Analysis, version: Version) -> OtherChromosomes | None:
+        """Only the exact model has one. All of a study's responses share it."""
+        has_families = self.samples.relations.has_families(analysis, self.raw.space.n, version)
+        if not (version.splits_a_genome and analysis.relatedness) or has_families:
+            return None
+        if self._other_chromosomes is None:
+            whole, genotypes = self.without_regions(), self.x.genotypes
+            kinship = Decomposition(whole.raw, analysis.cleaning(genotypes), genotypes, version, 1)
+            self._other_chromosomes = OtherChromosomes(kinship, whole.genome)
+        return self._other_chromosomes
 
     def covariance(self, analysis: Analysis, version: Version) -> Covariance | None:
         return self.samples.relations.covariance(analysis, self.raw.space.n, self.ancestry, version)
@@ -116,7 +140,8 @@ class Prepared(Analysed):
             return NamedGroups(self, codes, groups.names, version.group_coverage)
         if not self.x.has_positions():
             return None
-        return Loci(self, analysis.window(version), self.samples.chromosome_spellings)
+        kind = LinkedLoci if analysis.follows_linkage(version) else Loci
+        return kind(self.genome, analysis.window(version))
 
 
 def hashed(*arrays: Array | None) -> str:

@@ -11,6 +11,7 @@ from trexflow.compute.arrays import Array, Ids
 from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import Progress
 from trexflow.errors import InputError, counted
+from trexflow.method.genome import UNPLACED
 from trexflow.method.mixed_model.components import Decomposition, count_for
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.pairs import PairSearch
@@ -33,6 +34,23 @@ class Pieces:
 
     def save(self, number: int, values: Array) -> None:
         """Keep the piece of this number."""
+
+
+def require_chromosomes(analysed: Analysed) -> None:
+    """Refuse an x of which no chromosome can be left out."""
+    genome = analysed.without_regions().genome
+    if len({chromosome.name for chromosome in genome.chromosomes} - {UNPLACED}) < 2:
+        raise InputError(
+            "data.relatedness: loco needs variants on two chromosomes or more, and x has none or "
+            "one. Give x with its chromosomes (in Python, as positions), or set "
+            "data.relatedness: true."
+        )
+    if split := analysed.genome.first_split():
+        (name,) = analysed.names(np.array([split.span.start]))
+        raise InputError(
+            "data.relatedness: loco needs each chromosome's variants together, but chromosome "
+            f"{split.name} comes again at {name!r}. Sort x, as with plink2 --make-pgen --sort-vars."
+        )
 
 
 class RelativeSearch:

@@ -22,7 +22,7 @@ from trexflow.method.mixed_model.model import Ancestry
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec.versions import Version
 from trexflow.problem.analysed import Analysed, Prepared, Summaries
-from trexflow.problem.ancestry import ComponentSearch, Pieces, RelativeSearch
+from trexflow.problem.ancestry import ComponentSearch, Pieces, RelativeSearch, require_chromosomes
 from trexflow.problem.log import DataLog
 from trexflow.problem.preparation import Preparation
 from trexflow.problem.samples import Samples
@@ -68,6 +68,8 @@ def prepare(
     scores: Floats | None = None,
 ) -> Prepared:
     """`scores` has the imputation quality that x's files state, if a filter needs it."""
+    if analysis.relatedness == "loco":
+        require_chromosomes(Analysed(x, samples))
     ancestry = None
     if analysis.needs_components:
         search = ComponentSearch(Analysed(x, samples), analysis, version, steps.pairs)

@@ -152,7 +152,7 @@ def _with_replicates_averaged(analysed: Analysed, version: Version, log: DataLog
 def _check_copies(analysed: Analysed, analysis: Analysis, version: Version, log: DataLog) -> None:
     """Warn of copied samples, or refuse them. A region can't tell them from relatives."""
     raw, samples = analysed.without_regions().raw, analysed.samples
-    is_modelled = analysis.relatedness or samples.kinship is not None
+    is_modelled = bool(analysis.relatedness) or samples.kinship is not None
     copies = find_copies(raw, samples.y, samples.clusters, is_modelled)
     if copies is None:
         return

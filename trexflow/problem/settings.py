@@ -87,6 +87,10 @@ class Analysis(Structure, Remedies):
             impute, limits.maf, limits.missing, limits.mac, limits.info, limits.detected
         )
 
+    def follows_linkage(self, version: Version) -> bool:
+        """Whether loci follow the data's LD. A window of the user's is taken as it stands."""
+        return version.follows_linkage and (self.groups is None or self.groups.window is None)
+
     def window(self, version: Version) -> int:
         given = self.groups.window if self.groups else None
         return version.window if given is None else given

@@ -11,6 +11,11 @@ _OF_LOCI = (
     "A locus holds the signals whose sets lie within {window} of one another, and reaches as far "
     "as those sets do. Its cause may lie a little beyond, if it wasn't measured."
 )
+_OF_LINKED_LOCI = (
+    "A locus holds the signals within {window} of its best one, and those in LD with its leads. It "
+    "reaches as far as their sets, and the variants with a correlation of 0.5 with a lead. Its "
+    "cause may lie a little beyond, if it wasn't measured."
+)
 _OF_NAMED_GROUPS = (
     "A group holds the signals whose sets lie among its variables, wholly or in part."
 )
@@ -37,6 +42,12 @@ def window_text(run: Document) -> str:
     return length_text(version.window if window is None else window)
 
 
+def follow_linkage(run: Document) -> bool:
+    """Whether the loci went by the data's LD, and not by a window alone."""
+    has_window = (run["config"]["data"].get("groups") or {}).get("window") is not None
+    return VERSIONS[version_of(run["config"]["selector"])].follows_linkage and not has_window
+
+
 def table(run: Document) -> Table:
     groups = run["groups"]
     return columns_with_content(
@@ -54,7 +65,8 @@ def table(run: Document) -> Table:
 
 def meaning(run: Document) -> str:
     """For the report: what such a result always means."""
-    what = _OF_LOCI.format(window=window_text(run)) if are_loci(run) else _OF_NAMED_GROUPS
+    of_loci = _OF_LINKED_LOCI if follow_linkage(run) else _OF_LOCI
+    what = of_loci.format(window=window_text(run)) if are_loci(run) else _OF_NAMED_GROUPS
     return f"{what} The target FDR is held over the {noun(run, 2)}, so count and report those."
 
 

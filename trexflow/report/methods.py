@@ -78,6 +78,11 @@ def _sentences(run: Document, version: str, names: Names | None) -> Iterator[str
             f"Of these, {sum(v['confirmed'] for v in run['selected']):,} remained after backward "
             "elimination in a least-squares refit, a heuristic with no error guarantee."
         )
+    if stretches := (run["diagnostics"] or {}).get("stretches"):
+        yield (
+            f"The genome was analysed in {stretches:,} stretches, each beside what the others "
+            "explained, with one path and one threshold for all."
+        )
     if run["signals"] is not None:
         yield (
             f"Swapping and dropping selected variables in a joint fit left "
@@ -88,7 +93,10 @@ def _sentences(run: Document, version: str, names: Names | None) -> Iterator[str
             yield "Each lead's test allowed for variance that differs between samples."
     if run["groups"]:
         rule = "by the groups given beforehand"
-        if groups.are_loci(run):
+        if groups.are_loci(run) and groups.follow_linkage(run):
+            rule = f"where they lay within {groups.window_text(run)} of a locus's best signal"
+            rule += " or were in linkage disequilibrium with one of its leads"
+        elif groups.are_loci(run):
             rule = f"where their sets lay within {groups.window_text(run)} of one another"
         yield (
             f"Signals were joined {rule}, into {groups.counted_groups(run)}, whose best leads were "

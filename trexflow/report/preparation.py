@@ -102,11 +102,18 @@ def _covariates(data: Document, names: Names) -> Iterator[str]:
 
 
 def _dependence(run: Document, data: Document) -> Iterator[str]:
-    if data.get("relatedness") or data.get("kinship"):
+    if data.get("relatedness") == "loco" and not run.get("families"):
+        yield (
+            "Each chromosome was tested in a linear mixed model with the kinship of all the others "
+            "(LOCO), whose variance ratio was estimated by REML."
+        )
+    elif data.get("relatedness") or data.get("kinship"):
         yield (
             "Relatedness was allowed for by a linear mixed model, whose variance ratio was "
             "estimated by REML with the largest effects fixed."
         )
+    if data.get("relatedness") == "loco" and run.get("families"):
+        yield "What a ridge fit of the other chromosomes predicted of y was subtracted (LOCO)."
     if families := run.get("families"):
         source = "given beforehand" if data["kinship"] else "found by the KING-robust estimator"
         yield (

@@ -24,6 +24,12 @@ def _unit(run: Document) -> str:
     return unit_shown(run["signals"], run["diagnostics"])
 
 
+_OF_LOCO = (
+    "Each chromosome was tested beside the others alone (loco). So a locus is a place where "
+    "something acts on y: one cause, or many small ones in LD, and its sets may hold none of them."
+)
+
+
 def meaning(*selections: Document) -> str:
     """What the signals of a run, or of a study's responses, always mean."""
     units = sorted({_unit(each) for each in selections if each["signals"]}) or [UNIT]
@@ -153,9 +159,12 @@ def _mixed_model(run: Document) -> Iterator[str]:
         )
         largest = "the largest effect" if fixed == 1 else f"the {fixed} largest effects"
         parts = f" in all, and {used:.2f} without {largest}"
-        if not (run["families"] and run["families"]["explained"] is None):
+        is_loco = run["diagnostics"].get("loco")
+        if not (is_loco or (run["families"] and run["families"]["explained"] is None)):
             parts += f". The model uses {used:.2f}"
         yield f"{whole}{parts if fixed else ''}."
+        if is_loco:
+            yield _OF_LOCO
     for key, noun in (("families", "family"), ("blocks", "block")):
         if not (found := run[key]):
             continue

@@ -33,9 +33,7 @@ TRUE_GENES = [f"gene{cause}" for cause in CAUSES]
 
 def array():
     """The three causes aren't in it, and a dozen variants tag each."""
-    data = bed_data(X, Y)
-    write("g.bim", *((c, f"v{j}", 0, at, "A", "G") for j, (c, at) in enumerate(PLACES)))
-    return data
+    return bed_data(X, Y, PLACES)
 
 
 def run(*options, **data):
@@ -127,7 +125,7 @@ def test_surplus_signals_do_not_loosen_the_bar_for_other_loci():
     alone = signals_with(None)
     assert 0.1 * 6 / 360 < alone[70].p_value < 0.1 * len(alone) / 360
     x = UnstoredVariables(problem.variables.raw.matrix, len(X), labels=places_of(PLACES, 360))
-    held = signals_with(Loci(Analysed(x, Samples(np.arange(len(X)), Y)), 500_000))
+    held = signals_with(Loci(Analysed(x, Samples(np.arange(len(X)), Y)).genome, 500_000))
     assert set(CAUSES) <= {lead // BLOCK for lead in held}
     assert 70 not in held
 

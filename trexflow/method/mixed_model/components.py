@@ -7,7 +7,7 @@ import numpy as np
 
 from trexflow.compute import streams
 from trexflow.compute.arrays import Floats, Ids, batches, ids_of
-from trexflow.compute.parallel import Progress, Threads, blas_threads
+from trexflow.compute.parallel import Progress, Threads, blas_threads, unreported
 from trexflow.errors import InputError
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Stack
@@ -36,7 +36,7 @@ class Decomposition:
         genotypes: bool,
         version: Version,
         threads: int,
-        progress: Progress = lambda *_: None,
+        progress: Progress = unreported,
     ) -> None:
         self._raw, self._cleaning, self._genotypes = raw, cleaning, genotypes
         self._version = version
@@ -51,12 +51,11 @@ class Decomposition:
         with_families: bool = False,
     ) -> Components:
         """Return the components. `save` is given the passes made and a basis, to resume from."""
-        count, ids = count_for(wanted, self._n, self._version, with_families), self._thinned
+        count, ids = count_for(wanted, self._n, self._version, with_families), self.thinned
         with blas_threads(1):
             if self._n <= self._version.exact_samples:
-                gram, trace = self._sum(lambda tile: tile.T @ tile, 0, 1)
-                values, vectors = np.linalg.eigh(gram)
-                values, vectors = values[::-1], vectors.T[::-1]
+                gram, trace = self.gram(ids)
+                values, vectors = descending_eigenvectors(gram)
             else:
                 # Beside families a few components are enough, unless all of those stand out.
                 first = count
@@ -74,14 +73,14 @@ class Decomposition:
                 if first < count:  # those that chance would give only slow the scans
                     beyond_chance = values * self._n / trace > self._greatest_by_chance
                     count = min(count, max(int(beyond_chance.sum()), wanted.pcs, 1))
-        values = values * self._n / trace  # so that G's diagonal averages 1
-        count = min(count, int((values > 1e-8).sum()))
-        if wanted.pcs > count:
+        found = top_components(values, vectors, trace, count, len(ids))
+        if wanted.pcs > (count := len(found.values)):
             raise InputError(f"x has only {count} principal components. Set data.pcs lower.")
-        values, vectors = values[:count], vectors[:count]
-        signs = np.sign(vectors[np.arange(count), np.abs(vectors).argmax(axis=1)])
-        rest = max(self._n - values.sum(), 0) / (self._n - 1 - count) if count < self._n - 1 else 0
-        return Components(vectors * signs[:, None], values, float(rest), len(ids))
+        return found
+
+    def gram(self, ids: Ids) -> tuple[Floats, float]:
+        """Return ZZᵀ, (n, n), of some variables, and its trace."""
+        return self._sum(lambda tile: tile.T @ tile, 0, 1, ids=ids)
 
     def blocks(self, families: list[Ids]) -> list[Stack]:
         """Return G's diagonal blocks, given the members, (families, size), for each size."""
@@ -141,26 +140,32 @@ class Decomposition:
     @cached_property
     def _greatest_by_chance(self) -> float:
         """The edge of Marchenko and Pastur's law, with variables in linkage as one."""
-        starts = evenly_spaced(len(self._thinned), self._version.linkage_stretches)
+        starts = evenly_spaced(len(self.thinned), self._version.linkage_stretches)
         scores = []
         for start in starts.tolist():
-            tile = self._standardised(self._thinned[start : start + self._version.linkage_reach])
+            tile = self._standardised(self.thinned[start : start + self._version.linkage_reach])
             products = tile @ tile.T
             squares = products**2 / np.outer(np.diag(products), np.diag(products))
             scores.append(squares.sum(axis=1).mean())
-        independent = len(self._thinned) / np.mean(scores)
+        independent = len(self.thinned) / np.mean(scores)
         return float((1 + (self._n / independent) ** 0.5) ** 2)
 
     def _sum(
-        self, term: Callable[[Floats], Floats], passes: int, of: int, activity: str = _ACTIVITY
+        self,
+        term: Callable[[Floats], Floats],
+        passes: int,
+        of: int,
+        activity: str = _ACTIVITY,
+        ids: Ids | None = None,
     ) -> tuple[Floats, float]:
-        """Return the sum of `term` over all tiles of Z, and the sum of Z's squares."""
+        """Return the sum of `term` over the tiles of Z, or of these ids; and that of squares."""
 
         def of_tile(tile_ids: Ids) -> tuple[Floats, float]:
             tile = self._standardised(tile_ids)
             return term(tile), float(np.vdot(tile, tile))
 
-        tiles, total, trace = list(batches(self._thinned, tile_size(self._raw))), None, 0.0
+        tiles = list(batches(self.thinned if ids is None else ids, tile_size(self._raw)))
+        total, trace = None, 0.0
         for done, (part, squares) in enumerate(self._pool.map(of_tile, tiles), 1):
             total = part if total is None else np.add(total, part, out=total)
             trace = trace + squares
@@ -177,7 +182,7 @@ class Decomposition:
         return over(deviations)
 
     @cached_property
-    def _thinned(self) -> Ids:
+    def thinned(self) -> Ids:
         """All the variables that pass the filters; or of many, one from each stretch of x."""
         count = min(max(self._version.kinship_entries // self._n, 10_000), 100_000)
         common = self._version.common_variant if self._genotypes else 0
@@ -188,6 +193,24 @@ class Decomposition:
                 "no variable of x is left to find components from. Check x, and any filters."
             )
         return ids
+
+
+def descending_eigenvectors(gram: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(gram)
+    return values[::-1], vectors.T[::-1]
+
+
+def top_components(
+    values: Floats, vectors: Floats, trace: float, most: int, variables: int
+) -> Components:
+    """Make components of ZZᵀ's descending eigenvalues and their vectors, (r, n)."""
+    n = vectors.shape[1]
+    values = values * n / trace  # so that G's diagonal averages 1
+    count = min(most, int((values > 1e-8).sum()))
+    values, vectors = values[:count], vectors[:count]
+    signs = np.sign(vectors[np.arange(count), np.abs(vectors).argmax(axis=1)])
+    rest = max(n - values.sum(), 0) / (n - 1 - count) if count < n - 1 else 0
+    return Components(vectors * signs[:, None], values, float(rest), variables)
 
 
 def _times_g(basis: Floats, tile: Floats) -> Floats:

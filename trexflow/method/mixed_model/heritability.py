@@ -26,6 +26,11 @@ class RemlFit(NamedTuple):
     fixed_leads: int
 
 
+def plain_estimate(problem: Problem, covariance: Covariance) -> Variances:
+    """The variances, with only the covariates fixed."""
+    return _Pilot(problem, covariance, NO_IDS).reml([], None)
+
+
 def estimate(problem: Problem, covariance: Covariance, sweeper: Sweeper) -> RemlFit:
     """The variances, before and after the clearest effects are fixed.
 

@@ -5,13 +5,14 @@ how much W shrinks each one.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Array, Floats, Ids, batches
-from trexflow.compute.parallel import Sweeper, Task
+from trexflow.compute.parallel import Sweeper, Task, alone
 from trexflow.method.covariance import Covariance, Variances
 from trexflow.method.mixed_model.heritability import RemlFit, estimate
 from trexflow.method.problem import Problem
@@ -33,12 +34,11 @@ class MixedModel:
 class WhitenedVariables(Variables):
     """The plain variables times W, projected off the whitened covariates and scaled again."""
 
-    least_lengths: Array  # to be set before any scan
-
     def __init__(self, plain: Variables, covariance: Covariance, h: Variances) -> None:
         super().__init__(plain.raw, plain.summaries, plain.p, plain.rounded)
+        self.span = plain.span
         self.plain, self.whiten = plain, covariance.whitening(h)
-        self._transposed = covariance.transposed_whitening(h)
+        self._transposed = covariance.transposed_whitening(h) or self.whiten
         covariates = self.whiten(plain.space.basis)
         if np.ptp(intercept := self.whiten(np.ones((1, plain.space.n)))) > 1e-6:
             covariates = np.vstack([covariates, intercept])  # W has turned it
@@ -75,6 +75,18 @@ class WhitenedVariables(Variables):
         lengths = (self.space.residuals(self.whiten(piece))[1] for piece in columns)
         return np.concatenate([[], *lengths]) * self.plain.scales(ids)
 
+    @cached_property
+    def least_lengths(self) -> Array:
+        """Measured when a scan first needs them, unless `fitted` has set them."""
+        return self.measure_lengths(alone(), 0)
+
+    def measure_lengths(self, sweeper: Sweeper, room: int) -> Array:
+        """Return a lower bound on each unit column's length once whitened, in 255ths, by id."""
+        task = _Shrinkage(self, room)
+        found = self.sweep(sweeper, "Weighting variables", "whitening", task)
+        self.with_lost = task.with_lost
+        return np.pad(found.least, (self.span.start, 0))
+
     def shrinkage(self, span: range) -> Floats:
         return self.least_lengths[span.start : span.stop] / _LEVELS
 
@@ -102,9 +114,8 @@ def fitted(problem: Problem, sweeper: Sweeper, model: MixedModel, room: int = 0)
     problem = whitened(problem, model.estimates.beside_leads)
     if isinstance(variables := problem.variables, WhitenedVariables):
         if model.least_lengths is None:
-            task = _Shrinkage(variables, 0 if sweeper.is_resuming else room)
-            found = variables.sweep(sweeper, "Weighting variables", "whitening", task)
-            model.least_lengths, variables.with_lost = found.least, task.with_lost
+            room = 0 if sweeper.is_resuming else room
+            model.least_lengths = variables.measure_lengths(sweeper, room)
         variables.least_lengths = model.least_lengths
     return problem
 

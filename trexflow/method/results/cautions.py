@@ -61,6 +61,8 @@ def cautions(
         found.append(_still_dependent(selector, diagnostics))
     if diagnostics and has_a_factor(diagnostics):
         found.append(_hidden_factor(diagnostics))
+    if diagnostics and "absorbed_on" in diagnostics:
+        found.append(_absorbed(selector, diagnostics))
     inflated = inflation_remark(diagnostics)
     # LARS selects so many that its leads can soak up the ancestry, and hide it.
     if inflated and (not is_robust or _has_background(diagnostics or {})):
@@ -161,6 +163,18 @@ def _still_dependent(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]
         f"The samples still depend on one another in a way that the model leaves: y's tests are "
         f"inflated {diagnostics['inflation']:.3g} times, and samples that are alike in x are alike "
         f"in y. So the target FDR may not hold. {fix}."
+    )
+
+
+def _absorbed(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> str:
+    also = (
+        "" if SOLVER_KINDS[selector["solver"]].shares_one_path else " and selector.solver: greedy"
+    )
+    chromosome, p_value = diagnostics["absorbed_on"], diagnostics["absorbed_p_value"]
+    return (
+        "The mixed model has absorbed clear effects, as it does where LD reaches far. Chromosome "
+        f"{chromosome} has no signal, but p = {p_value:.1g} beside the kinship of the others. To "
+        f"find every locus where something acts, set data.relatedness: loco{also}."
     )
 
 

@@ -107,7 +107,7 @@ class Group:
     index: int  # of its best signal's lead
     p_value: float  # that signal's
     signals: list[int]  # their numbers, which count the result's signals from 1
-    chromosome: str | None = None  # these three for a locus: how far its signals' sets reach
+    chromosome: str | None = None  # these three for a locus: how far its signals reach
     start: int | None = None
     end: int | None = None
     lead: str | None = None  # the name of the variable at `index`

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from trexflow.compute.parallel import blas_threads
-from trexflow.method.covariance import Variances
-from trexflow.method.mixed_model.whitening import whitened
+from trexflow.compute.budget import Budget
+from trexflow.compute.parallel import alone, blas_threads
 from trexflow.method.problem import Problem
 from trexflow.method.signals.fits import Candidates, Fit
+from trexflow.method.solvers.state import State
+from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
+from trexflow.method.spec.settings import Selector
 from trexflow.method.variables.panels import Panel
 
 
@@ -26,9 +28,17 @@ class OwnTests(NamedTuple):
     p_value_beside_that_lead: float | None
 
 
-def own_tests(problem: Problem, variances: Variances, index: int, leads: list[int]) -> OwnTests:
-    """`leads` are the signals', and may include the variable. `variances` are the mixed model's."""
-    model, others = whitened(problem, variances), [lead for lead in leads if lead != index]
+def model_of_signals(model: Problem, settings: Selector, index: int) -> Problem:
+    """The problem in which a run judged this variable: the whole one, or its stretch's."""
+    threads = Budget().threads
+    with blas_threads(1):
+        stretches = Workspace(model, settings, Budget(), State(), alone(threads)).stretches
+        return stretches.problem(stretches.number_of(index)) if stretches else model
+
+
+def own_tests(model: Problem, index: int, leads: list[int]) -> OwnTests:
+    """`leads` are the signals', and may include the variable. Only those in the model count."""
+    others = [lead for lead in leads if lead != index and lead in model.variables.span]
     with blas_threads(1):
         candidates = Candidates(
             model, Panel(model.variables, np.union1d(others, index).astype(int), np.inf, 1)

@@ -75,7 +75,7 @@ def confirm(problem: Problem, panel: Panel, fdr: float) -> list[Refit]:
     for step in eliminate(gram, with_y, dimension):
         effects[step.fitted] = step.coefficients * units[step.fitted]
         p_value = 2 * scipy.special.stdtr(step.freedom, -step.weakest_t)
-        if p_value <= fdr * len(selected) / variables.p:
+        if p_value <= fdr * (len(selected) + problem.elsewhere.leads) / problem.tested:
             fitted = step.fitted
             break
     return [

@@ -5,7 +5,6 @@ changed it. So the outcome is that of a search among all the variables.
 """
 
 import hashlib
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,12 +12,12 @@ import numpy as np
 
 from trexflow.compute.arrays import Ids
 from trexflow.compute.parallel import meanwhile
-from trexflow.method.groupings import Grouping, Joined, Probabilities
 from trexflow.method.results.figures import DEVIATION
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
 from trexflow.method.signals.full_fit import leads_of_the_full_fit
+from trexflow.method.signals.holding import Placed, footprints_of, grouped, held_to_the_bar
 from trexflow.method.signals.leads import Bar, first_leads, search
 from trexflow.method.signals.sets import CredibleSet
 from trexflow.method.signals.survey import Survey
@@ -26,7 +25,6 @@ from trexflow.method.signals.units import per_deviation, unit_of
 from trexflow.method.signals.weighing import Weighed, weigh
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
-from trexflow.method.step_up import count_passing
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -44,33 +42,29 @@ class Findings(NamedTuple):
 def find_signals(work: Workspace, selected: Ids) -> Findings:
     """Find the leads and their sets, and keep those that hold also over loci or groups."""
     problem, fit = work.problem, fit_leads(work, selected)
-    grouping = problem.grouping
     fuller = _fuller_fit(work, fit)
     if (fit := fuller or fit) is None:
-        return Findings([], [] if grouping else None, diagnose(work, selected, None))
+        return Findings(*grouped([], problem.grouping), diagnose(work, selected, None))
     with meanwhile(partial(diagnose, work, selected, fit), work.budget.scan_threads) as diagnosed:
         weighed = weigh(work, fit, Bar.of(work), is_full=fuller is not None)
         diagnostics = diagnosed()
     if problem.version.weighs_unfound_causes:
         diagnostics["unfound_causes"] = weighed.is_open
+    return Findings(*grouped(signals_that_hold(work, weighed), problem.grouping), diagnostics)
+
+
+def signals_that_hold(work: Workspace, weighed: Weighed) -> list[Placed]:
+    """The signals that are left without the doubtful and the failing, the strongest first."""
+    problem, grouping = work.problem, work.problem.grouping
     fit, sets, doubtful, _ = _after_drops(work, weighed)
     pruned = pruned_for(problem.variables, [j for each in sets.values() for j in each.members])
     members = {lead: _members(each, pruned) for lead, each in sets.items()}
-    shares = {j: {j: 0.0} | {m.index: m.probability for m in members[j]} for j in fit.leads}
+    footprints = footprints_of(fit, members, grouping)
+    held: Fit | None = fit
     if doubtful or grouping:
-        fit = held_to_the_bar(fit, doubtful, shares, grouping, Bar.of(work))
-    if fit is None:
-        return Findings([], [] if grouping else None, diagnostics)
-    if not grouping:
-        return Findings(_signals(fit, sets, members), None, diagnostics)
-    signals, groups = _signals(fit, sets, members), []
-    for group in joined(fit, shares, grouping):
-        best, numbers = signals[group.places[0]], [place + 1 for place in group.places]
-        where = group.chromosome, group.start, group.end
-        groups.append(Group(group.name, best.index, best.p_value, numbers, *where))
-        for place in group.places:
-            signals[place] = replace(signals[place], group=group.name)
-    return Findings(signals, groups, diagnostics)
+        held = held_to_the_bar(fit, doubtful, footprints, grouping, Bar.of(work))
+    signals = _signals(held, sets, members) if held else []
+    return [Placed(signal, footprints[signal.index]) for signal in signals]
 
 
 def _fuller_fit(work: Workspace, fit: Fit | None) -> Fit | None:
@@ -179,40 +173,3 @@ def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
     held = np.concatenate([shortlist.pinned, shortlist.likely])[: min(room // 2, _MOST_HELD)]
     reach = min(_NEIGHBOURS, (room - len(held)) // (3 * len(selected)))
     return np.union1d(held, variables.around(selected, reach))
-
-
-def joined(fit: Fit, sets: dict[int, Probabilities], grouping: Grouping) -> list[Joined]:
-    """Return the groups, the strongest first, with their places in `fit.strongest_first`."""
-    groups = grouping.join([sets[fit.leads[place]] for place in fit.strongest_first])
-    for group in groups:
-        group.places.sort()
-    return sorted(groups, key=lambda group: group.places[0])
-
-
-def held_to_the_bar(
-    fit: Fit,
-    dropped: list[int],
-    sets: dict[int, Probabilities],
-    grouping: Grouping | None,
-    bar: Bar,
-) -> Fit | None:
-    """Drop these leads, and then others until every group and signal reaches its bar.
-
-    Where a cause wasn't measured, several signals stand in for it, and would loosen the bar α·m/p
-    for all the others. So a group's best signal must reach the bar with m counted in groups, which
-    is Benjamini and Hochberg's rule. A failing group loses only its weakest signal at a time, as
-    the others may then be strong. `sets` has each lead's.
-    """
-    while leads := tuple(lead for lead in fit.leads if lead not in dropped):
-        fit = Fit(fit.candidates, leads) if dropped else fit
-        p_values, failing = fit.p_values[fit.strongest_first], []
-        if grouping:
-            groups = joined(fit, sets, grouping)
-            best = p_values[[group.places[0] for group in groups]]
-            failing = [group.places[-1] for group in groups[count_passing(best, bar.p_value(1)) :]]
-        if not failing and p_values[-1] > bar.p_value(len(leads)) * (1 + 1e-9):
-            failing = [len(leads) - 1]
-        if not failing:
-            return fit
-        dropped = [leads[place] for place in fit.strongest_first[failing]]
-    return None

@@ -1,7 +1,7 @@
 """Finding the leads: swap while a variable fits better in a lead's place, and drop the weakest."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,28 +9,36 @@ import scipy
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Floats, Ids, batches
+from trexflow.method.problem import Elsewhere
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Candidates, Fit, Leads
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
+from trexflow.method.step_up import count_passing
 
 _FIRST_JUDGED = 16  # of the weakest leads, among which one that misses the bar usually is
 
 
 @dataclass(frozen=True)
 class Bar:
-    """What each of m leads must reach: a p-value of at most α·m/p."""
+    """What each of m leads must reach: a p-value of at most α·m/p, with those elsewhere in m."""
 
     fdr: float
     p: int
     dimension: int
+    elsewhere: Elsewhere = field(default=Elsewhere(), repr=False)  # a saved search goes by the repr
 
     @classmethod
     def of(cls, work: Workspace) -> "Bar":
-        return cls(work.settings.fdr, work.problem.variables.p, work.problem.space.dimension)
+        problem = work.problem
+        return cls(work.settings.fdr, problem.tested, problem.space.dimension, problem.elsewhere)
 
     def p_value(self, m: int) -> float:
-        return self.fdr * m / self.p
+        return self.fdr * (m + self.elsewhere.leads) / self.p
+
+    def groups_passing(self, ascending: Floats) -> int:
+        """How many pass by their best signals' p-values, with m counted in groups."""
+        return count_passing(ascending, self.fdr / self.p, self.elsewhere.groups)
 
     def t_value(self, m: int) -> float:
         return -float(scipy.special.stdtrit(self.dimension - m, self.p_value(m) / 2))

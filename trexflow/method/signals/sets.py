@@ -24,7 +24,7 @@ class CredibleSet(NamedTuple):
 
 def bystander_level(problem: Problem) -> float:
     """The partial correlation with y, beside the leads, from which a variable may be a cause."""
-    share = min(problem.version.bystanders / problem.variables.p, problem.version.bystander_share)
+    share = min(problem.version.bystanders / problem.tested, problem.version.bystander_share)
     return float(problem.space.correlation_reached_by(share))
 
 
@@ -130,7 +130,8 @@ def _batches(groups: list[Ids], most: int) -> Iterator[range]:
 
 def _prior_odds(fit: Fit) -> float:
     """Return a variable's prior odds of being a further cause, with as many unseen as leads."""
-    return empty_slots(len(fit.leads)) / fit.candidates.problem.variables.p
+    problem = fit.candidates.problem
+    return empty_slots(len(fit.leads) + problem.elsewhere.leads) / problem.tested
 
 
 def _overstated(fit: Fit, is_averaged: Array, homes: Ids, closeness: Floats) -> Floats:

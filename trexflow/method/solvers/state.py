@@ -75,6 +75,8 @@ class State:
     revealed: NamedArrays = field(default_factory=dict)  # where lazy dummies of LARS were found
     surveyed: Surveyed | None = None
     mixed_model: MixedModel = field(default_factory=MixedModel)
+    background: NamedArrays = field(default_factory=dict)  # what stretches take out of y
+    concluded: NamedArrays = field(default_factory=dict)  # the signals of stretches, by their task
     origin: Knot = field(default_factory=Knot)
 
     def path(self, key: PathKey) -> Path:

@@ -1,20 +1,21 @@
 """The working set: the few columns that are held in memory, and the scans that restock it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Ids
 from trexflow.compute.budget import Budget
-from trexflow.compute.parallel import Findings, Sweeper
+from trexflow.compute.parallel import Findings, Sweeper, alone
 from trexflow.method.problem import Problem
 from trexflow.method.solvers.regression import PackedRegression, Regression
 from trexflow.method.solvers.scan import ProvingTask
 from trexflow.method.solvers.state import State
 from trexflow.method.spec.settings import Selector
-from trexflow.method.variables.local_panels import LocalPanel
+from trexflow.method.stretches import Stretches, stretches_of
+from trexflow.method.variables.local_panels import panel_class
 from trexflow.method.variables.panels import PackedPanel, Panel
 from trexflow.method.variables.variables import Variables
 
@@ -30,11 +31,9 @@ class Backend(NamedTuple):
 
 
 def backend_for(variables: Variables) -> Backend:
-    """Choose packed records where their kernels can serve, and float64 columns otherwise."""
-    if variables.raw.packed_kernels and variables.lost is not None:
+    if issubclass(panel := panel_class(variables), PackedPanel):
         # Each one that is held is multiplied by every covariate and component, and within families.
         most = 4096 if len(variables.removed) > 50 or variables.local else 8192
-        panel = LocalPanel if variables.local else PackedPanel
         return Backend(panel, PackedRegression, variables.raw.record_bytes, most, most)
     for_greedy = min(max(tuning.HELD_ENTRIES // variables.space.n, 1024), 8192)
     return Backend(Panel, Regression, Panel.bytes_per_variable(variables), for_greedy, 4096)
@@ -53,6 +52,13 @@ class Workspace:
     @cached_property
     def backend(self) -> Backend:
         return backend_for(self.problem.variables)
+
+    @cached_property
+    def stretches(self) -> Stretches | None:
+        """The parts of the genome that are analysed apart; None if x is analysed as one."""
+        if not self.settings.solver_kind.shares_one_path:
+            return None
+        return stretches_of(self.problem, self.budget, self.sweeper, self.state.background)
 
     def affordable(self, wanted: int) -> int:
         """How many of so many real variables a working set has the memory for."""
@@ -74,3 +80,23 @@ class Workspace:
         key = hashlib.sha256(repr((activity, span, guess, known)).encode()).hexdigest()
         chunks = max(min(scan.chunks_per_task, len(span) // (4 * scan.source.stride)), 1)
         return self.sweeper.sweep(activity, key, scan, span, chunks * scan.source.stride)
+
+
+@dataclass(frozen=True)
+class StretchOpener:
+    """Gives each stretch a workspace of its own, in whichever thread or worker asks."""
+
+    stretches: Stretches
+    settings: Selector
+    budget: Budget  # of one thread
+
+    @classmethod
+    def of(cls, work: Workspace) -> "StretchOpener":
+        assert work.stretches
+        return cls(work.stretches, work.settings, work.budget.of_one_thread)
+
+    def __call__(self, number: int, leads: int = 0, groups: int = 0) -> Workspace:
+        """`leads` and `groups` are those of all the other stretches."""
+        problem = self.stretches.problem(number)
+        problem = replace(problem, elsewhere=problem.elsewhere._replace(leads=leads, groups=groups))
+        return Workspace(problem, self.settings, self.budget, State(), alone())

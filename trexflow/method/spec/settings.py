@@ -7,7 +7,16 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from trexflow.compute.budget import MB, Budget, available_cores
 from trexflow.method.spec import constants
@@ -140,11 +149,20 @@ class Selector(Section):
         return range(self.dummy_factor, self.dummy_factor + 1)
 
 
+def _as_relatedness(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() == "loco":
+        return "loco"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError("should be true, false or loco") from None
+
+
 class Structure(Section):
     """How to allow for ancestry and relatives."""
 
     pcs: Annotated[Whole, Field(ge=0, le=200)] = 0
-    relatedness: bool = False
+    relatedness: Annotated[bool | Literal["loco"], BeforeValidator(_as_relatedness)] = False
     relatedness_rank: Annotated[Whole, Field(ge=1, le=5000)] | None = None
 
     @model_validator(mode="after")
@@ -156,6 +174,16 @@ class Structure(Section):
     @property
     def needs_components(self) -> bool:
         return bool(self.pcs or self.relatedness)
+
+    def fault_with(self, selector: Selector) -> str | None:
+        """Return why these settings can't run with the selector's, if they can't."""
+        if self.relatedness != "loco":
+            return None
+        if not selector.method.splits_a_genome:
+            return f"data.relatedness: loco needs selector.version: {NEWEST}. Set that"
+        if not selector.solver_kind.shares_one_path:
+            return "data.relatedness: loco needs selector.solver: greedy. Set that"
+        return None
 
 
 def _as_bytes(value: Any) -> int:

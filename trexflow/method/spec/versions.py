@@ -30,6 +30,8 @@ class Version:
     looks_for_confounding: bool = False  # odd samples, curves and hidden factors are warned of
     projects_paired_blocks: bool = False  # within which alone y varies
     gives_field_units: bool = False  # a measurement's effect is also given per standard deviation
+    splits_a_genome: bool = False  # into stretches, for `loco` or where y has many causes
+    follows_linkage: bool = False  # in loci, unless the user gives a window
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
     # estimate that left them out would be too low.
@@ -68,6 +70,10 @@ class Version:
     warm_up: int = 10
     most_refitted: int = 2000  # for confirmation, whose time grows with the cube
     window: int = 500_000  # base pairs: the customary reach of linkage in people
+    linked_echo: float = (
+        0.1  # of a signal: if a stronger one's echo is as large, they are one locus
+    )
+    linked_by_chance_at: float = 1e-6  # the p-value that any such correlation needs too
     group_coverage: float = 0.9  # of a set, which must lie in the groups that it is named for
 
     # Unfound causes.
@@ -82,6 +88,22 @@ class Version:
     prior_causes: float = 0.5  # k causes have a prior chance like k to this power less one
     overwhelming: float = 1e-2  # times the bar: a lone lead this strong is widened, never dropped
     most_widened: int = 100_000  # variables, which are all read again for that
+
+    # A genome in stretches.
+    samples_for_stretches: int = 4096  # with fewer, far-apart variants are too correlated by chance
+    many_leads: int = 100  # with fewer, one fit of them all is cheap
+    sampled_for_causes: tuple[int, int] = (4096, 32_768)  # bounds on the variables that hint at it
+    stretch_variables: int = 512  # at least; fewer would cost more to set up than to solve
+    stretch_length: int = 2_000_000  # base pairs at least: several times the reach of LD
+    pilot_rounds: int = 6  # at most, as each takes a scan
+    settled_pilot: float = 0.05  # a round that adds no greater share of leads is the last
+    pilot_bar: float = 0.1  # its m leads each need a p-value of this times m/p, whatever the target
+    loosest_pilot_bar: float = 0.004  # so that a scan keeps few null variables
+    peak_reach: int = 8  # variables on each side that a peak tops, or that are quiet beside a cut
+    loud: float = 4.0  # times that bar: such a variable may yet be a lead, so no cut is made there
+    predictors: int = 50_000  # of small effects: about the independent places of a human genome
+    ridge_passes: int = 8  # over those, after which their fit hardly changes
+    diagnosed_leads: int = 500  # the strongest, beside which the inflation is measured
 
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
@@ -161,5 +183,7 @@ VERSIONS[3] = replace(
     looks_for_confounding=True,
     projects_paired_blocks=True,
     gives_field_units=True,
+    splits_a_genome=True,
+    follows_linkage=True,
 )
 NEWEST = max(VERSIONS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids, batches, split
 from trexflow.compute.encodings.base import SLAB, PackedKernels, rounding_error
-from trexflow.method.variables.panels import PackedPanel
+from trexflow.method.variables.panels import PackedPanel, Panel
 from trexflow.method.variables.products import Leeway
 from trexflow.method.variables.summaries import MEAN, SCALE
 from trexflow.method.variables.variables import Variables
@@ -51,6 +51,13 @@ class LocalPanel(PackedPanel):
             return products
 
         return multiply
+
+
+def panel_class(variables: Variables) -> type[Panel]:
+    """Choose packed records where their kernels can serve, and float64 columns otherwise."""
+    if variables.raw.packed_kernels and variables.lost is not None:
+        return LocalPanel if variables.local else PackedPanel
+    return Panel
 
 
 class RoughChanges:

@@ -5,15 +5,16 @@ product with a raw column, divided by that column's scale, is its product with t
 """
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
 from trexflow.compute import tuning
 from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.compute.parallel import Findings, Sweeper, Task
-from trexflow.compute.records import Matrix, read
+from trexflow.compute.records import HeldSpan, Matrix, read
 from trexflow.method.variables.products import ProductMemory, Products, StoredProducts
 from trexflow.method.variables.rounded import Rounded, RoundedProducts
 from trexflow.method.variables.space import norms
@@ -52,6 +53,13 @@ class Variables:
         self.memory: ProductMemory | None = None  # if scans are in this process, and have room
         self.p = p  # those that are kept
         self.span = range(len(raw.matrix))
+
+    def within(self, span: range) -> Self:
+        """The variables of this span alone. They keep their ids."""
+        part = copy(self)
+        part.span, part.p, part.memory = span, len(self.kept(span)), None
+        part.summaries = HeldSpan(self.summaries, span)
+        return part
 
     @property
     def stride(self) -> int:
@@ -112,7 +120,7 @@ class Variables:
     def kept_at(self, places: Ids, with_pruned: bool = False) -> Ids:
         """The variables at these ascending places among the kept."""
         if self.p == len(self.span):
-            return places
+            return self.span.start + places
         ids, passed = [NO_IDS], 0
         for span in split(self.span, tuning.SUMMARIES_AT_ONCE):
             statuses = read(self.summaries, span)[:, STATUS]
@@ -133,7 +141,8 @@ class Variables:
 
     def around(self, ids: Ids, reach: int) -> Ids:
         """Return the kept variables within `reach` places of these, which are often most alike."""
-        near = np.unique(np.clip(ids[:, None] + np.arange(-reach, reach + 1), 0, self.span[-1]))
+        near = ids[:, None] + np.arange(-reach, reach + 1)
+        near = np.unique(np.clip(near, self.span[0], self.span[-1]))
         return near[self.summaries.take(near)[:, STATUS] == KEPT]
 
     def count_with_pruned(self) -> int:
@@ -168,6 +177,29 @@ class Variables:
     def shrinkage(self, span: range) -> Floats | float:
         """Lower bounds on the lengths that `columns` divides by, over the stored scales."""
         return 1.0
+
+
+class ExactProducts:
+    """Multiplies plain standardised columns by projected vectors, (v, n), in float64."""
+
+    def __init__(self, variables: Variables, vectors: Floats) -> None:
+        self._variables, self._vectors, raw = variables, vectors, variables.raw
+        self._multiply = raw.exact_multiplier(vectors) if raw.exact_kernels else None
+
+    def __call__(self, ids: Ids) -> Floats:
+        """Return the (m, v) products of m kept variables."""
+        size = min(self._variables.raw.matrix.stride, tuning.HELD_ENTRIES // len(self._vectors))
+        if not self._multiply:
+            size = tuning.held_columns(self._variables.space.n) // 8
+        pieces = (self._of(some) for some in batches(ids, max(size, 1)))
+        return np.concatenate([np.empty((0, len(self._vectors))), *pieces])
+
+    def _of(self, ids: Ids) -> Floats:
+        variables = self._variables
+        if not self._multiply:
+            return variables.columns(ids) @ self._vectors.T
+        means, scales = variables.summaries.take(ids)[:, [MEAN, SCALE]].T
+        return self._multiply(variables.raw.matrix.take(ids), means) / scales[:, None]
 
 
 def correlations(variables: Variables, rows: Ids, columns: Ids, held: int = 0) -> Floats:

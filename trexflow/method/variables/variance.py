@@ -86,7 +86,7 @@ class UnequalVariance:
         """A flag for each variable. It is read once, as looking ids up maps a file each time."""
         variables = self._variables
         many = constants.MANY_GAPS * variables.space.n
-        spans = split(variables.span, tuning.SUMMARIES_AT_ONCE)
+        spans = split(range(variables.span.stop), tuning.SUMMARIES_AT_ONCE)
         return np.concatenate([read(variables.summaries, s)[:, MISSING] >= many for s in spans])
 
     @cached_property

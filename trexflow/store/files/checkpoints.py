@@ -66,6 +66,8 @@ def _parts_of(state: State) -> dict[str, NamedArrays]:
     return {
         "correlations": state.correlations,
         "revealed": state.revealed,
+        "background": state.background,
+        "concluded": state.concluded,
         "arrivals": placed.arrivals._asdict()
         | {"scanned": np.array([placed.dummies, placed.steps])},
         "survey": {"ids": surveyed.ids, "way": np.array(list(surveyed.search))} if surveyed else {},
@@ -75,6 +77,7 @@ def _parts_of(state: State) -> dict[str, NamedArrays]:
 
 def _restore_parts(state: State, saved: Callable[[str], NamedArrays]) -> None:
     state.correlations, state.revealed = saved("correlations"), saved("revealed")
+    state.background, state.concluded = saved("background"), saved("concluded")
     if arrivals := saved("arrivals"):
         scanned = arrivals.pop("scanned").tolist()
         state.placed = PlacedDummies(Arrivals(**arrivals), *scanned)

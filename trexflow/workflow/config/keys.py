@@ -310,6 +310,8 @@ class Config(settings.Section):
             raise ValueError(
                 "selector.version: 1 has no families. Remove it, or data.blocks and data.kinship"
             )
+        if fault := self.data.fault_with(self.selector):
+            raise ValueError(fault)
         return self
 
     def as_json(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The keys that suit genotypes: dosages, quality control, and a mixed model."""
 
 from contextlib import suppress
+from itertools import groupby, takewhile
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ from trexflow.compute.budget import Budget
 from trexflow.compute.encodings import DOSAGES
 from trexflow.compute.records import ArrayMatrix
 from trexflow.errors import InputError
+from trexflow.method.genome import is_a_cross, pairs_far_apart
 from trexflow.method.spec.versions import NEWEST, VERSIONS
+from trexflow.method.variables.space import Space
+from trexflow.method.variables.summaries import fill_with_means
 from trexflow.problem.builder import InMemory, prepare
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis, Limits
 from trexflow.problem.source import UnstoredVariables
 from trexflow.readers.base import Block, Reader
+from trexflow.readers.chromosomes import chromosome_key, is_unplaced
 from trexflow.workflow.data.sources.outline import OutlinedX
 from trexflow.workflow.recommending.draft import Draft
 
@@ -34,7 +39,9 @@ def choose_for_genotypes(draft: Draft, x: OutlinedX, readers: list[Reader]) -> N
     is_small = len(readers) == 1 and _is_one_small_region(x, first)
     if x.count() >= _FEWEST_FOR_KINSHIP and not is_small:
         reason = "the mixed model: relatives or mixed ancestry would make false signals"
-        draft.choose("data.relatedness", True, reason)
+        if is_cross := _is_a_small_cross(x, first):
+            reason = "for a cross: a kinship with the tested chromosome would absorb its effects"
+        draft.choose("data.relatedness", "loco" if is_cross else True, reason)
         return
     draft.suggest("data.kinship", "king.kin0", "for relatives; x is too small to find them itself")
     if x.count() >= _FEWEST_FOR_KINSHIP:
@@ -78,6 +85,22 @@ def _warn_if_most_would_go(
             f"data.filter would drop {sum(lost.values()):,} of x's first {count:,} variants: "
             f"{reasons}. If they should be analysed, loosen it."
         )
+
+
+def _is_a_small_cross(x: OutlinedX, first: Block) -> bool:
+    """By LD on the first chromosome. The exact model must fit, and no chromosome may be split."""
+    pieces = [labels for _, labels in x.labels("chromosome")] or [first.labels]
+    names = (name for labels in pieces for name in labels.get("chromosome", ()))
+    runs = [(name, sum(1 for _ in own)) for name, own in groupby(names)]
+    placed = [chromosome_key(name) for name, _ in runs if not is_unplaced(name)]
+    if x.n > VERSIONS[NEWEST].exact_samples or not 2 <= len(placed) == len(set(placed)):
+        return False
+    start = sum(count for _, count in takewhile(lambda run: is_unplaced(run[0]), runs))
+    count = next(count for name, count in runs if not is_unplaced(name))
+    values = np.asarray(first.values[start : start + count])
+    space = Space(x.n)  # which only centres, so the first samples may be fewer
+    pairs = (values[places] for places in pairs_far_apart(count, len(values)))
+    return is_a_cross(*(space.standardise(fill_with_means(v, np.isnan(v))[0]) for v in pairs))
 
 
 def _is_one_small_region(x: OutlinedX, first: Block) -> bool:

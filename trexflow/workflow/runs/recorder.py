@@ -16,6 +16,7 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.runs.job import Job
+from trexflow.workflow.runs.records import as_recorded, with_candidates
 
 # Saving takes at most a fiftieth of the time, within these bounds on the pause between saves.
 SHORTEST_PAUSE = 1.0
@@ -44,7 +45,7 @@ def open_checkpoint(store: Store, run: Row, checkpoint: Row) -> State:
 
 
 def recorded_experiments(store: Store, run_id: str) -> list[Experiment]:
-    rows = store.ledger.rows(schema.experiments, run_id)
+    rows = with_candidates(store.ledger.rows(schema.experiments, run_id))
     return [Experiment(*(row[name] for name in Experiment._fields)) for row in rows]
 
 
@@ -86,6 +87,7 @@ class Recorder(Monitor):
                 self._job.warn(f"The state file {error}. What it held will be recomputed.")
                 continue
             state.sweeps.clear()
+            state.concluded.clear()  # they were for another target
             self._job.note(f"Reusing {_inventory(state)} from run {parent}.")
             return state
         return None
@@ -140,7 +142,7 @@ class Recorder(Monitor):
         stale = [old for old in self._checkpoints if old not in kept]
         with job.attempt.transaction() as transaction:
             transaction.insert(schema.checkpoints, [checkpoint | {"saved_at": transaction.now}])
-            rows = (row._asdict() | {"attempt": job.attempt.number} for row in experiments or [])
+            rows = (as_recorded(row) | {"attempt": job.attempt.number} for row in experiments or [])
             transaction.insert(schema.experiments, rows)
             for old in stale:
                 transaction.delete(schema.checkpoints, number=old["number"])

@@ -12,6 +12,8 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.ledger.seals import Tables
 from trexflow.store.store import Store
 
+_MOST_LISTED = 256
+
 
 class Record:
     def __init__(self, run: Row, tables: Tables) -> None:
@@ -38,9 +40,7 @@ class Record:
         config = stored_config(with_changes(study["config"] | {"study": None}, trial["settings"]))
         own = {"kind": "run", "config": config.as_json(), "n": outcome["n"], "p": outcome["p"]}
         tables = {schema.metadata.tables[name]: rows for name, rows in spelled_out(kept).items()}
-        active: dict[int, set[int]] = defaultdict(set)
         for row in tables[schema.experiments]:
-            row["candidates"] = follow(active[row["k"]], row["steps"])
             row |= {key: tables[schema.results][0][key] for key in ("dummies", "num_dummies")}
         return cls(study | cell | own, tables)
 
@@ -54,7 +54,25 @@ class Record:
         rows, wanted = self._tables[schema.experiments], self.run["config"]["selector"]["dummies"]
         replaced = {row["num_dummies"] for row in rows if row["dummies"] != wanted}
         rows = [r for r in rows if r["dummies"] != wanted or r["num_dummies"] not in replaced]
-        return sorted(rows, key=lambda row: (row["num_dummies"], row["t"], row["k"]))
+        return with_candidates(sorted(rows, key=lambda r: (r["num_dummies"], r["t"], r["k"])))
+
+
+def as_recorded(experiment: Experiment) -> Row:
+    """Its row. Long lists of candidates are left out, as they would grow with their square."""
+    row = experiment._asdict()
+    return row if len(experiment.candidates) <= _MOST_LISTED else row | {"candidates": None}
+
+
+def with_candidates(rows: list[Row]) -> list[Row]:
+    """Fill in the candidates that were left out, from the steps. Each path's rows come by T."""
+    if all(row.get("candidates") is not None for row in rows):
+        return rows
+    active: dict[tuple[str, int, int], set[int]] = defaultdict(set)
+    filled = []
+    for row in rows:
+        due = follow(active[row["dummies"], row["num_dummies"], row["k"]], str(row["steps"]))
+        filled.append(row | {"candidates": due} if row.get("candidates") is None else row)
+    return filled
 
 
 def for_a_response(tables: Tables, experiments: list[Experiment]) -> Row:

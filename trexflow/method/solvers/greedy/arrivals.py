@@ -14,7 +14,7 @@ from trexflow.compute import streams, tuning
 from trexflow.compute.arrays import Floats, batches, split
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.dummies.lazy import Lazy, most_revealed, poisson_arrivals
-from trexflow.method.solvers.greedy.real_path import RealPath
+from trexflow.method.solvers.greedy.real_path import SharedPath
 from trexflow.method.solvers.paths import FIRST_DUMMY, OVEREXPLORED, Event
 from trexflow.method.solvers.scan import ProvingTask
 from trexflow.method.solvers.state import Arrivals
@@ -49,7 +49,7 @@ class ScannedArrivals:
             for _, j, step, product in zip(*(field[rows].tolist() for field in found), strict=True)
         ]
 
-    def scan(self, real: RealPath, num_dummies: int) -> None:
+    def scan(self, real: SharedPath, num_dummies: int) -> None:
         """Place any further dummies at the known steps, and then all at the newly proven steps."""
         placed, levels = self._placed, real.levels(real.path.proven)
         if num_dummies > placed.dummies:
@@ -63,7 +63,7 @@ class ScannedArrivals:
     def _most_steps(self) -> int:
         return self._work.budget.knots(8 * self._dummies.space.n)
 
-    def _scan(self, real: RealPath, levels: Floats, span: range, steps: range) -> None:
+    def _scan(self, real: SharedPath, levels: Floats, span: range, steps: range) -> None:
         for piece in split(steps, self._most_steps):
             at_piece = real.residuals(piece), levels[piece.start : piece.stop]
             task = _ArrivalScan(self._dummies, self._work.settings, piece, *at_piece)
@@ -198,3 +198,23 @@ class FewLazyArrivals(LazyArrivals):
             self.found.append(Arrival(step, Event(FIRST_DUMMY + number, 1, size, number + 1)))
         self._products = products[~arrives]
         self._left = np.maximum(self._left - along**2, 0)[~arrives]
+
+
+class StillArrivals(LazyArrivals):
+    """Where the residual never changes, the L dummies simply arrive in the order of their sizes."""
+
+    def reveal(self, levels: Floats, masses: Floats, lengths: Floats, t: int) -> None:
+        if len(self.found) >= t:
+            return
+        # The least of L uniform shares, in order. Any more that are drawn leave these as they are.
+        count = min(2 * t, self._num_dummies)
+        gaps = -np.log(streams.uniforms(self._key, count)) / (self._num_dummies - np.arange(count))
+        shares = -np.expm1(-gaps.cumsum())
+        sizes = self._space.correlation_reached_by(shares)
+        steps = np.maximum.accumulate(masses).searchsorted(shares)
+        self.found = [
+            Arrival(int(steps[i]), Event(FIRST_DUMMY + i, 1, float(sizes[i]), i + 1))
+            for i in range(int((steps < len(levels)).sum()))
+        ]
+        are_all_known = len(self.found) < count or count == self._num_dummies
+        self.steps_known = len(levels) if are_all_known else int(steps[-1])

@@ -10,6 +10,7 @@ Steps are first guessed among the few variables of the working set. A scan of al
 those of the solver on the whole matrix, and the rest are guessed again.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, split
 from trexflow.errors import DamageError
 from trexflow.method.solvers.base import Monitor
 from trexflow.method.solvers.greedy.fair_scan import FairScan
-from trexflow.method.solvers.paths import END, Event, PathKey
+from trexflow.method.solvers.paths import END, Event, Path, PathKey
 from trexflow.method.solvers.state import REAL
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
@@ -29,7 +30,30 @@ _STEPS_BETWEEN_SAVES = 8  # so that an interruption loses little, and saving cos
 _NEIGHBOURS = 4  # on each side of a guessed variable, which may turn out to be better
 
 
-class RealPath:
+class SharedPath(ABC):
+    """All that dummies need of the real variables' path."""
+
+    path: Path
+    turns = True  # whether its residual changes from step to step
+
+    def levels(self, count: int) -> Floats:
+        """c at each of the first steps that a variable wins."""
+        return np.array([event.lam for event in self.path.events[:count] if not event.is_final])
+
+    @abstractmethod
+    def residual_lengths(self) -> Floats:
+        """Return the length of y's residual before each step, and after the last."""
+
+    @abstractmethod
+    def residuals(self, steps: range) -> Floats:
+        """Return the unit residuals, (len(steps), n), with which these steps begin."""
+
+    @abstractmethod
+    def advance(self, deep_enough: Callable[[Floats], bool]) -> None:
+        """Prove further steps. It need go no further once their levels are deep enough."""
+
+
+class RealPath(SharedPath):
     """The path's events and the least-squares fit that goes with them, resumed from the state."""
 
     def __init__(self, work: Workspace, monitor: Monitor) -> None:
@@ -48,16 +72,10 @@ class RealPath:
     def _entered(self) -> Ids:
         return np.array([e.column for e in self.path.events if not e.is_final], np.int64)
 
-    def levels(self, count: int) -> Floats:
-        """c at each of the first steps that a variable wins."""
-        return np.array([event.lam for event in self.path.events[:count] if not event.is_final])
-
     def residual_lengths(self) -> Floats:
-        """Return the length of y's residual before each step, and after the last."""
         return self._fit.residual_lengths()
 
     def residuals(self, steps: range) -> Floats:
-        """Return the unit residuals, (len(steps), n), with which these steps begin."""
         return self._fit.unit_residuals(steps)[:]
 
     def advance(self, deep_enough: Callable[[Floats], bool]) -> None:

@@ -11,7 +11,9 @@ from trexflow.method.solvers.greedy.arrivals import (
     FewLazyArrivals,
     LazyArrivals,
     ScannedArrivals,
+    StillArrivals,
 )
+from trexflow.method.solvers.greedy.merged_path import MergedPath
 from trexflow.method.solvers.greedy.real_path import RealPath
 from trexflow.method.solvers.paths import Path, PathKey
 from trexflow.method.solvers.working_set import Workspace
@@ -23,7 +25,7 @@ class Greedy(Solver):
 
     def __init__(self, work: Workspace, monitor: Monitor) -> None:
         self._work, self._space = work, work.problem.space
-        self._real = RealPath(work, monitor)
+        self._real = MergedPath(work) if work.stretches else RealPath(work, monitor)
         self._lazy: dict[PathKey, LazyArrivals] = {}
         self._take_stock()
 
@@ -68,6 +70,7 @@ class Greedy(Solver):
         assert isinstance(dummies, Lazy)
         if key not in self._lazy:
             kind = LazyArrivals if num_dummies >= constants.FEWEST_DUMMIES else FewLazyArrivals
+            kind = kind if self._real.turns else StillArrivals
             self._lazy[key] = kind(dummies, num_dummies, k)
         lazy = self._lazy[key]
         lazy.reveal(self._levels, self._masses, self._lengths, t)

@@ -1,0 +1,99 @@
+"""Joining signals into loci or groups, and holding the FDR over those too."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trexflow.method.groupings import Footprint, Grouping, Joined
+from trexflow.method.results.result import Group, Member, Signal
+from trexflow.method.signals.fits import Fit
+from trexflow.method.signals.leads import Bar
+
+
+class Placed(NamedTuple):
+    """A signal, with what a grouping needs to place it."""
+
+    signal: Signal
+    footprint: Footprint
+
+
+def footprints_of(
+    fit: Fit, members: dict[int, list[Member]], grouping: Grouping | None
+) -> dict[int, Footprint]:
+    """Return each lead's. Only correlations that are beyond chance count as LD."""
+    version, ids, leads = fit.version, fit.candidates.ids, np.array(fit.leads)
+    by_chance = fit.candidates.problem.space.correlation_reached_by(version.linked_by_chance_at)
+    footprints, strengths = {}, np.abs(fit.own_fits)
+    for lead, strength, products in zip(fit.leads, strengths, fit.products, strict=True):
+        sizes = np.abs(products).round(9)
+        sizes[sizes < by_chance] = 0
+        echoes = np.where(strengths > strength, sizes[fit.rows] * strengths, 0)
+        footprint = Footprint(
+            {lead: 0.0} | {member.index: member.probability for member in members[lead]},
+            ids[sizes >= version.least_correlation].tolist(),
+            leads[echoes > version.linked_echo * strength].tolist(),
+        )
+        footprints[lead] = grouping.reduced(footprint) if grouping else Footprint(footprint.members)
+    return footprints
+
+
+def joined(footprints: list[Footprint], grouping: Grouping) -> list[Joined]:
+    """Return the groups of signals that come the strongest first, in that order too."""
+    groups = grouping.join(footprints) if footprints else []
+    for group in groups:
+        group.places.sort()
+    return sorted(groups, key=lambda group: group.places[0])
+
+
+def grouped(
+    placed: list[Placed], grouping: Grouping | None
+) -> tuple[list[Signal], list[Group] | None]:
+    """Name each signal's group, and list the groups. The signals come the strongest first."""
+    signals = [each.signal for each in placed]
+    if not grouping:
+        return signals, None
+    groups = []
+    for group in joined([each.footprint for each in placed], grouping):
+        best, numbers = signals[group.places[0]], [place + 1 for place in group.places]
+        where = group.chromosome, group.start, group.end
+        groups.append(Group(group.name, best.index, best.p_value, numbers, *where))
+        for place in group.places:
+            signals[place] = replace(signals[place], group=group.name)
+    return signals, groups
+
+
+def held_to_the_bar(
+    fit: Fit,
+    dropped: list[int],
+    footprints: dict[int, Footprint],
+    grouping: Grouping | None,
+    bar: Bar,
+) -> Fit | None:
+    """Drop these leads, and then others until every group and signal reaches its bar."""
+    while leads := tuple(lead for lead in fit.leads if lead not in dropped):
+        fit = Fit(fit.candidates, leads) if dropped else fit
+        order = fit.strongest_first
+        own = [footprints[leads[place]] for place in order]
+        if not (failing := failing_places(fit.p_values[order], own, grouping, bar)):
+            return fit
+        dropped = [leads[place] for place in order[failing]]
+    return None
+
+
+def failing_places(
+    p_values: np.ndarray, footprints: list[Footprint], grouping: Grouping | None, bar: Bar
+) -> list[int]:
+    """Which of the signals, given the strongest first, must go next.
+
+    Where a cause wasn't measured, several signals stand in for it, and would loosen the bar α·m/p
+    for all the others. So a group's best signal must reach the bar with m counted in groups, which
+    is Benjamini and Hochberg's rule. A failing group loses only its weakest signal at a time, as
+    the others may then be strong.
+    """
+    if grouping:
+        groups = joined(footprints, grouping)
+        best = p_values[[group.places[0] for group in groups]]
+        if failing := [group.places[-1] for group in groups[bar.groups_passing(best) :]]:
+            return failing
+    return [len(p_values) - 1] if p_values[-1] > bar.p_value(len(p_values)) * (1 + 1e-9) else []

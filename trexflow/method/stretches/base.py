@@ -1,0 +1,46 @@
+"""A genome in stretches, each of which is a problem of its own.
+
+Far-apart variants are nearly orthogonal. So a stretch needs to know of the others only what they
+explain of y, and how many discoveries they make. The usual path and signals then serve for each.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from dataclasses import replace
+
+from trexflow.method.problem import Elsewhere, Problem
+
+
+class Stretches(ABC):
+    """Spans that between them hold every kept variable, in order. It must survive pickling."""
+
+    expected_leads = 0  # a guess, which only saves time
+
+    def __init__(self, whole: Problem, spans: list[range]) -> None:
+        self.whole, self.spans = whole, [span for span in spans if len(whole.variables.kept(span))]
+
+    def number_of(self, variable: int) -> int:
+        return bisect_right(self.spans, variable, key=lambda span: span.start) - 1
+
+    @abstractmethod
+    def problem(self, number: int) -> Problem:
+        """The problem of one stretch."""
+
+    @abstractmethod
+    def of_chromosome(self, span: range) -> Problem:
+        """The problem of a whole chromosome, beside the others. It serves for single tests."""
+
+
+def part_of(whole: Problem, span: range) -> Problem:
+    """The same y with a span's variables. Rules that look at x as a whole can't hold there."""
+    variables = whole.variables.within(span)
+    return replace(
+        whole,
+        variables=variables,
+        elsewhere=Elsewhere(whole.variables.p - variables.p),
+        version=replace(whole.version, weighs_unfound_causes=False, tries_the_full_fit=False),
+        genotypes=whole.is_like_calls,
+        genome=None,
+        is_loco=False,
+        kinship_without=None,
+    )
