@@ -29,8 +29,8 @@ class Pilot(NamedTuple):
     rounds: Ids = NO_IDS  # how many leads there were after each
 
     def has_settled(self, version: Version) -> bool:
-        *_, before, now = -np.inf, 0, *self.rounds.tolist()
-        return bool(now <= before * (1 + version.settled_pilot))
+        counts = np.append(0, self.rounds)
+        return len(counts) > 1 and bool(counts[-1] <= counts[-2] * (1 + version.settled_pilot))
 
 
 def shows_many_causes(problem: Problem) -> bool:
