@@ -1,6 +1,7 @@
 """Backward elimination in a least-squares fit, and the confirmation of a selection by it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,9 @@ def eliminate(gram: Floats, with_y: Floats, dimension: int) -> Iterator[Step]:
 
 def independent(gram: Floats) -> Ids:
     """The positions of the columns that aren't combinations of earlier ones."""
+    with suppress(np.linalg.LinAlgError):  # mostly all of them plainly are
+        if np.diag(np.linalg.cholesky(gram)).min(initial=1) > 100 * constants.DEPENDENT:
+            return np.arange(len(gram))
     factor = np.zeros_like(gram)
     kept: list[int] = []
     for j in range(len(gram)):

@@ -112,6 +112,20 @@ class Fit:
         coefficients = self.candidates.panel.times(vectors, self.rows) @ self.inverse
         return vectors - self.candidates.combine(self.leads, coefficients)
 
+    def beside_others(self, places: Ids, rows: Ids) -> Floats:
+        """Return the products of some candidates and, last, y, beside the other places' leads.
+
+        The fit on those follows from this one's inverse, so nothing large is factorised again.
+        """
+        candidates, with_y = self.candidates, self.candidates.with_y
+        products = np.column_stack([self.products[:, rows], with_y[self.rows]])
+        products[places] = 0
+        fitted = self.inverse @ products
+        own = np.linalg.solve(self.inverse[np.ix_(places, places)], fitted[places])
+        fitted -= self.inverse[:, places] @ own
+        plain = np.column_stack([candidates.panel.gram(rows, rows), with_y[rows]])
+        return np.vstack([plain, np.append(with_y[rows], 1)]) - products.T @ fitted
+
     def own_fair_correlations(self, places: Ids) -> Floats:
         """Return these leads' fair correlations with y, each beside the other leads."""
         known, leads = self.candidates.fair, self.leads

@@ -1,17 +1,17 @@
 """Finding the leads: swap while a variable fits better in a lead's place, and drop the weakest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from trexflow.compute import tuning
-from trexflow.compute.arrays import Floats, Ids, batches
+from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.problem import Elsewhere
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Candidates, Fit, Leads
+from trexflow.method.signals.swaps import best_swap, best_swaps
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
 from trexflow.method.step_up import count_passing
@@ -73,74 +73,49 @@ def search(
 ) -> tuple[Fit | None, list[Visit]]:
     """The fit on the final leads, if any is left, and the way there."""
     visits: list[Visit] = []
-    seen = {leads}
+    seen, version = {leads}, candidates.problem.version
     while leads:
         progress(len(visits), 0)
         fit, needed = Fit(candidates, leads), bar.correlation(len(leads))
-        swapped, rss = _best_swap(fit, needed, seen)
+        are_many = version.changes_leads_together and len(leads) >= version.many_leads
+        swapped, rss = (best_swaps if are_many else best_swap)(fit, needed, seen)
         gains = np.maximum(fit.rss_without - rss, needed**2 * fit.rss_without)
         others = fit.coefficients - fit.own_fits[:, None] * fit.own_parts
         visits.append(Visit(leads, others, gains))
         if swapped:
             leads = swapped
-        elif (weakest := _weakest_below(fit, needed)) is not None:
-            leads = leads[:weakest] + leads[weakest + 1 :]
+        elif dropped := (_all_below if are_many else _weakest_below)(fit, needed):
+            leads = tuple(np.delete(leads, dropped).tolist())
         else:
             return fit, visits
         seen.add(leads)
     return None, visits
 
 
-def _best_swap(fit: Fit, needed: float, seen: set[Leads]) -> tuple[Leads, float]:
-    """Return the leads after the best allowed swap and their RSS; or none, and the RSS as it is."""
-    rss, ids = fit.rss_in_place, fit.candidates.ids
-    improved = fit.rss * (1 - constants.SAME_FIT) - 1e-14
-    limits = np.minimum(improved, (1 - needed**2) * fit.rss_without)
-    allowed = []
-    for place, row in _that_reach_the_bar(fit, rss < limits[:, None], needed):
-        swapped = tuple(sorted({*fit.leads, int(ids[row])} - {fit.leads[place]}))
-        if swapped not in seen:  # rounding must not lead in a circle
-            allowed.append((rss[place, row], row, place, swapped))
-    if not allowed:
-        return (), fit.rss
-    best = min(allowed)[0]
-    tied = best * (1 + constants.SAME_FIT)
-    row, _, swapped = min(swap[1:] for swap in allowed if swap[0] <= tied)
-    if not fit.candidates.panel.knows(row):
-        likely = rss.argmin(axis=1)[rss.min(axis=1) < limits]
-        fit.candidates.learn([int(ids[row]), *ids[likely].tolist()])
-    return swapped, float(best)
+def _all_below(fit: Fit, needed: float) -> list[int]:
+    """The places of the leads that miss the bar, but for those that a weaker one may be hiding."""
+    order = np.argsort(fit.own_correlations.round(10), kind="stable")
+    below = order[fit.own_correlations[order] < needed]  # a fair correlation is never above these
+    if not len(below):
+        below = order[fit.own_fair_correlations(order) < needed]
+    dropped: list[int] = []
+    for place in below.tolist():
+        if np.abs(fit.products[place, fit.rows[dropped]]).max(initial=0) < fit.version.unrelated:
+            dropped.append(place)
+    return dropped
 
 
-def _that_reach_the_bar(fit: Fit, better: np.ndarray, needed: float) -> Iterator[tuple[int, int]]:
-    """Yield (place, row) for the best swap that reaches the bar, and for a few others."""
-    rss, best = fit.rss_in_place, np.inf
-    lowest = np.where(better.any(axis=1), rss.min(axis=1), np.inf)
-    for place in np.argsort(lowest)[: np.isfinite(lowest).sum()].tolist():
-        rows = np.flatnonzero(better[place] & (rss[place] <= best))
-        rows = rows[np.argsort(rss[place, rows])]
-        size = tuning.held_columns(fit.candidates.problem.space.n)
-        for piece in (rows[:1], *batches(rows[1:], size)):
-            if len(piece := piece[rss[place, piece] <= best]):
-                passed = piece[fit.fair_correlations_in_place(place, piece, needed) >= needed]
-                gains = fit.rss_without[place] - rss[place, passed]
-                discounts = fit.discounts(passed, np.full(len(passed), place))
-                passed = passed[(discounts == 1) | (gains > discounts * fit.own_fits[place] ** 2)]
-                best = min(best, rss[place, passed].min(initial=np.inf) * (1 + constants.SAME_FIT))
-                yield from ((place, row) for row in passed.tolist())
-
-
-def _weakest_below(fit: Fit, needed: float) -> int | None:
+def _weakest_below(fit: Fit, needed: float) -> list[int]:
     """The place of the weakest lead whose fair correlation is below the bar, if any is."""
     plain = fit.own_correlations
     if fit.version.drops_by_plain_correlation:  # as no bound holds under unequal variance
         order, size = np.argsort(plain.round(10), kind="stable"), _FIRST_JUDGED
         for places in (order[:1], order[1:size], order[size:]):
             if len(below := places[fit.own_fair_correlations(places) < needed]):
-                return int(below[0])
-        return None
+                return [int(below[0])]
+        return []
     doubtful: Ids = np.flatnonzero(fit.least_fair_correlations() <= min(needed, plain.min()))
     fair = fit.own_fair_correlations(doubtful)
     if not len(fair) or fair.min() >= needed:
-        return None
-    return int(doubtful[(fair <= fair.min() * (1 + constants.SAME_FIT)).argmax()])
+        return []
+    return [int(doubtful[(fair <= fair.min() * (1 + constants.SAME_FIT)).argmax()])]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trexflow.compute import streams
-from trexflow.compute.arrays import Array, Floats, Ids
+from trexflow.compute.arrays import Array, Floats, Ids, ids_of
 from trexflow.method.problem import Problem
 from trexflow.method.signals.averaging import Chain, Model, OpenChain, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
@@ -159,15 +159,11 @@ def _model(fit: Fit, places: range, rows: Ids, log_shares: Floats) -> Model:
 
     `log_shares` is each row's weight in the prior, against that of one plain variable.
     """
-    candidates, m = fit.candidates, len(fit.leads)
-    fixed = np.setdiff1d(np.arange(m), places)
-    fixed_rows = np.searchsorted(candidates.ids, fit.leads)[fixed]
-    products = np.column_stack([fit.products[np.ix_(fixed, rows)], candidates.with_y[fixed_rows]])
-    explained = products.T @ np.linalg.solve(fit.products[np.ix_(fixed, fixed_rows)], products)
+    table = fit.beside_others(ids_of(places), rows)
     return Model(
-        gram=candidates.panel.gram(rows, rows) - explained[:-1, :-1],
-        with_y=candidates.with_y[rows] - explained[-1, :-1],
-        total=1 - explained[-1, -1],
+        gram=table[:-1, :-1],
+        with_y=table[-1, :-1],
+        total=table[-1, -1],
         freedom=fit.freedom + len(places),
         ridge=max(fit.rss / fit.freedom / float(np.mean(fit.own_fits**2)), constants.LEAST_RIDGE),
         log_odds=log_shares + np.log(_prior_odds(fit) / empty_slots(len(places))),

@@ -31,6 +31,7 @@ class Version:
     projects_paired_blocks: bool = False  # within which alone y varies
     gives_field_units: bool = False  # a measurement's effect is also given per standard deviation
     splits_a_genome: bool = False  # into stretches, for `loco` or where y has many causes
+    changes_leads_together: bool = False  # where they are many, rather than refit after each
     follows_linkage: bool = False  # in loci, unless the user gives a window
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
@@ -56,6 +57,8 @@ class Version:
 
     # Signals, their sets and their loci.
     plainly_redundant: float = 1 / 3  # of the t² that a lead needs: no swap would save a weaker one
+    many_leads: int = 100  # with fewer, it is cheap to fit them all, and again after each change
+    unrelated: float = 0.2  # with a lower correlation, two such leads may be dropped together
     least_correlation: float = 0.5  # of a member with its lead: SuSiE's bound on a set's purity
     coverage: float = 0.95  # of a credible set, by custom
     least_support: float = 0.8  # of a resolved signal; in simulation, most false ones have less
@@ -91,7 +94,6 @@ class Version:
 
     # A genome in stretches.
     samples_for_stretches: int = 4096  # with fewer, far-apart variants are too correlated by chance
-    many_leads: int = 100  # with fewer, one fit of them all is cheap
     sampled_for_causes: tuple[int, int] = (4096, 32_768)  # bounds on the variables that hint at it
     stretch_variables: int = 512  # at least; fewer would cost more to set up than to solve
     stretch_length: int = 2_000_000  # base pairs at least: several times the reach of LD
@@ -184,6 +186,7 @@ VERSIONS[3] = replace(
     projects_paired_blocks=True,
     gives_field_units=True,
     splits_a_genome=True,
+    changes_leads_together=True,
     follows_linkage=True,
 )
 NEWEST = max(VERSIONS)
