@@ -30,12 +30,15 @@ class Budget:
 
     @property
     def scan_threads(self) -> int:
-        return max(1, min(self.threads, int(0.6 * self.usable) // SCAN_THREAD_BYTES))
+        return self.threads_for(SCAN_THREAD_BYTES)
 
-    @property
-    def of_one_thread(self) -> "Budget":
-        """Each thread's share, where all of them solve problems of their own."""
-        return Budget(self.memory - self.usable + self.usable // self.scan_threads, 1)
+    def threads_for(self, size: int) -> int:
+        """How many threads can work at once, if each needs so many bytes."""
+        return max(1, min(self.threads, int(0.6 * self.usable) // size))
+
+    def share_of(self, threads: int) -> "Budget":
+        """One thread's share, where so many solve problems of their own."""
+        return Budget(self.memory - self.usable + self.usable // threads, 1)
 
     @property
     def solver_bytes(self) -> int:

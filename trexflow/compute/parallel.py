@@ -109,6 +109,13 @@ class Sweeper:
     def is_resuming(self) -> bool:
         return bool(self._unfinished)
 
+    def on_at_most(self, threads: int) -> "Sweeper":
+        """The same, with fewer of this process's threads. Any other pool has its own memory."""
+        pool = self._pool
+        if isinstance(pool, Threads):
+            pool = Threads(min(pool.count, threads))
+        return Sweeper(pool, self.progress, self._unfinished)
+
     def sweep(
         self, activity: str, key: str, task: Task[Findings], span: range, stride: int
     ) -> Findings:

@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +72,7 @@ class Analysed:
     def without_regions(self) -> "Analysed":
         return Analysed(self.x, replace(self.samples, chosen=self.samples.listed))
 
-    @cached_property
+    @property
     def genome(self) -> Genome:
         return Genome(self, len(self._matrix), self.samples.chromosome_spellings)
 

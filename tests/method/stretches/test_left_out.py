@@ -165,7 +165,9 @@ def test_a_study_and_a_check_leave_chromosomes_out_too():
     path = config("study.yaml", SELECTOR, data=data, study={"responses": "all"})
     first, second = as_json("study", path)["responses"]
     assert (first["result_digest"], second["signals"]) == (due["result_digest"], [])
-    assert as_json("check", "config.yaml", "--trials", 2, "--active", 2)["status"] == "finished"
+    checked = trexflow("check", "config.yaml", "--trials", 2, "--active", 2).stdout
+    assert "planted" in checked
+    assert "background" not in checked
 
 
 @pytest.mark.parametrize(

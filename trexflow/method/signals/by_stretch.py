@@ -122,10 +122,8 @@ def _outcomes(work: Workspace, jobs: list[_Job]) -> dict[int, _Outcome]:
         return {}
     key = hashlib.sha256(repr((work.settings.fdr, jobs)).encode()).hexdigest()
     if key not in work.state.concluded:
-        task = _Conclude(StretchOpener.of(work), jobs)
-        work.state.concluded[key] = work.sweeper.sweep(
-            ACTIVITY, key, task, range(len(jobs)), 1
-        ).text
+        task = _Conclude(work.stretch_opener(), jobs)
+        work.state.concluded[key] = work.for_stretches(ACTIVITY, key, task, len(jobs)).text
     lines = work.state.concluded[key].tobytes().splitlines()
     return {job.number: _from_json(line) for job, line in zip(jobs, lines, strict=True)}
 

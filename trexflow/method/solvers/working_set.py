@@ -8,7 +8,7 @@ from typing import NamedTuple
 from trexflow.compute import tuning
 from trexflow.compute.arrays import Ids
 from trexflow.compute.budget import Budget
-from trexflow.compute.parallel import Findings, Sweeper, alone
+from trexflow.compute.parallel import Findings, Sweeper, Task, alone
 from trexflow.method.problem import Problem
 from trexflow.method.solvers.regression import PackedRegression, Regression
 from trexflow.method.solvers.scan import ProvingTask
@@ -81,6 +81,17 @@ class Workspace:
         chunks = max(min(scan.chunks_per_task, len(span) // (4 * scan.source.stride)), 1)
         return self.sweeper.sweep(activity, key, scan, span, chunks * scan.source.stride)
 
+    def stretch_opener(self) -> "StretchOpener":
+        assert self.stretches
+        threads = self.budget.threads_for(self.stretches.bytes_for_one)
+        return StretchOpener(self.stretches, self.settings, self.budget.share_of(threads))
+
+    def for_stretches(self, activity: str, key: str, task: Task[Findings], count: int) -> Findings:
+        """Run a task on each of so many numbers, as many at once as stretches fit in memory."""
+        assert self.stretches
+        sweeper = self.sweeper.on_at_most(self.budget.threads_for(self.stretches.bytes_for_one))
+        return sweeper.sweep(activity, key, task, range(count), 1)
+
 
 @dataclass(frozen=True)
 class StretchOpener:
@@ -89,11 +100,6 @@ class StretchOpener:
     stretches: Stretches
     settings: Selector
     budget: Budget  # of one thread
-
-    @classmethod
-    def of(cls, work: Workspace) -> "StretchOpener":
-        assert work.stretches
-        return cls(work.stretches, work.settings, work.budget.of_one_thread)
 
     def __call__(self, number: int, leads: int = 0, groups: int = 0) -> Workspace:
         """`leads` and `groups` are those of all the other stretches."""

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import replace
 
+from trexflow.compute.budget import SCAN_THREAD_BYTES
 from trexflow.method.problem import Elsewhere, Problem
 
 
@@ -18,6 +19,11 @@ class Stretches(ABC):
 
     def __init__(self, whole: Problem, spans: list[range]) -> None:
         self.whole, self.spans = whole, [span for span in spans if len(whole.variables.kept(span))]
+
+    @property
+    def bytes_for_one(self) -> int:
+        """The least that working on a stretch takes: a scan, and some dozens of columns."""
+        return SCAN_THREAD_BYTES + 500 * self.whole.space.n
 
     def number_of(self, variable: int) -> int:
         return bisect_right(self.spans, variable, key=lambda span: span.start) - 1

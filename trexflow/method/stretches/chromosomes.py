@@ -20,6 +20,10 @@ class LeftOutChromosomes(Stretches):
         super().__init__(plain, [each.span for each in plain.genome.chromosomes])
         self._room = room
 
+    @property
+    def bytes_for_one(self) -> int:
+        return super().bytes_for_one + 45 * self.whole.space.n**2  # to decompose a kinship
+
     def problem(self, number: int) -> Problem:
         return self.of_chromosome(self.spans[number])
 

@@ -14,6 +14,7 @@ PARSING = 1.5e-7  # of an entry that is text
 _START_UP = 1.5
 _PRODUCT = 3e-11  # of an entry with a vector
 _PAIR = 2e-8  # of samples, in the search for relatives
+_LEFT_OUT = 7e-9  # times n³, to decompose the kinship without each of 20 chromosomes
 _DRAW = {"s1": 2e-9, "iid": 2e-9, "s2": 5e-9}
 _DEPENDENCE = {"ar1": 1.2e-8, "equi": 1.2e-8, "neighbours": 6e-8}
 
@@ -89,4 +90,6 @@ class Timing:
         multiplied = 20 * thinned + (2 * p if data.relatedness else 0)
         pairs = n > version.exact_samples and data.relatedness and not data.kinship
         products = count_for(data, n, version) * n * multiplied
-        return products * _PRODUCT + (n * n * _PAIR / 2 if pairs else 0)
+        is_exact_loco = data.relatedness == "loco" and n <= version.exact_samples
+        seconds = products * _PRODUCT + (n**3 * _LEFT_OUT if is_exact_loco else 0)
+        return seconds + (n * n * _PAIR / 2 if pairs else 0)

@@ -50,7 +50,7 @@ def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]
     own_y, genotypes = trait_of(y) if np.ptp(y) else None, prepared.x.genotypes
     doubts = confounders_of(prepared, config, budget), truer_forms_of(prepared, config)
     planter = Planter(variables, plan, own_y, genotypes, prepared.samples.blocks, *doubts)
-    scenarios = _scenarios(planter)
+    scenarios = _scenarios(planter, config.data)
     trials = []
     for number in range(1, plan.trials + 1):
         seed = stream_key(config.selector.seed, "check", number)
@@ -60,7 +60,7 @@ def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]
     return trials
 
 
-def _scenarios(planter: Planter) -> list[str]:
+def _scenarios(planter: Planter, data: Data) -> list[str]:
     """The scenarios that are asked for, and that this data allows."""
     plan = planter.plan
     if plan.version == 1:
@@ -71,6 +71,8 @@ def _scenarios(planter: Planter) -> list[str]:
         "hidden": plan.active >= planter.variables.p and "more variables than check.active",
         "own_variance": planter.own_y is None and "a y in data.y",
     }
+    if data.relatedness == "loco":
+        lacking["background"] = "another model than loco, which is meant to find a background"
     called_for = [*planter.confounders, *planter.truer_forms]
     for name in ("odd_samples", "curves", "factor", "depth", "scale", "detection_limit"):
         lacking[name] = name not in called_for and "data that a run would warn of for that"

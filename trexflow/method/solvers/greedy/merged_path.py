@@ -33,7 +33,7 @@ class MergedPath(SharedPath):
     turns = False
 
     def __init__(self, work: Workspace) -> None:
-        self._work, self._open = work, StretchOpener.of(work)
+        self._work, self._open = work, work.stretch_opener()
         self.path = work.state.path(REAL_PATH)
 
     def residual_lengths(self) -> Floats:
@@ -48,8 +48,8 @@ class MergedPath(SharedPath):
         nulls = _FIRST_NULLS + _NULLS_PER_LEAD * work.settings.fdr * stretches.expected_leads
         share = nulls * _DEEPER**work.state.scouting_rounds / work.problem.variables.p
         floor = float(space.correlation_reached_by(min(share, 1)))
-        task, numbers = _Follow(self._open, floor), range(len(stretches.spans))
-        steps = work.sweeper.sweep("Following stretches", f"down to {share}", task, numbers, 1)
+        task, count = _Follow(self._open, floor), len(stretches.spans)
+        steps = work.for_stretches("Following stretches", f"down to {share}", task, count)
         for event in list(_merged(steps, floor))[len(self.path.events) :]:
             self.path.append(event).cleared = True
         self.path.cleared_of_dummies = len(self.path.events)
