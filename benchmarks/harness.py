@@ -43,6 +43,7 @@ class Timed:
 
 
 def timed(*command, **options):
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     moments = [time.perf_counter()]
     with tempfile.TemporaryFile() as file:
         process = subprocess.Popen(

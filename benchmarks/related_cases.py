@@ -86,20 +86,27 @@ def _loci(hits):
     ]
 
 
+def bolt_tests(problem, column, *model):
+    """Return BOLT-LMM's run, and its tests with the strongest first. That column becomes `p`."""
+    options = "--phenoUseFam", "--noMapCheck", "--statsFile=bolt.txt", *model
+    run = timed("bolt", "--bfile=x", f"--numThreads={os.cpu_count()}", *options, cwd=problem.folder)
+    tests = [test | {"p": float(test[column])} for test in _rows(problem.folder / "bolt.txt")]
+    return run, sorted(tests, key=lambda test: test["p"])
+
+
+def passing_bh(tests):
+    passing = (k for k, test in enumerate(tests, 1) if test["p"] <= 0.1 * k / len(tests))
+    return max(passing, default=0)
+
+
 def bolt(shop, _):
     warm_up(shop)
     with shop.pedigree([(1500, 4)], 22_000, 0.5, (30, 0.15, 0.3, 0.1)) as problem:
         ours = problem.afresh(RELATED, **ADVISED)
-        options = "--phenoUseFam", "--lmmInfOnly", "--noMapCheck", "--statsFile=bolt.txt"
-        command = "bolt", "--bfile=x", f"--numThreads={os.cpu_count()}", *options
-        theirs = timed(*command, cwd=problem.folder)
-        tests = sorted(_rows(problem.folder / "bolt.txt"), key=lambda t: float(t["P_BOLT_LMM_INF"]))
-        p_values = [float(test["P_BOLT_LMM_INF"]) for test in tests]
+        theirs, tests = bolt_tests(problem, "P_BOLT_LMM_INF", "--lmmInfOnly")
         counts = {
-            "p < 5e-8": sum(p < 5e-8 for p in p_values),
-            "Benjamini–Hochberg": max(
-                (k for k, p in enumerate(p_values, 1) if p <= 0.1 * k / len(tests)), default=0
-            ),
+            "p < 5e-8": sum(test["p"] < 5e-8 for test in tests),
+            "Benjamini–Hochberg": passing_bh(tests),
         }
         found = []
         for rule, count in counts.items():

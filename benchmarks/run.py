@@ -31,7 +31,7 @@ from harness import (
     uncache,
 )
 from imputed_cases import IMPUTED_CASES
-from last_release import last_release
+from last_release import last_release, wide_start
 from many_runs import many_runs
 from polygenic_cases import POLYGENIC_CASES
 from related_cases import RELATED_CASES
@@ -237,6 +237,7 @@ CASES = [
     *IMPUTED_CASES,
     *GENOTYPE_CASES,
     last_release,
+    wide_start,
     five_million,
     one_million,
     strategies,

@@ -1,6 +1,8 @@
 """Kills a run just before or after each durable write in turn, and resumes it.
 
-    python crash_driver.py CONFIG
+    python crash_driver.py CONFIG NUMBERS
+
+NUMBERS is a JSON object that changes the method, so that small data takes the paths of large.
 
 Each child is forked with the libraries loaded, which makes hundreds of crashes take seconds.
 """
@@ -27,8 +29,9 @@ from trexflow.workflow.runs import recorder
 dataset_writer.FILE_BYTES = 4000
 preparation._ENTRIES_PER_PIECE = 1000
 recorder.SHORTEST_PAUSE = recorder.LONGEST_PAUSE = 0
+NUMBERS = json.loads(sys.argv[2])
 for number, version in VERSIONS.items():  # every crash ends in finding the signals twice
-    VERSIONS[number] = replace(version, sweeps=12, open_sweeps=12)
+    VERSIONS[number] = replace(version, sweeps=12, open_sweeps=12, **NUMBERS)
 durable.sync = lambda descriptor: None  # a killed process loses nothing that the kernel has
 
 
@@ -63,7 +66,7 @@ def clear():
 
 
 def main(config):
-    expected = outcome(as_json("run", config))
+    expected = outcome(whole := as_json("run", config))
     resumed = 0
     for point in itertools.count():
         clear()
@@ -86,7 +89,7 @@ def main(config):
             point
         )
         assert as_json("verify", "last")["verified"], point
-    print(json.dumps({"crashes": point, "resumed": resumed, "signals": len(expected[1])}))
+    print(json.dumps({"resumed": resumed, "result": whole}))
 
 
 if __name__ == "__main__":

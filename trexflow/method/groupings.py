@@ -21,6 +21,7 @@ class Footprint(NamedTuple):
     members: Probabilities
     neighbours: Sequence[int] = ()  # variables in strong LD with the lead
     linked: Sequence[int] = ()  # stronger leads, whose cause it may be a distant tag of
+    strength: float = 0.0  # the length of y along the lead, beside the other leads
 
     @property
     def lead(self) -> int:

@@ -1,7 +1,7 @@
 """Loci that follow the data's LD."""
 
 import numpy as np
-from helpers import cross
+from helpers import change_version, cross, genome
 
 import trexflow as package
 
@@ -31,6 +31,21 @@ def test_a_distant_tag_joins_the_signal_that_it_is_in_ld_with():
     positions = 500_001 * np.arange(100) + 1
     assert loci_of(X, y, positions, fdr=0.01) == [[10, 14], [18]]
     assert loci_of(X, y, positions, fdr=0.01, version=2) == [[10], [14], [18]]
+
+
+def test_a_distant_tag_is_linked_across_a_cut(monkeypatch):
+    numbers = {"samples_for_stretches": 1, "many_leads": 2, "stretch_variables": 64}
+    change_version(monkeypatch, **numbers)
+    X, rng = genome(n=2000, p=136, chromosomes=1)[0], np.random.default_rng(0)
+    X, hidden = X[:, :128], X[:, 130]
+    for tag, share in ((50, 0.8), (110, 0.35)):
+        X[:, tag] = np.where(rng.random(2000) < share, hidden, X[:, tag])
+    y = hidden + 0.3 * X[:, 20] + 0.5 * rng.standard_normal(2000)
+    positions = [(1, 100_000 * j + 1) for j in range(128)]
+    result = package.select(X, y, positions=positions, fdr=0.01, **GREEDY)
+    group_of = {signal.index: signal.group for signal in result.signals}
+    assert result.diagnostics["stretches"] == 2
+    assert group_of[50] == group_of[110] != group_of[20]
 
 
 def test_a_locus_in_a_cross_reaches_as_far_as_its_lead_is_in_ld():

@@ -33,7 +33,7 @@ from commands import (
     under_way,
     wait_until,
 )
-from helpers import regression, siblings
+from helpers import genome, regression, siblings
 
 import trexflow as package
 from trexflow.method.dummies.base import MatrixDummies
@@ -106,6 +106,7 @@ def test_a_killed_run_resumes_to_the_same_digest(dummies, solver):
         ("unfound causes", "greedy"),
         ("dense", "greedy"),
         ("paired counts", "greedy"),
+        ("stretches", "greedy"),
     ],
 )
 @pytest.mark.long
@@ -143,14 +144,23 @@ def test_a_crash_at_every_durable_write(form, solver):
         data["odd_samples"] = "drop"
     if form == "dense":
         data = npy_data(n=60, p=24, active=12, snr=20)
+    numbers = {}
+    if form == "stretches":
+        X, places = genome(n=200, p=128, chromosomes=2)
+        data = bed_data(X, X[:, 4::48].sum(axis=1) + np.sin(np.arange(200)), places)
+        numbers = {"samples_for_stretches": 1, "many_leads": 2, "stretch_variables": 64}
+        numbers["pilot_rounds"] = 1
+        selector |= {"dummies": "lazy"}
     driver = Path(__file__).parents[2] / "crash_driver.py"
-    arguments = [sys.executable, driver, config(data=data, selector=selector, compute=compute)]
+    path = config(data=data, selector=selector, compute=compute)
+    arguments = [sys.executable, driver, path, json.dumps(numbers)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(arguments, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["resumed"] > 40
-    assert json.loads(done.stdout)["signals"] or selector["dummies"] == "lazy"
-    result = as_json("run", "config.yaml")
+    result = json.loads(done.stdout)["result"]
+    assert result["signals"] or (form, solver) == ("npy", "lar")
+    assert form != "stretches" or result["diagnostics"]["stretches"] == 2
     assert form != "unfound causes" or result["diagnostics"]["unfound_causes"]
     assert len(result["signals"]) > len(result["selected"]) or form != "dense"
 

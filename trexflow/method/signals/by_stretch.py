@@ -21,7 +21,14 @@ from trexflow.method.signals.diagnosis import diagnose
 from trexflow.method.signals.elimination import Refit, confirm, independent
 from trexflow.method.signals.finding import ACTIVITY, Findings, fit_leads, signals_that_hold
 from trexflow.method.signals.fits import Candidates, Fit
-from trexflow.method.signals.holding import Placed, failing_places, grouped, joined
+from trexflow.method.signals.holding import (
+    Placed,
+    are_linked,
+    failing_places,
+    grouped,
+    joined,
+    linkage,
+)
 from trexflow.method.signals.leads import Bar
 from trexflow.method.signals.weighing import weigh
 from trexflow.method.solvers.working_set import StretchOpener, Workspace
@@ -46,10 +53,10 @@ def conclude_by_stretch(work: Workspace, selected: Ids) -> tuple[list[Refit], Fi
     jobs = _first_jobs(work, selected)
     outcomes = _outcomes(work, list(jobs.values()))
     refits = [refit for outcome in outcomes.values() for refit in outcome.refits]
-    while again := _failing_jobs(work, jobs, outcomes):
+    while again := _failing_jobs(work, jobs, linked := _linked_across_cuts(work, outcomes)):
         jobs |= {job.number: job for job in again}
         outcomes |= _outcomes(work, again)
-    signals, groups = grouped(_strongest_first(outcomes), work.problem.grouping)
+    signals, groups = grouped(_strongest_first(linked), work.problem.grouping)
     return refits, Findings(signals, groups, _diagnostics(work, selected, signals))
 
 
@@ -63,6 +70,27 @@ def _first_jobs(work: Workspace, selected: Ids) -> dict[int, _Job]:
         number: _Job(number, ids, len(selected) - len(ids), groups[number])
         for number, ids in own.items()
     }
+
+
+def _linked_across_cuts(work: Workspace, outcomes: dict[int, _Outcome]) -> dict[int, _Outcome]:
+    """A strong cause has distant tags beyond a cut too, so link them to its lead."""
+    linked = {}
+    for number, (refits, own) in outcomes.items():
+        beside = [outcomes[other].placed for other in (number - 1, number + 1) if other in outcomes]
+        others = [each.footprint for placed in beside for each in placed]
+        linked[number] = _Outcome(refits, _linked_to(others, own, work) if own and others else own)
+    return linked
+
+
+def _linked_to(others: list[Footprint], own: list[Placed], work: Workspace) -> list[Placed]:
+    leads, own_leads = np.array([each.lead for each in others]), [s.index for s, _ in own]
+    panel, problem = work.panel(np.union1d(leads, own_leads)), work.problem
+    strengths, linked = np.array([each.strength for each in others]), []
+    correlations = panel.gram(panel.rows(own_leads), panel.rows(leads))
+    for (signal, footprint), sizes in zip(own, linkage(correlations, problem), strict=True):
+        more = leads[are_linked(footprint.strength, strengths, sizes, problem.version)].tolist()
+        linked.append(Placed(signal, footprint._replace(linked=[*footprint.linked, *more])))
+    return linked
 
 
 def _failing_jobs(
@@ -154,7 +182,7 @@ class _Conclude(Task[_Lines]):
 
 def _as_json(outcome: _Outcome) -> str:
     placed = [
-        [asdict(signal), list(footprint.members.items()), footprint.neighbours, footprint.linked]
+        [asdict(signal), list(footprint.members.items()), *footprint[1:]]
         for signal, footprint in outcome.placed
     ]
     return json.dumps([outcome.refits, placed])
@@ -163,7 +191,7 @@ def _as_json(outcome: _Outcome) -> str:
 def _from_json(line: bytes) -> _Outcome:
     refits, rows = json.loads(line)
     placed = []
-    for fields, shares, neighbours, linked in rows:
+    for fields, shares, *rest in rows:
         signal = Signal(**fields | {"members": [Member(**each) for each in fields["members"]]})
-        placed.append(Placed(signal, Footprint(dict(shares), neighbours, linked)))
+        placed.append(Placed(signal, Footprint(dict(shares), *rest)))
     return _Outcome([Refit(*refit) for refit in refits], placed)

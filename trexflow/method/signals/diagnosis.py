@@ -66,8 +66,17 @@ def q_evidence(evidence: Floats) -> Floats:
 
 def significant_alone(work: Workspace) -> dict[str, int]:
     """Count those that pass Benjamini-Hochberg at the target, among so many evenly spaced ones."""
+    version = work.problem.version
+    if version.glances_before_counting:
+        glance = _count_among(version.glanced_entries, work)
+        if not glance["significant_alone"] or glance["tested_alone"] == work.problem.variables.p:
+            return glance
+    return _count_among(version.counted_entries, work)
+
+
+def _count_among(entries: int, work: Workspace) -> dict[str, int]:
     problem, fdr = work.problem, work.settings.fdr
-    count = min(problem.variables.p, max(problem.version.counted_entries // problem.space.n, 1000))
+    count = min(problem.variables.p, max(entries // problem.space.n, 1000))
     (correlations,) = work.panel(problem.variables.evenly_spaced(count), 0).times(
         problem.response.unit[None]
     )

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trexflow.compute.arrays import Floats
 from trexflow.method.groupings import Footprint, Grouping, Joined
+from trexflow.method.problem import Problem
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.fits import Fit
 from trexflow.method.signals.leads import Bar
+from trexflow.method.spec.versions import Version
 
 
 class Placed(NamedTuple):
@@ -21,21 +24,31 @@ class Placed(NamedTuple):
 def footprints_of(
     fit: Fit, members: dict[int, list[Member]], grouping: Grouping | None
 ) -> dict[int, Footprint]:
-    """Return each lead's. Only correlations that are beyond chance count as LD."""
-    version, ids, leads = fit.version, fit.candidates.ids, np.array(fit.leads)
-    by_chance = fit.candidates.problem.space.correlation_reached_by(version.linked_by_chance_at)
-    footprints, strengths = {}, np.abs(fit.own_fits)
+    """Return each lead's."""
+    problem, ids, leads = fit.candidates.problem, fit.candidates.ids, np.array(fit.leads)
+    footprints, strengths = {}, np.abs(fit.own_fits) * problem.response.length
     for lead, strength, products in zip(fit.leads, strengths, fit.products, strict=True):
-        sizes = np.abs(products).round(9)
-        sizes[sizes < by_chance] = 0
-        echoes = np.where(strengths > strength, sizes[fit.rows] * strengths, 0)
+        sizes = linkage(products, problem)
         footprint = Footprint(
             {lead: 0.0} | {member.index: member.probability for member in members[lead]},
-            ids[sizes >= version.least_correlation].tolist(),
-            leads[echoes > version.linked_echo * strength].tolist(),
+            ids[sizes >= fit.version.least_correlation].tolist(),
+            leads[are_linked(strength, strengths, sizes[fit.rows], fit.version)].tolist(),
+            float(strength),
         )
         footprints[lead] = grouping.reduced(footprint) if grouping else Footprint(footprint.members)
     return footprints
+
+
+def linkage(correlations: Floats, problem: Problem) -> Floats:
+    """Return their sizes. Only those that are beyond chance count as LD."""
+    sizes = np.abs(correlations).round(9)
+    by_chance = problem.space.correlation_reached_by(problem.version.linked_by_chance_at)
+    return np.where(sizes < by_chance, 0, sizes)
+
+
+def are_linked(strength: float, others: Floats, sizes: Floats, version: Version) -> np.ndarray:
+    """Mark the stronger leads whose echo, through LD of these sizes, is much of a lead's own."""
+    return (others > strength) & (sizes * others > version.linked_echo * strength)
 
 
 def joined(footprints: list[Footprint], grouping: Grouping) -> list[Joined]:

@@ -33,6 +33,7 @@ class Version:
     splits_a_genome: bool = False  # into stretches, for `loco` or where y has many causes
     changes_leads_together: bool = False  # where they are many, rather than refit after each
     follows_linkage: bool = False  # in loci, unless the user gives a window
+    glances_before_counting: bool = False  # the variables that are significant alone
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
     # estimate that left them out would be too low.
@@ -73,9 +74,7 @@ class Version:
     warm_up: int = 10
     most_refitted: int = 2000  # for confirmation, whose time grows with the cube
     window: int = 500_000  # base pairs: the customary reach of linkage in people
-    linked_echo: float = (
-        0.1  # of a signal: if a stronger one's echo is as large, they are one locus
-    )
+    linked_echo: float = 0.1  # of a signal: a stronger one with such an echo draws it in
     linked_by_chance_at: float = 1e-6  # the p-value that any such correlation needs too
     group_coverage: float = 0.9  # of a set, which must lie in the groups that it is named for
 
@@ -153,6 +152,7 @@ class Version:
     fewest_for_inflation: int = 100  # variables, for their median to say anything of the null ones
     inflation_entries: int = 6_000_000  # of x that it is measured on: a small part of a run
     counted_entries: int = 30_000_000  # the same for counting variables that are significant alone
+    glanced_entries: int = 2_000_000  # if no variable of these passes, no more are counted
     random_responses: int = 60  # enough to show what chance does to that median
     kernel_variables: int = 600  # that show families; their Gram matrix is inverted
 
@@ -188,5 +188,6 @@ VERSIONS[3] = replace(
     splits_a_genome=True,
     changes_leads_together=True,
     follows_linkage=True,
+    glances_before_counting=True,
 )
 NEWEST = max(VERSIONS)
