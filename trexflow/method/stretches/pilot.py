@@ -1,7 +1,7 @@
 """A rough fit of a polygenic y, which tells each stretch what the others explain.
 
-A round scans the residual for peaks, and then refits them with the earlier leads, a few neighbours
-at a time. Nothing here is reported: a stretch selects its own variables anew.
+A round scans the residual for peaks. It refits them with the earlier leads and those leads' rivals,
+a few at a time. Nothing here is reported: a stretch selects its own variables anew.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class Pilot(NamedTuple):
     effects: Floats = np.empty(0)  # of unit columns on the unit y
     loud: Ids = NO_IDS  # the variables that came near the bar in some round
     rounds: Ids = NO_IDS  # how many leads there were after each
+    new_peaks: Ids = NO_IDS  # the last round's, which won among their neighbours in more noise
 
     def has_settled(self, version: Version) -> bool:
         counts = np.append(0, self.rounds)
@@ -72,7 +73,9 @@ def _next_round(pilot: Pilot, problem: Problem, sweeper: Sweeper) -> Pilot:
     count = count_passing(np.sort(p_values[are_peaks]), step, len(pilot.leads))
     bar = min(step * max(count + len(pilot.leads), 1), version.loosest_pilot_bar)
 
-    tried = np.union1d(pilot.leads, ids[are_peaks & (p_values <= bar)])
+    peaks = ids[are_peaks & (p_values <= bar)]
+    rivals = np.intersect1d(variables.around(pilot.new_peaks, version.peak_reach), pilot.loud)
+    tried = np.unique(np.concatenate([pilot.leads, peaks, rivals]))
     effects = np.zeros(len(tried))
     effects[tried.searchsorted(pilot.leads)] = pilot.effects
     least = problem.space.correlation_reached_by(bar) ** 2
@@ -82,11 +85,12 @@ def _next_round(pilot: Pilot, problem: Problem, sweeper: Sweeper) -> Pilot:
         gram = panel.gram(rows)
         with_y = panel.times(residual[None])[0] + gram @ own
         refitted = _forward_fit(gram, with_y, least * (residual @ residual))
-        residual -= panel.combine(rows, (refitted - own)[None])[0]
+        if len(changed := np.flatnonzero(refitted != own)):
+            residual -= panel.combine(changed, (refitted - own)[None, changed])[0]
         own[:] = refitted
     leads, loud = tried[effects != 0], ids[p_values <= version.loud * bar]
     rounds = np.append(pilot.rounds, len(leads))
-    return Pilot(leads, effects[effects != 0], np.union1d(pilot.loud, loud), rounds)
+    return Pilot(leads, effects[effects != 0], np.union1d(pilot.loud, loud), rounds, peaks)
 
 
 def _are_peaks(ids: Ids, sizes: Floats, reach: int) -> np.ndarray:
