@@ -155,7 +155,8 @@ class Preparation:
 
     def _summarise(self, span: range, budget: Budget, progress: Progress, log: DataLog) -> Array:
         pieces = []
-        spans = list(split(span, min(self._raw.matrix.stride, (1 << 24) // self._x.n)))
+        size = (1 << 24) // min(self._x.n, self._raw.record_bytes)  # entries, or packed bytes
+        spans = list(split(span, min(self._raw.matrix.stride, size)))
         summaries = Threads(budget.scan_threads).map(
             lambda s: summarise(self._analysed, s, self._cleaning), spans
         )

@@ -38,7 +38,7 @@ def shows_many_causes(problem: Problem) -> bool:
     """Whether an even sample of x has significant variables in many places. It spares a pilot."""
     variables, version = problem.variables, problem.version
     ids = variables.evenly_spaced(int(np.clip(variables.p // 32, *version.sampled_for_causes)))
-    products = _plain_products(problem, problem.response.unit)(ids)
+    products = ExactProducts(*_unwhitened(problem, problem.response.unit))(ids)
     p_values = problem.space.share_reaching(products[:, 0])
     count = count_passing(np.sort(p_values), version.pilot_bar / len(ids))
     hits = ids[p_values <= version.pilot_bar * count / len(ids)]
@@ -122,11 +122,11 @@ def _forward_fit(gram: Floats, with_y: Floats, least_gain: float) -> Floats:
     return effects
 
 
-def _plain_products(problem: Problem, residual: Floats) -> ExactProducts:
-    """Under a mixed model these only approximate the tests, but need no variable whitened."""
+def _unwhitened(problem: Problem, residual: Floats) -> tuple[Variables, Floats]:
+    """Variables and a unit vector, (1, n), whose products approximate a mixed model's tests."""
     vector = problem.variables.to_raw(residual[None])
     length = max(float(np.linalg.norm(vector)), constants.DEPENDENT)
-    return ExactProducts((problem.unwhitened or problem).variables, vector / length)
+    return (problem.unwhitened or problem).variables, vector / length
 
 
 class _Sizes(NamedTuple):
@@ -142,9 +142,11 @@ class _Strong(Task[_Sizes]):
     findings = _Sizes
 
     def __init__(self, problem: Problem, residual: Floats) -> None:
-        self._variables, self._products = problem.variables, _plain_products(problem, residual)
+        variables, vector = _unwhitened(problem, residual)
         self._level = problem.space.correlation_reached_by(problem.version.loosest_pilot_bar)
+        self._rough = variables.times(vector / self._level)
+        self._exact = ExactProducts(variables, vector)
 
     def __call__(self, span: range) -> _Sizes:
-        sizes = np.abs(self._products(ids := self._variables.kept(span))[:, 0])
+        sizes = np.abs(self._exact(ids := self._rough.suspects(span))[:, 0])
         return _Sizes(ids[sizes >= self._level], sizes[sizes >= self._level])

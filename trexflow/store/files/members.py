@@ -23,6 +23,8 @@ class InputFile:
 
     def order(self, first: "InputFile") -> Ids | None:
         """Where the reference's samples are in this file; None if in the same places."""
+        if first is self:
+            return None
         mine, theirs = self.keys(first), first.keys(self)
         if self.n == first.n and (not mine or not theirs or mine == theirs):
             return None
@@ -53,7 +55,7 @@ def reference_of(members: list[InputFile]) -> InputFile:
     """The file whose order of samples the dataset has, and then any samples that it lacks."""
     named = [member for member in members if "id" in member.samples]
     reference = max(named, key=lambda member: member.n) if named else members[0]
-    for member in named:
+    for member in [member for member in named if member is not reference]:
         known = set(reference.keys(member))
         more = [row for row, key in enumerate(member.keys(reference)) if key not in known]
         if len(more) == member.n:
