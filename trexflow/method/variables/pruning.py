@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from trexflow.compute import tuning
+from trexflow.compute import streams, tuning
 from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches, split
 from trexflow.compute.records import read
 from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import KEPT, SIGNATURE, STATUS, RawVariables
-from trexflow.method.variables.variables import Variables
+from trexflow.method.variables.variables import ExactProducts, Variables
 
 _BINS = 1 << 18  # of signatures, so many that few variables share one by chance
 
@@ -94,11 +94,8 @@ def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
             bins = (summaries[:, SIGNATURE] * _BINS).astype(np.intp)
         rows = np.flatnonzero(taken.take(bins, mode="clip"))
         rows = rows[summaries[rows, STATUS] == KEPT]
-        for leader, signature in zip(selected.tolist(), signatures, strict=True):
-            maybe = span.start + rows[np.abs(summaries[rows, SIGNATURE] - signature) <= 1e-7]
-            for ids in batches(maybe[maybe != leader], tuning.HELD_ENTRIES // variables.space.n):
-                products = variables.columns(ids) @ variables.columns(np.array([leader]))[0]
-                owners |= dict.fromkeys(ids[np.abs(products) >= 1 - 1e-12].tolist(), leader)
+        maybes = [rows[np.abs(summaries[rows, SIGNATURE] - own) <= 1e-7] for own in signatures]
+        owners |= _identical(variables, selected, [span.start + rows for rows in maybes])
         # A pruned variable always comes after the one that it joined.
         pruned = np.flatnonzero(summaries[:, STATUS] >= 0)
         for row in pruned[np.isin(summaries[pruned, STATUS], list(owners))].tolist():
@@ -108,3 +105,23 @@ def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
         if member != leader:
             members[leader].append(member)
     return members
+
+
+def _identical(variables: Variables, leaders: Ids, maybes: list[Ids]) -> dict[int, int]:
+    """Return the leader of each of its `maybes` that is the same column.
+
+    With thousands of leaders, many signatures agree by chance. A second one spares decoding those.
+    """
+    others = {j: ids[ids != j] for j, ids in zip(leaders.tolist(), maybes, strict=True)}
+    if not (others := {leader: ids for leader, ids in others.items() if len(ids)}):
+        return {}
+    space, everyone = variables.raw.space, np.unique(np.concatenate([[*others], *others.values()]))
+    probe = streams.normals(streams.stream_key("second signature"), np.zeros(1, np.int64), space.n)
+    seconds = np.abs(ExactProducts(variables, space.standardise(probe))(everyone)[:, 0])
+    owners: dict[int, int] = {}
+    for leader, ids in others.items():
+        gaps = seconds[everyone.searchsorted(ids)] - seconds[everyone.searchsorted(leader)]
+        for some in batches(ids[np.abs(gaps) <= 1e-5], tuning.HELD_ENTRIES // space.n):
+            products = variables.columns(some) @ variables.columns(np.array([leader]))[0]
+            owners |= dict.fromkeys(some[np.abs(products) >= 1 - 1e-12].tolist(), leader)
+    return owners
