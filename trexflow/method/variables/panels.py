@@ -118,8 +118,9 @@ class PackedPanel(Panel):
         assert variables.raw.packed_kernels
         self._raw, self._kernels = variables.raw, variables.raw.packed_kernels
         self._means = variables.summaries.take(ids)[:, MEAN].copy()
-        removed = variables.removed
-        self.parts = self._raw_times(removed, None) if len(removed) else np.empty((0, len(ids)))
+        self.parts = np.empty((0, len(ids)))
+        if len(variables.removed):
+            self.parts = self._multiplied(variables.multiplier_of_removed(), None)
         self.lengths = np.sqrt(np.maximum(self._squared_lengths(), 1e-300))
 
     def _squared_lengths(self) -> Floats:
@@ -166,7 +167,9 @@ class PackedPanel(Panel):
         return np.hstack(list(self._map(of_piece, others))) / self.lengths[rows, None]
 
     def _raw_times(self, vectors: Floats, rows: Ids | None) -> Floats:
-        multiply = self._raw.exact_multiplier(vectors)
+        return self._multiplied(self._raw.exact_multiplier(vectors), rows)
+
+    def _multiplied(self, multiply: Callable[[Array, Floats], Floats], rows: Ids | None) -> Floats:
         pieces = self._map(lambda records, piece, _: multiply(records, self._means[piece]), rows)
         return np.concatenate(list(pieces)).T
 

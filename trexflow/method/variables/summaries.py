@@ -139,6 +139,11 @@ class RawVariables:
         return summaries
 
     @cached_property
+    def with_covariates(self) -> Callable[[Array, Floats], Floats]:
+        """It is kept, as laying the covariates out takes longer than a small panel's products."""
+        return self.exact_multiplier(self.space.basis)
+
+    @cached_property
     def _with_probe_and_covariates(self) -> Callable[[Array, Floats], Floats]:
         return self.exact_multiplier(np.vstack([self._signature_probe, self.space.basis]))
 

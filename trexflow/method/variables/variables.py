@@ -4,7 +4,7 @@ No standardised copy is ever made. A knot is orthogonal to the intercept and the
 product with a raw column, divided by that column's scale, is its product with the standardised one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
 from typing import Protocol, Self
@@ -72,6 +72,11 @@ class Variables:
         """A centred record's squared length falls by its squared products with these."""
         assert self.lost is not None
         return self.lost if self.local else np.vstack([self.raw.space.basis, self.lost])
+
+    def multiplier_of_removed(self) -> Callable[[Array, Floats], Floats]:
+        assert self.lost is not None
+        raw = self.raw
+        return raw.exact_multiplier(self.removed) if len(self.lost) else raw.with_covariates
 
     def from_raw(self, vectors: Floats) -> Floats:
         """Project (and whiten) sums of raw records, (m, n), in place where that can be done."""
