@@ -53,9 +53,12 @@ def conclude_by_stretch(work: Workspace, selected: Ids) -> tuple[list[Refit], Fi
     jobs = _first_jobs(work, selected)
     outcomes = _outcomes(work, list(jobs.values()))
     refits = [refit for outcome in outcomes.values() for refit in outcome.refits]
-    while again := _failing_jobs(work, jobs, linked := _linked_across_cuts(work, outcomes)):
+    linked = _linked_across_cuts(work, outcomes, set(outcomes))
+    while again := _failing_jobs(work, jobs, linked):
         jobs |= {job.number: job for job in again}
         outcomes |= _outcomes(work, again)
+        touched = {job.number + step for job in again for step in (-1, 0, 1)}
+        linked |= _linked_across_cuts(work, outcomes, touched)
     signals, groups = grouped(_strongest_first(linked), work.problem.grouping)
     return refits, Findings(signals, groups, _diagnostics(work, selected, signals))
 
@@ -72,10 +75,13 @@ def _first_jobs(work: Workspace, selected: Ids) -> dict[int, _Job]:
     }
 
 
-def _linked_across_cuts(work: Workspace, outcomes: dict[int, _Outcome]) -> dict[int, _Outcome]:
-    """A strong cause has distant tags beyond a cut too, so link them to its lead."""
+def _linked_across_cuts(
+    work: Workspace, outcomes: dict[int, _Outcome], numbers: set[int]
+) -> dict[int, _Outcome]:
+    """A strong cause has distant tags beyond a cut too. Link those of these stretches to it."""
     linked = {}
-    for number, (refits, own) in outcomes.items():
+    for number in sorted(numbers & set(outcomes)):
+        refits, own = outcomes[number]
         beside = [outcomes[other].placed for other in (number - 1, number + 1) if other in outcomes]
         others = [each.footprint for placed in beside for each in placed]
         linked[number] = _Outcome(refits, _linked_to(others, own, work) if own and others else own)

@@ -44,8 +44,12 @@ class UnequalVariance:
         left = np.maximum(1 - plain**2, 0)
         ratios, noisy = np.ones(len(columns)), left > constants.DEPENDENT
         if noisy.any():  # or else e is only rounding
-            errors = (residual - plain[noisy, None] * columns[noisy]) ** 2 / left[noisy, None]
-            ratios[noisy] = self._greatest_estimate(columns[noisy] ** 2, errors, ids[noisy], margin)
+            own = columns if noisy.all() else columns[noisy]
+            errors = plain[noisy, None] * own  # in place from here, as n may be large
+            errors -= residual
+            errors *= errors
+            errors /= left[noisy, None]
+            ratios[noisy] = self._greatest_estimate(own**2, errors, ids[noisy], margin)
         return ratios
 
     def _greatest_estimate(
