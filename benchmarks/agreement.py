@@ -101,7 +101,7 @@ def left_out(stem, chromosome=8):
     variants[~is_own][1].to_csv("others.txt", header=False, index=False)
     variants[is_own][1].to_csv("own.txt", header=False, index=False)
     samples = pd.read_csv(stem.with_suffix(".fam"), sep=r"\s+", header=None, dtype=str)
-    traits = pd.read_csv(stem.with_suffix(".pheno"), sep="\t", dtype=str, index_col="IID")
+    traits = pd.read_csv(stem.with_suffix(".pheno"), sep="\t", dtype=str).set_index("IID")
     traits = traits.loc[samples[1]]
     samples[5] = traits["wk10"].tolist()
     samples.to_csv("f2.fam", sep=" ", header=False, index=False)
