@@ -97,7 +97,7 @@ class Prepared(Analysed):
     ) -> None:
         super().__init__(x, samples, ancestry, summaries.pcs)
         self.variables = Variables(self.raw, summaries.matrix, summaries.kept)
-        self._other_chromosomes: OtherChromosomes | None = None
+        self.kinships: dict[Version, OtherChromosomes] = {}  # y has no say in them
 
     def problem(self, analysis: Analysis, version: Version, y: Floats | None = None) -> Problem:
         """The problem of the samples' own y, or of another on the same samples."""
@@ -117,15 +117,15 @@ class Prepared(Analysed):
         )
 
     def _kinship_without(self, analysis: Analysis, version: Version) -> OtherChromosomes | None:
-        """Only the exact model has one. All of a study's responses share it."""
+        """Only the exact model has one."""
         has_families = self.samples.relations.has_families(analysis, self.raw.space.n, version)
         if not (version.splits_a_genome and analysis.relatedness) or has_families:
             return None
-        if self._other_chromosomes is None:
+        if version not in self.kinships:
             whole, genotypes = self.without_regions(), self.x.genotypes
             kinship = Decomposition(whole.raw, analysis.cleaning(genotypes), genotypes, version, 1)
-            self._other_chromosomes = OtherChromosomes(kinship, whole.genome)
-        return self._other_chromosomes
+            self.kinships[version] = OtherChromosomes(kinship, whole.genome)
+        return self.kinships[version]
 
     def covariance(self, analysis: Analysis, version: Version) -> Covariance | None:
         return self.samples.relations.covariance(analysis, self.raw.space.n, self.ancestry, version)

@@ -170,6 +170,19 @@ def test_a_study_and_a_check_leave_chromosomes_out_too():
     assert "background" not in checked
 
 
+@pytest.mark.long
+def test_traits_share_kinships_only_if_they_have_the_same_samples():
+    traits = pd.DataFrame({"IID": [f"s{i}" for i in range(len(Y))], "a": SEX + Y, "b": Y, "c": Y})
+    traits.loc[:19, "c"] = np.nan
+    traits.to_csv("traits.csv", index=False)
+    alone = [run(y={"file": "traits.csv", "column": name}) for name in "abc"]
+    data = {"x": "g.bed", "y": {"file": "traits.csv"}, "relatedness": "loco"}
+    path = config("study.yaml", SELECTOR, data=data, study={"responses": "all"})
+    together = as_json("study", path, "--set=compute.threads=1")["responses"]
+    assert [each["signals"] for each in together] == [each["signals"] for each in alone]
+    assert alone[1]["signals"] != alone[2]["signals"]
+
+
 @pytest.mark.parametrize(
     ("change", "places", "words"),
     [

@@ -29,7 +29,7 @@ from trexflow.workflow.runs.memory import peak_memory
 from trexflow.workflow.runs.records import for_a_response
 from trexflow.workflow.runs.selection import rows_of
 from trexflow.workflow.studies.scores import Outcome, score
-from trexflow.workflow.studies.trials import Work, solve
+from trexflow.workflow.studies.trials import Work, shared_kinships, solve
 
 _QUANTILES = np.concatenate([[1e-4, 1e-3], np.arange(1, 100, 2) / 100, [0.999, 0.9999]])
 _MOST_COMPARED_DUMMIES = 2000
@@ -54,6 +54,7 @@ class Selection(Work):
         prepared = StoredData.open(catalogue, self.digests).with_rounded_copy(
             catalogue, self.digests
         )
+        prepared.kinships = shared_kinships(self.digests["dataset"], self.digests["components"])
         result, calibration, experiments = solve(
             prepared.problem(self.data, self.selector.method),
             self.selector,

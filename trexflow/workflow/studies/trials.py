@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from trexflow.compute.parallel import Pool
 from trexflow.errors import DamageError, TrexflowError, counted
 from trexflow.method.calibration.search import Calibration
 from trexflow.method.conclusion import conclude
+from trexflow.method.mixed_model.left_out import OtherChromosomes
 from trexflow.method.problem import Problem
 from trexflow.method.results.result import Result
 from trexflow.method.solvers.base import Monitor
@@ -25,6 +27,7 @@ from trexflow.method.solvers.paths import Experiment
 from trexflow.method.solvers.shared_scans import SharingPool
 from trexflow.method.solvers.state import State
 from trexflow.method.spec.settings import Selector
+from trexflow.method.spec.versions import Version
 from trexflow.store.files import durable
 from trexflow.store.files.checkpoints import read_state, write_state
 from trexflow.store.ledger import schema
@@ -56,6 +59,12 @@ class Trial:
     @property
     def key(self) -> tuple[int, int]:
         return self.cell, self.number
+
+
+@lru_cache(maxsize=1)
+def shared_kinships(dataset: str, components: str | None) -> dict[Version, OtherChromosomes]:
+    """Where a process keeps `loco`'s decompositions for its next trial with these two digests."""
+    return {}
 
 
 def checksum_of(row: Row) -> str:
@@ -105,6 +114,8 @@ def complete(
         with suppress(TrexflowError, OSError):
             save()
         raise
+    finally:
+        shared_kinships.cache_clear()
     save()
     shutil.rmtree(states, ignore_errors=True)
     with job.attempt.transaction() as transaction:
