@@ -114,6 +114,7 @@ def test_the_whole_genome_model_says_when_it_has_absorbed_an_effect():
     assert any('set relatedness="loco"' in warning for warning in whole.warnings)
     assert whole.diagnostics["absorbed_on"] in {locus.chromosome for locus in apart.groups}
     assert not apart.warnings
+    assert "significant_alone" in whole.diagnostics.keys() - apart.diagnostics.keys()
     assert not package.select(X, SEX.repeat(2)[:500], **options | {"relatedness": True}).warnings
 
 

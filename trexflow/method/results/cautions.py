@@ -135,7 +135,8 @@ def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int)
     if count < MANY_PER_SIGNAL * signals:
         return None
     amount = f"{count:,.0f}"
-    if diagnostics["tested_alone"] < p:
+    # The exported tests use the whole heritability, and this count the one beside the leads.
+    if diagnostics["tested_alone"] < p or diagnostics.get("fixed_leads"):
         amount = f"About {float(f'{count:.2g}'):,.0f}"
     why = "they move together, and a signal must add to what the other signals explain"
     if not signals:

@@ -67,6 +67,8 @@ def q_evidence(evidence: Floats) -> Floats:
 def significant_alone(work: Workspace) -> dict[str, int]:
     """Count those that pass Benjamini-Hochberg at the target, among so many evenly spaced ones."""
     version = work.problem.version
+    if work.problem.is_loco:  # each chromosome has tests of its own, and these would be others
+        return {}
     if version.glances_before_counting:
         glance = _count_among(version.glanced_entries, work)
         if not glance["significant_alone"] or glance["tested_alone"] == work.problem.variables.p:
