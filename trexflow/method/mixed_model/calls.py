@@ -4,6 +4,7 @@
 """
 
 from contextlib import suppress
+from types import ModuleType
 
 import numpy as np
 
@@ -60,15 +61,21 @@ def count(bits: Array) -> Ids:
     return np.bitwise_count(bits).sum(axis=-1, dtype=np.int64)
 
 
-def sharing(ours: Array, theirs: Array, cohort: int) -> Array:
-    """For each pair: the variants where both have 1, less twice those where they have 0 and 2."""
-    out = np.empty((len(ours), len(theirs)), np.int32)
+def _kernels_for(cohort: int) -> ModuleType | None:
     if tuning.worth_compiling(cohort, 64 * cohort):
         with suppress(ImportError):  # numba has no wheels for some platforms
             from trexflow.method.mixed_model import pair_kernel
 
-            pair_kernel.sharing(ours, theirs, out)
-            return out
+            return pair_kernel
+    return None
+
+
+def sharing(ours: Array, theirs: Array, cohort: int) -> Array:
+    """For each pair: the variants where both have 1, less twice those where they have 0 and 2."""
+    out = np.empty((len(ours), len(theirs)), np.int32)
+    if kernels := _kernels_for(cohort):
+        kernels.sharing(ours, theirs, out)
+        return out
     for row, (zero, one, two) in zip(out, ours, strict=True):
         row[:] = count(one & theirs[:, 1]) - 2 * count(zero & theirs[:, 2] | two & theirs[:, 0])
     return out
@@ -78,6 +85,9 @@ def tallies(planes: Array, first: Ids, second: Ids) -> Ids:
     """Return (4, pairs), over the variants that both have: how many those are, each one's number
     of 1s, and the sum of their squared differences."""
     found = np.empty((4, len(first)), np.int64)
+    if kernels := _kernels_for(len(planes)):
+        kernels.tallies(planes, np.ascontiguousarray(first), np.ascontiguousarray(second), found)
+        return found
     for span in split(range(len(first)), _PAIRS_AT_ONCE):
         some = slice(span.start, span.stop)
         (a0, a1, a2), (b0, b1, b2) = (planes[e[some]].swapaxes(0, 1) for e in (first, second))

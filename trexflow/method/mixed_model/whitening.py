@@ -21,6 +21,7 @@ from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 
 _LEVELS = 255  # a byte for each variable's bound
+_MOST_COMBINED = 100  # rows; among more, the covariates' are too few to matter
 
 
 @dataclass
@@ -46,7 +47,8 @@ class WhitenedVariables(Variables):
         self.lost = None
         loss, local = covariance.low_rank_loss(h), covariance.local_whitening(h)
         if loss is not None and local is None:
-            self.lost = plain.space.project(np.vstack([loss, self._transposed(self.space.basis)]))
+            lost = plain.space.project(np.vstack([loss, self._transposed(self.space.basis)]))
+            self.lost = _fewest_rows(lost)
         elif loss is not None and plain.raw.packed_kernels:
             ones = np.full((1, self.space.n), self.space.n**-0.5)
             lost = np.vstack([loss, self._transposed(np.vstack([self.space.basis, ones]))])
@@ -89,6 +91,17 @@ class WhitenedVariables(Variables):
 
     def shrinkage(self, span: range) -> Floats:
         return self.least_lengths[span.start : span.stop] / _LEVELS
+
+
+def _fewest_rows(rows: Floats) -> Floats:
+    """Return rows with which any vector has the same sum of squared products.
+
+    A low-rank W moves the covariates only along its own directions, so they add no row.
+    """
+    if len(rows) > _MOST_COMBINED:
+        return rows
+    squares, turn = np.linalg.eigh(rows @ rows.T)
+    return turn.T[squares >= min(1e-14, squares.max(initial=0))] @ rows
 
 
 def whitened(problem: Problem, h: Variances) -> Problem:

@@ -14,6 +14,8 @@ from trexflow.method.stretches.pilot import Pilot, fitted_by
 from trexflow.method.stretches.small_effects import SmallEffects
 from trexflow.method.variables.pruning import pruned_for
 
+_WORTH_HOLDING = 0.01  # of the predictors: a scaffold with fewer is fitted again when it is needed
+
 
 class PolygenicStretches(Stretches):
     """A stretch's y is the residual of a rough fit of the whole genome, with its own part put back.
@@ -33,9 +35,13 @@ class PolygenicStretches(Stretches):
         spans = (cut(genome, each, loud, whole.version) for each in genome.chromosomes)
         super().__init__(whole, [span for own in spans for span in own])
         self.expected_leads, self._pilot, self._small = len(pilot.leads), pilot, small
-        self._residual = residual - fitted_by(variables, small.predictors, small.weights, threads)
         self._chromosomes = [each.span for each in genome.chromosomes]
-        self._last: tuple[range, Floats] = range(0), residual  # stretches mostly come in order
+        self._residual, self._small_fits = residual.copy(), dict[range, Floats]()
+        for span in self._chromosomes:
+            if count := len(small.predictors[_among(small.predictors, span)]):
+                self._residual -= (fit := self._small_fit(span, threads))
+                if count >= _WORTH_HOLDING * len(small.predictors):
+                    self._small_fits[span] = fit
 
     def problem(self, number: int) -> Problem:
         return self._part(self.spans[number])
@@ -53,14 +59,19 @@ class PolygenicStretches(Stretches):
 
     def _beside_other_chromosomes(self, variable: int) -> Floats:
         """The residual, with the small effects of this variable's chromosome put back."""
-        (chromosome, y), (predictors, weights, (absorbed,)) = self._last, self._small
-        if len(predictors) and variable not in chromosome:
-            chromosome = next(span for span in self._chromosomes if variable in span)
-            own = _among(predictors, chromosome)
-            y = self._residual / (1 - absorbed * (1 - len(predictors[own]) / len(predictors)))
-            y += fitted_by(self.whole.variables, predictors[own], weights[own])
-            self._last = chromosome, y
-        return y
+        predictors, _, (absorbed,) = self._small
+        if not len(predictors):
+            return self._residual
+        chromosome = next(span for span in self._chromosomes if variable in span)
+        elsewhere = 1 - len(predictors[_among(predictors, chromosome)]) / len(predictors)
+        return self._residual / (1 - absorbed * elsewhere) + self._small_fit(chromosome)
+
+    def _small_fit(self, chromosome: range, threads: int = 1) -> Floats:
+        if chromosome in self._small_fits:
+            return self._small_fits[chromosome]
+        predictors, weights, _ = self._small
+        own = _among(predictors, chromosome)
+        return fitted_by(self.whole.variables, predictors[own], weights[own], threads)
 
 
 def residual_of(pilot: Pilot, problem: Problem) -> Floats:

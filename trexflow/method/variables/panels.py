@@ -120,7 +120,7 @@ class PackedPanel(Panel):
         self._means = variables.summaries.take(ids)[:, MEAN].copy()
         self.parts = np.empty((0, len(ids)))
         if len(variables.removed):
-            self.parts = self._multiplied(variables.multiplier_of_removed(), None)
+            self.parts = self._multiplied(variables.with_removed, None)
         self.lengths = np.sqrt(np.maximum(self._squared_lengths(), 1e-300))
 
     def _squared_lengths(self) -> Floats:

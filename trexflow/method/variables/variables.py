@@ -73,7 +73,9 @@ class Variables:
         assert self.lost is not None
         return self.lost if self.local else np.vstack([self.raw.space.basis, self.lost])
 
-    def multiplier_of_removed(self) -> Callable[[Array, Floats], Floats]:
+    @cached_property
+    def with_removed(self) -> Callable[[Array, Floats], Floats]:
+        """Multiplies records, given their means, by `removed`. Laying those out is dear."""
         assert self.lost is not None
         raw = self.raw
         return raw.exact_multiplier(self.removed) if len(self.lost) else raw.with_covariates
