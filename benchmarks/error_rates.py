@@ -23,6 +23,7 @@ from pathlib import Path
 from unittest import mock
 
 import arrays
+import cis_studies
 import designs
 import omics_designs
 import peers
@@ -266,6 +267,7 @@ OTHER_TABLES = {
     "families": related.families,
     "mice_in_families": related.mice_in_families,
     "loco": related.loco,
+    **cis_studies.CIS_TABLES,
 }
 
 

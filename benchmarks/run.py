@@ -16,6 +16,7 @@ import tempfile
 import time
 
 import psutil
+from cis_cases import CIS_CASES
 from genotype_cases import GENOTYPE_CASES
 from harness import (
     HEADER,
@@ -243,6 +244,7 @@ CASES = [
     strategies,
     peer,
     *POLYGENIC_CASES,
+    *CIS_CASES,
     *RELATED_CASES,
     tall,
     select,

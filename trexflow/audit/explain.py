@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from trexflow.compute.arrays import ids_of
 from trexflow.errors import InputError, a_few, counted, did_you_mean
 from trexflow.method.associations import single_test_models
 from trexflow.method.groupings import Loci
@@ -19,8 +20,8 @@ from trexflow.store.store import Store
 from trexflow.workflow.config.keys import stored_config
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.runs.evidence import data_of, variances_of
-from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document, require_a_selection
+from trexflow.workflow.studies.cis import with_experiments
 
 _TESTS = ("effect", "p_value", "robust_p_value", "p_value_beside_leads", "explained_by")
 
@@ -39,10 +40,12 @@ def explain(store: Store, document: Document, name: str) -> Document:
     require_a_selection(document, "--variable")
     if document["status"] != "finished":
         raise InputError(f"{document['run_id']} has no selection to explain. Name a finished run.")
-    record = Record.of(store, document)
+    record = with_experiments(store, document)
     run, prepared = record.run, data_of(store, record, "`--variable`")
     records = prepared.records_named(name)
     indices = prepared.indices_of(records)
+    if prepared.window:
+        indices = _in_the_window(prepared, indices)
     groups = document["groups"] or []
     unseen: Document = dict.fromkeys(("index", "signal", "group", *_TESTS))
     unseen |= {"selected": False, "votes_by_t": []}
@@ -53,7 +56,7 @@ def explain(store: Store, document: Document, name: str) -> Document:
         return {"name": group["name"], **unseen, "group": group["name"], "reason": reason}
     if not indices:
         known = [variable["name"] for variable in document["selected"]]
-        known += prepared.names(np.arange(min(len(prepared.variables.span), 20_000)))
+        known += prepared.names(ids_of(prepared.variables.span[:20_000]))
         hint = did_you_mean(name, known)
         if prepared.x.facts.get("only_regions"):
             hint = f" What lies outside data.filter.regions wasn't imported.{hint}"
@@ -94,6 +97,12 @@ def explain(store: Store, document: Document, name: str) -> Document:
         **tests,
         "reason": reason,
     }
+
+
+def _in_the_window(prepared: StoredData, indices: list[int]) -> list[int]:
+    window, places = prepared.window, prepared.genome.places(np.array(indices, np.int64))
+    assert window
+    return [j for j, place in places.items() if window.holds(*place)]
 
 
 def _tests(prepared: StoredData, document: Document, index: int) -> Document:
@@ -145,6 +154,8 @@ def _why_no_variable(prepared: StoredData, run: Row, name: str, records: list[in
         return "it is y or a covariate, and so no variable"
     if not records:
         return None
+    if prepared.window and prepared.indices_of(np.array(records)):
+        return "it lies outside this trait's window"
     if listed is None or any(((listed[:, 0] <= r) & (r < listed[:, 1])).any() for r in records):
         return "it was excluded, as it lies outside data.filter.regions"
     keys = [key for key in ("extract", "exclude") if data.filter and key in data.filter.lists]
@@ -205,6 +216,8 @@ def _reason(prepared: StoredData, document: Document, index: int, votes: list[fl
         return f"Not selected: it was pruned in favour of {leader}, which wasn't selected either."
     if status != KEPT:
         return f"Not selected: it was left out before the experiments ({REASONS[status]})."
+    if not document.get("passes", True):
+        return f"Not selected: this response doesn't pass, with q = {document['q_value']:.2g}."
     if not any(votes):
         return f"Not selected: no experiment had it as a candidate, up to T = {len(votes)}."
     if not t:

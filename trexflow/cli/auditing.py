@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _store_and_document(
-    store_path: str | None, reference: str, response: str | None
+    store_path: str | None, reference: str, response: str | None, at_once: bool = False
 ) -> Iterator[tuple["Store", dict[str, Any]]]:
     """The open store, and the document of a run or of one response of a study.
 
@@ -27,16 +27,15 @@ def _store_and_document(
     reported instead of a traceback.
     """
     from trexflow.store.store import Store
-    from trexflow.workflow.documents import as_a_run, describe
-    from trexflow.workflow.studies.responses import find_response
+    from trexflow.workflow.documents import describe, describe_response
 
     with Store(store_path) as store:
         run_id = store.ledger.run(reference)["run_id"]
         try:
-            document = describe(store, run_id)
-            if response is not None:
-                document = as_a_run(document, find_response(document, response))
-            yield store, document
+            if response is None:
+                yield store, describe(store, run_id)
+            else:
+                yield store, describe_response(store, run_id, response, at_once)
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             if not isinstance(error, TrexflowError):
                 store.ledger.sealed_tables(run_id)
@@ -93,17 +92,18 @@ def show(
 ) -> None:
     """Show a run's result with its calibration, or how far it has got."""
     from trexflow.cli import display
-    from trexflow.workflow.runs.records import Record
 
-    with _store_and_document(store_path, reference, response) as (store, document):
+    with _store_and_document(store_path, reference, response, at_once=True) as (store, document):
         if experiments:
+            from trexflow.workflow.studies.cis import with_experiments
+
             document["experiments"] = [
                 {
                     "L": row["num_dummies"],
                     "T": row["t"],
                     **{key: row[key] for key in ("k", "candidates", "steps")},
                 }
-                for row in Record.of(store, document).experiments_in_force()
+                for row in with_experiments(store, document).experiments_in_force()
             ]
         if variable is not None:
             from trexflow.audit.explain import explain

@@ -29,6 +29,7 @@ _SPARE = (
     "chr",
     "position",
     "selected",
+    "from TSS",
 )
 
 
@@ -59,13 +60,18 @@ def run(document: Document, in_detail: bool = False) -> None:
         say(f"... and {len(warnings) - _MOST_WARNINGS:,} more, which the report has.")
     if in_detail and document["kind"] == "run":
         _calibration(document)
-    click.echo(f"\nRun digest: {document['run_digest']}")
+    click.echo(f"\nRun digest: {document['run_digest'] or 'see the whole study'}")
     command = f"trexflow report {wording.as_arguments(document)} -o report.html{store_option()}"
     say(f"Next, for the figures and a methods paragraph: `{command}`")
 
 
 def _selection(document: Document) -> None:
     command = f"trexflow export {wording.as_arguments(document)} -o FILE.csv"
+    if verdict := responses.verdict(document):
+        say(verdict)
+        if not document["passes"]:
+            return
+        click.echo()
     if document["signals"] is None:
         say(wording.headline(document))
         _long_table(*wording.selection_table(document, most_names=2), command)
@@ -103,6 +109,7 @@ def _study(document: Document) -> None:
     if "responses" in document:
         say(responses.headline(document))
         _long_table(*responses.table(document), f"trexflow export {run_id} -o FILE.csv --summary")
+        _paragraphs(responses.scope(document))
         _paragraphs(f"For one in full: `trexflow show {run_id} --response NAME`")
         return
     say(wording.study_headline(document))
@@ -121,6 +128,9 @@ def _unfinished(document: Document) -> None:
     if document["kind"] == "run":
         data = "Its data is imported" if document["n"] else "Its data isn't fully imported"
         say(f"{data}, and it has {counted(document['experiment_rows'], 'experiment row')}.")
+    elif "traits" in document:
+        tested = counted(document["traits"], "trait")
+        say(f"It has tested {tested}, and has the signals of {document['trials']:,}.")
     else:
         say(f"It has {counted(document['trials'], 'finished trial')}.")
     if not owner:

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from trexflow.workflow.config.keys import Config
 
 Overrides = tuple[str, ...]
+_OF_CIS = (
+    "The time below is that of one trait against all of x. Beyond the import, a study with cis "
+    "takes one or two minutes of a core for each 1,000 traits with 500 samples and 3,000 variants, "
+    "and more in step with either."
+)
 
 
 def _load(path: Path, overrides: Overrides, **more: Any) -> "Config":
@@ -47,7 +52,9 @@ def plan(config_path: Path, overrides: Overrides, store_path: str | None, as_jso
     config, _, warnings = with_a_response(config, str(config_path.absolute()), cache)
     estimate = make_plan(config, list_inputs(config.data), locate(store_path), cache)
     estimate.warnings.extend(map(str, warnings))
-    if config.study:
+    if config.study and config.study.cis:
+        estimate.notes.append(_OF_CIS)
+    elif config.study:
         names = list(map(response_name, config.study.responses))
         whole = f"{counted(len(names), 'response')}: {a_few(names, 30)}" if names else "more"
         estimate.notes.append(f"This is for one run alone. The study has {whole}.")

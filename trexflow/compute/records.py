@@ -47,14 +47,19 @@ class ArrayMatrix:
 class HeldSpan:
     """A matrix with one span of its records in memory, as taking any from a store opens a file."""
 
-    def __init__(self, whole: Matrix, span: range) -> None:
-        self._whole, self._span, self._held = whole, span, np.array(read(whole, span))
+    def __init__(self, whole: Matrix, span: range, records: Array | None = None) -> None:
+        """Any `records` stand in for the span's own."""
+        self._whole, self._span = whole, span
+        self._held = np.array(read(whole, span)) if records is None else records
         self.stride = whole.stride
 
     def __len__(self) -> int:
         return len(self._whole)
 
     def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
+        start, stop = span.start - self._span.start, span.stop - self._span.start
+        if 0 <= start <= stop <= len(self._held):
+            return iter([(span.start, self._held[start:stop])])
         return self._whole.chunks(span)
 
     def take(self, ids: Ids) -> Array:

@@ -68,13 +68,13 @@ def _tests(model: Problem, threads: int) -> Iterator[Tests]:
         correlations, units = products[:, 0] / lengths, model.response.length / (scales * lengths)
         left = np.clip(1 - correlations**2, 1e-16, 1)
         errors = units * np.sqrt(left / freedom)
-        return Tests(ids, correlations * units, errors, _evidence(left, freedom), means)
+        return Tests(ids, correlations * units, errors, evidence_of(left, freedom), means)
 
     size = min(plain.raw.matrix.stride, max(tuning.HELD_ENTRIES // len(probes), 256))
     return Threads(threads).map(tests_of, split(variables.span, size))
 
 
-def _evidence(left: Floats, freedom: int) -> Floats:
+def evidence_of(left: Floats, freedom: int) -> Floats:
     """Return −log10 p for t-tests with 1 − r² `left`. Far out, a series' first term serves."""
     half, p_values = freedom / 2, scipy.special.betainc(freedom / 2, 0.5, left)
     logs, far = np.log(np.maximum(p_values, 1e-300)), p_values < 1e-300

@@ -1,6 +1,6 @@
 """What the method is asked: the variables, and the response in their space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
@@ -78,6 +78,10 @@ class Problem:
     kinship_without: KinshipWithout | None = None  # if the mixed model is exact
     elsewhere: Elsewhere = Elsewhere()
     shared_variance: UnequalVariance | None = None  # the whole genome's, if this is a stretch
+    is_a_window: bool = False  # around one of many traits
+
+    def by_version(self, version: Version) -> "Problem":
+        return replace(self, version=version.in_a_window() if self.is_a_window else version)
 
     @cached_property
     def variance(self) -> UnequalVariance | None:

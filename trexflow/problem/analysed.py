@@ -1,8 +1,9 @@
 """x as it is analysed: some of its samples and variables, beside the covariates."""
 
 import hashlib
-from dataclasses import replace
-from typing import Any, NamedTuple
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,14 +16,17 @@ from trexflow.method.mixed_model.components import Decomposition
 from trexflow.method.mixed_model.left_out import OtherChromosomes
 from trexflow.method.mixed_model.model import Ancestry
 from trexflow.method.problem import Problem, Response
+from trexflow.method.responses.binary import BinaryTrait
 from trexflow.method.spec.versions import Version
 from trexflow.method.variables.averaged import with_averaged_replicates
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.method.variables.variables import Variables
+from trexflow.method.variables.variance import UnequalVariance
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
 from trexflow.problem.source import VariableSource
+from trexflow.problem.windows import Window
 
 
 class Summaries(NamedTuple):
@@ -89,6 +93,16 @@ class Analysed:
         return [name or f"x{j}" for name, j in zip(names, places, strict=True)]
 
 
+@dataclass
+class _SharedByTraits:
+    """What one trait's problem hands on to the next. y has no say in it."""
+
+    whole: Variables
+    variance: UnequalVariance | None = None  # which has learnt how the samples' spreads differ
+    chromosome: str | None = None
+    covariance: Covariance | None = None  # for that chromosome
+
+
 class Prepared(Analysed):
     """x as it is analysed, with a summary of each variable: all that makes a problem."""
 
@@ -98,9 +112,47 @@ class Prepared(Analysed):
         super().__init__(x, samples, ancestry, summaries.pcs)
         self.variables = Variables(self.raw, summaries.matrix, summaries.kept)
         self.kinships: dict[Version, OtherChromosomes] = {}  # y has no say in them
+        self.window: Window | None = None  # if this is the data of one of many traits
+        self._shared = _SharedByTraits(self.variables)
+
+    def of_trait(self, window: Window, around: Variables | None = None) -> Self:
+        """One trait's own data. `around` has at least its window's variables."""
+        part, samples, variables = copy(self), self.samples, around or self.variables
+        assert samples.traits
+        (y,) = samples.traits.values.take(np.array([window.cell - 1]))
+        names = samples.names and samples.names._replace(y=[window.trait])
+        part.samples, part.window = replace(samples, y=y, names=names), window
+        part.variables = variables.only(window.ids(variables, self.genome))
+        return part
+
+    def _problem_of_a_window(self, window: Window, analysis: Analysis, version: Version) -> Problem:
+        """A window is about one locus, so signals are joined only if the config asks."""
+        shared = self._shared
+        if shared.chromosome != window.chromosome:
+            without = analysis.relatedness == "loco" and self._kinship_without(analysis, version)
+            shared.chromosome = window.chromosome
+            shared.covariance = (
+                without(window.chromosome) if without else self.covariance(analysis, version)
+            )
+        shared.variance = shared.variance or UnequalVariance(shared.whole, None, version)
+        response = Response.of(self.samples.y, self.raw.space, window.trait, version)
+        is_plain = not shared.covariance and not BinaryTrait.accepts(self.samples.y)
+        return Problem(
+            self.variables,
+            response,
+            self.pcs,
+            shared.covariance,
+            grouping=self.grouping(analysis, version) if analysis.groups else None,
+            genotypes=self.x.genotypes,
+            version=version,
+            shared_variance=shared.variance if is_plain else None,
+            is_a_window=True,
+        )
 
     def problem(self, analysis: Analysis, version: Version, y: Floats | None = None) -> Problem:
         """The problem of the samples' own y, or of another on the same samples."""
+        if self.window:
+            return self._problem_of_a_window(self.window, analysis, version)
         has_places = self.x.has_positions() or analysis.relatedness == "loco"
         return Problem(
             self.variables,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids
+from trexflow.compute.records import Matrix
 from trexflow.errors import InputError
 from trexflow.method.mixed_model.model import Relations
 from trexflow.method.mixed_model.relatives import Pairs
@@ -42,6 +43,15 @@ class Names(NamedTuple):
     covariates: list[str]
 
 
+class Traits(NamedTuple):
+    """Many responses on the same samples, each with a place of its own."""
+
+    names: list[str]
+    chromosomes: list[str]  # as their own file spells them
+    starts: list[int]  # of transcription
+    values: Matrix  # a record for each, with no gaps
+
+
 @dataclass(frozen=True)
 class Samples:
     rows: Ids  # in the dataset; for replicates, the first of each subject
@@ -59,6 +69,7 @@ class Samples:
     strata: Ids | None = None  # in place of blocks within which alone y varies
     recoding: Recoding | None = None
     names: Names | None = None
+    traits: Traits | None = None  # in place of y
     chromosome_spellings: dict[str, str] = field(default_factory=dict)  # such as 1 for chr1
     # The row of each covariate that is one number. It serves the checks, and isn't stored.
     straight: dict[str, int] = field(default_factory=dict)

@@ -61,28 +61,28 @@ def as_cells(store: Store, document: Document, reporter: Reporter) -> Iterator[l
 
 def _all_batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
     require_data(store.ledger.run(document["run_id"]), "--associations")
-    selections = selections_of(document, "--associations")
-    return (
-        ({"response": [each["response"]] * len(batch["name"])} if each is not document else {})
-        | batch
-        for each in selections
-        for batch in _batches(store, each, reporter)
-    )
+    return _of_each(store, document, selections_of(document, "--associations"), reporter)
 
 
-def _batches(store: Store, document: Document, reporter: Reporter) -> Iterator[Columns]:
-    prepared = data_of(store, Record.of(store, document), "--associations")
-    tested = list(tests_of(prepared, document, reporter))
-    q_values = q_evidence(np.concatenate([tests.evidence for tests in tested]))
-    ends = np.cumsum([len(tests.ids) for tests in tested])
-    batches = zip(tested, np.split(q_values, ends[:-1]), strict=True)
-    if not prepared.x.genotypes:
-        yield from (_columns(prepared, *batch) for batch in batches)
-        return
-    statistics = SummaryStatistics(prepared, document["config"]["data"].get("species"))
-    for tests, q in batches:
-        yield statistics.columns(tests, _columns(prepared, tests, q))
-    for warning in statistics.warnings():
+def _of_each(
+    store: Store, document: Document, selections: list[Document], reporter: Reporter
+) -> Iterator[Columns]:
+    layouts: dict[tuple[str, str | None], SummaryStatistics] = {}  # each reads all x's positions
+    for done, each in enumerate(selections):
+        prepared = data_of(store, Record.of(store, each), "--associations")
+        key = prepared.x.digest, each["config"]["data"].get("species")
+        if prepared.x.genotypes and key not in layouts:
+            layouts[key] = SummaryStatistics(prepared, key[1])
+        if prepared.window:
+            reporter.progress("Testing each trait", done, len(selections))
+        tested = list(tests_of(prepared, each, Reporter() if prepared.window else reporter))
+        q_values = q_evidence(np.concatenate([tests.evidence for tests in tested]))
+        ends = np.cumsum([len(tests.ids) for tests in tested])
+        for tests, q in zip(tested, np.split(q_values, ends[:-1]), strict=True):
+            batch = _columns(prepared, tests, q)
+            batch = layouts[key].columns(prepared, tests, batch) if key in layouts else batch
+            yield batch if each is document else {"response": [each["response"]] * len(q)} | batch
+    for warning in (text for layout in layouts.values() for text in layout.warnings()):
         reporter.warn(warning)
 
 
@@ -170,17 +170,17 @@ _CHROMOSOMES = {str(number) for number in range(1, 26)}
 
 
 class SummaryStatistics:
-    """Lays out one selection's tests, a batch at a time."""
+    """Lays out the tests of one dataset's variants, a batch at a time."""
 
     def __init__(self, prepared: StoredData, species: str | None) -> None:
-        self._prepared, ends = prepared, prepared.x.chromosome_ends()
+        ends = prepared.x.chromosome_ends()
         self._karyotype = Karyotype.of(species, ends)
         self._chromosomes = {name: self._karyotype.in_gwas_ssf(name) for name in ends if name}
         self._faults = Counter[str]()
 
-    def columns(self, tests: Tests, plain: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    def columns(self, prepared: StoredData, tests: Tests, plain: Columns) -> Columns:
         """The format's own columns in its order, and then the others of a plain table."""
-        prepared, ids = self._prepared, tests.ids
+        ids = tests.ids
         positions = prepared.labels("position", ids, -1)
         columns = {
             "chromosome": list(map(self._chromosomes.get, prepared.labels("chromosome", ids))),

@@ -133,6 +133,10 @@ def export_dummies(store: Store, document: Document, k: int, path: Path) -> None
     if not 1 <= k <= selector["experiments"]:
         raise InputError(f"--dummies should be an experiment from 1 to {selector['experiments']}.")
     require_finished(document)
+    if not document["dummies"]:
+        raise InputError(
+            f"{document['response']} didn't pass, so it has no experiments or dummies."
+        )
     require_same_stream(store.ledger.run(document["run_id"]))
     n, name, num_dummies = document["n"], document["dummies"], document["num_dummies"]
     if name == "lazy":  # after a search for few causes, take those of the usual search

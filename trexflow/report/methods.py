@@ -7,7 +7,7 @@ from trexflow.method.spec.solver_kinds import SOLVER_KINDS
 from trexflow.problem.samples import Names
 from trexflow.report import groups
 from trexflow.report.preparation import preparation
-from trexflow.report.wording import percent
+from trexflow.report.wording import length_text, percent
 from trexflow.workflow.runs.results import Document
 
 _TREX = (
@@ -35,7 +35,43 @@ def methods(run: Document, version: str, names: Names | None = None) -> tuple[st
     references = [_TREX, _BIG_TREX]
     if run["config"]["selector"]["dependence"] != "none":
         references.append(_DEPENDENCE)
-    return " ".join(_sentences(run, version, names)), references
+    sentences = list(_across_responses(run))
+    if run.get("passes", True):
+        sentences += _sentences(run, version, names)
+    return " ".join(sentences), references
+
+
+def methods_of_cis(study: Document, version: str) -> tuple[str, list[str]]:
+    selector = study["config"]["selector"]
+    sentences = [
+        f"We tested {counted(study['traits'], 'trait')} in {study['n']:,} samples with trexflow "
+        f"{version}.",
+        *preparation(study | {"diagnostics": None}, None),
+        *_across_responses(study),
+        "For each trait that passed, variants were selected with the T-Rex selector [1, 2] "
+        f"({SOLVER_KINDS[selector['solver']].description}, K = {selector['experiments']}, seed "
+        f"{selector['seed']}) at a target of {percent(study['fdr'])}, and reduced to independent "
+        "signals with 95% credible sets. Where none was left, the best variant led one.",
+    ]
+    return " ".join(sentences), [_TREX, _BIG_TREX]
+
+
+def _across_responses(document: Document) -> Iterator[str]:
+    if "fdr_across" not in document:
+        return
+    if cis := (document["config"]["study"] or {}).get("cis"):
+        yield (
+            f"Each trait's p-value was that of its best variant within "
+            f"{length_text(cis['window'])} of its start of transcription, from up to "
+            f"{cis['permutations']:,} permutations of its residuals, with a Weibull fit to their "
+            "tail."
+        )
+    else:
+        yield "Each response's p-value was Šidák's bound for its best variable."
+    yield (
+        "The false discovery rate across them was held at "
+        f"{percent(document['fdr_across'])} by the Benjamini-Hochberg procedure."
+    )
 
 
 def _sentences(run: Document, version: str, names: Names | None) -> Iterator[str]:

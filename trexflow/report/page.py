@@ -9,15 +9,16 @@ from trexflow.errors import InputError
 from trexflow.report import groups, responses, signals, wording
 from trexflow.report.exports import output_file, require_finished
 from trexflow.report.figures.gallery import drawings_of
-from trexflow.report.methods import methods
+from trexflow.report.methods import methods, methods_of_cis
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.config.differences import flatten
 from trexflow.workflow.digests import until_finished
+from trexflow.workflow.documents import as_a_run
 from trexflow.workflow.listing import subject_of
 from trexflow.workflow.messages import Reporter, without_examples
 from trexflow.workflow.runs.evidence import names_of
-from trexflow.workflow.runs.records import Record
+from trexflow.workflow.runs.records import Record, is_cis
 from trexflow.workflow.runs.results import Document
 
 _MOST_CLOSE_UPS = 6
@@ -37,14 +38,17 @@ def page_of(store: Store, document: Document, reporter: Reporter) -> bytes:
     run = store.ledger.run(document["run_id"])
     attempts = store.ledger.rows(schema.attempts, run["run_id"])
     attempts = until_finished(attempts, attempts)
+    version = attempts[-1]["software"]["trexflow"]
     if document["kind"] == "run":
         content = _selection(document)
         names = names_of(store, Record.of(store, document))
-        version = attempts[-1]["software"]["trexflow"]
         content["methods"], content["references"] = methods(document, version, names)
     else:
         content = _trials(document)
-    drawings = {} if "overview" in content else drawings_of(store, document, reporter)
+    if is_cis(document):
+        content["methods"], content["references"] = methods_of_cis(document, version)
+    has_figures = "overview" not in content or is_cis(document)
+    drawings = drawings_of(store, document, reporter) if has_figures else {}
     of_groups, of_signals, curves, leads = (
         [drawings.pop(name) for name in list(drawings) if name.startswith(start)]
         for start in ("group-", "signal-", "survival-", "lead-")
@@ -89,6 +93,10 @@ def _selection(document: Document) -> dict[str, Any]:
             "signals": (signals.table(document), signals.explanation(document)),
             "selection_headline": wording.headline(document),
         }
+    if verdict := responses.verdict(document):
+        if not document["passes"]:
+            return {"headline": verdict}
+        content["headline"] = f"{verdict} {content['headline']}"
     if document["groups"]:
         content["groups"] = groups.table(document), [groups.meaning(document)]
     return content | {
@@ -101,14 +109,19 @@ def _trials(document: Document) -> dict[str, Any]:
     if "responses" in document:
         found = [each for each in responses.strongest_first(document) if each["signals"]]
         tables = {each["response"]: signals.table(each) for each in found[:_MOST_RESPONSES]}
+        most, run_id = _MOST_RESPONSES if is_cis(document) else None, document["run_id"]
+        rest = f"These are the first {most}. For all: `trexflow export {run_id} -o FILE.csv`"
+        paragraphs = [rest if most and len(found) > most else "", responses.scope(document)]
         return {
             "headline": responses.headline(document),
-            "overview": responses.table(document),
+            "overview": (responses.table(document, most), list(filter(None, paragraphs))),
             "responses": {
                 name: ((header, rows[:_MOST_SIGNALS]), len(rows[_MOST_SIGNALS:]))
                 for name, (header, rows) in tables.items()
             },
-            "meaning": signals.meaning(*document["responses"]),
+            "meaning": signals.meaning(
+                *(as_a_run(document, each) for each in found or document["responses"][:1])
+            ),
         }
     if document["kind"] == "study":
         return {

@@ -6,6 +6,7 @@ from trexflow.report.exports import as_text_table
 from trexflow.report.tables import groups_of, members_of, table_of
 from trexflow.store.files import durable
 from trexflow.store.store import Store
+from trexflow.workflow.runs.records import is_cis
 from trexflow.workflow.runs.results import Document
 
 
@@ -13,8 +14,9 @@ def study_files(store: Store, study: Document) -> dict[str, bytes]:
     from trexflow.report.figures.studies import drawings  # slow to import
 
     files = {f"{name}.svg": drawing.saved("svg") for name, drawing in drawings(study).items()}
-    for name, summary in (("trials.csv", False), ("summary.csv", True)):
-        files[name] = as_text_table(*table_of(store, study, summary))
+    if not is_cis(study):
+        files["trials.csv"] = as_text_table(*table_of(store, study))
+    files["summary.csv"] = as_text_table(*table_of(store, study, summary=True))
     if "responses" in study:
         files["signals.csv"] = as_text_table(*members_of(study))
         if any(response["groups"] is not None for response in study["responses"]):

@@ -10,7 +10,9 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.documents import selections_of
+from trexflow.workflow.runs.records import is_cis
 from trexflow.workflow.runs.results import Document
+from trexflow.workflow.studies.traits import overview_of_trait
 
 _VARIANT = schema.VARIANT_LABELS
 _SELECTION = ("index", "name", *_VARIANT, "votes", "confirmed", "effect", "direction", "stands_for")
@@ -31,7 +33,9 @@ def table_of(store: Store, document: Document, summary: bool = False) -> Table:
         if document["true_variables"] is not None:
             columns.append("true")
         return columns, rows
-    if not summary:
+    if is_cis(document):
+        rows = list(map(overview_of_trait, document["responses"]))
+    elif not summary:
         trials = store.ledger.rows(schema.trials, document["run_id"])
         rows = [{**row["settings"], "trial": row["trial"], **row["outcome"]} for row in trials]
     elif document["kind"] == "study":

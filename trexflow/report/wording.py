@@ -62,7 +62,7 @@ def selection_in_brief(run: Document) -> str:
 
 def tips(run: Document) -> list[str]:
     """What an empty selection means, and what to try; nothing for any other."""
-    if run["selected"]:
+    if run["selected"] or run["signals"] or not run.get("passes", True):
         return []
     how = f"`trexflow reselect {run['run_id']} --fdr {{fdr:g}}`"
     if "response" in run:
@@ -81,7 +81,9 @@ def explanation(run: Document) -> list[str]:
 def calibration(run: Document) -> list[str]:
     """How T-Rex came to its selection."""
     selector, selected = run["config"]["selector"], run["selected"]
-    paragraphs = []
+    paragraphs: list[str] = []
+    if not run.get("passes", True):
+        return paragraphs
     if (true := run["true_variables"]) is not None:
         hits = sum(variable["true"] for variable in selected)
         paragraphs.append(

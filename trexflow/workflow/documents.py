@@ -8,49 +8,103 @@ from trexflow.store.store import Store
 from trexflow.workflow.digests import run_digest, salt_of, until_finished
 from trexflow.workflow.listing import heading
 from trexflow.workflow.messages import in_brief, note_of, without_examples
-from trexflow.workflow.runs.records import Record
+from trexflow.workflow.runs.records import Record, is_cis
 from trexflow.workflow.runs.results import (
     Document,
     require_a_selection,
     selection_document,
     stand_in_note,
 )
-from trexflow.workflow.studies.responses import label_of, overview_of
+from trexflow.workflow.studies.across import target_across, verdicts
+from trexflow.workflow.studies.responses import find_response, label_of, overview_of
 from trexflow.workflow.studies.summaries import summarise
+from trexflow.workflow.studies.traits import traits_document
 
 EDITED = (
     "This run was edited in the ledger, so what is shown may not be what it found. See `trexflow "
     "verify`."
 )
+_OF_THE_STUDY = "cells", "trials", "responses", "traits", "passing"
+_SMALL_TABLES = schema.attempts, schema.events, schema.exclusions, schema.inputs
+_SOON_READ = 1000  # traits
 
 
 def describe(store: Store, reference: str) -> Document:
-    document = heading(store, store.ledger.run(reference))
-    tables = store.ledger.tables(document["run_id"])
+    run = store.ledger.run(reference)
+    tables = store.ledger.tables(run["run_id"])
+    is_edited = bool(seals.broken_tables(tables))
     (run,) = tables[schema.runs]
-    events = until_finished(tables[schema.events], tables[schema.attempts])
-    document |= {"parent_id": run["parent_id"], "error": run["error"]}
     if run["kind"] == "run":
-        document |= selection_document(Record(run, tables))
+        found = selection_document(Record(run, tables))
     else:
-        document |= summarise(run, tables[schema.trials])
+        found = traits_document(tables) if is_cis(run) else _of_trials(tables, is_edited)
+    digest = run_digest(tables, salt_of(store.ledger, tables))
+    return _document(store, tables, found, digest, is_edited)
+
+
+def describe_response(store: Store, reference: str, name: str, at_once: bool = False) -> Document:
+    """One response, as if it were a run.
+
+    With `at_once`, a study of thousands of traits skips its seal and digest, which need every row.
+    """
+    run = store.ledger.run(reference)
+    if at_once and is_cis(run) and run["status"] == "finished":
+        traits = store.ledger.rows(schema.traits, run["run_id"])
+        cells = [row["cell"] for row in traits if row["trait"] == name]
+        if cells and len(traits) > _SOON_READ:
+            tables = {table: store.ledger.rows(table, run["run_id"]) for table in _SMALL_TABLES}
+            tables |= {schema.runs: [run], schema.traits: traits}
+            tables[schema.trials] = store.ledger.rows(schema.trials, run["run_id"], cell=cells[0])
+            study = _document(store, tables, traits_document(tables, cells), None, False)
+            return as_a_run(study, study["responses"][0])
+    study = describe(store, run["run_id"])
+    return as_a_run(study, find_response(study, name))
+
+
+def _document(
+    store: Store, tables: seals.Tables, found: Document, digest: str | None, is_edited: bool
+) -> Document:
+    """What was found, among the fields that a run of any kind has."""
+    (run,), responses = tables[schema.runs], found.pop("responses", None)
+    document = heading(store, run) | {"parent_id": run["parent_id"], "error": run["error"]} | found
     if owner := live_owner(store, run):
         document["owner"] = {key: owner[key] for key in ("host", "pid", "activity", "heartbeat_at")}
-    document["run_digest"] = run_digest(tables, salt_of(store.ledger, tables))
+    document["run_digest"] = digest
     document["files"] = [
         {key: row[key] for key in ("path", "role", "description")} for row in tables[schema.inputs]
     ]
     document["left_out"] = list(map(in_brief, tables[schema.exclusions]))
     document["config"] = run["config"]
-    is_edited = bool(seals.broken_tables(tables))
-    if responses := _responses(tables, is_edited):
+    if responses is not None:
         document["responses"] = responses
-        public = without_examples(tables[schema.events])
-        overview = {each["cell"]: overview_of(each, public) for each in responses}
-        numbers = sorted({row["cell"] for row in tables[schema.trials]})
-        for number, cell in zip(numbers, document["cells"], strict=True):
-            cell |= overview.get(number, {})
+    if target := run["kind"] == "study" and target_across(run["config"]):
+        document["fdr_across"] = target
+    events = until_finished(tables[schema.events], tables[schema.attempts])
     return _with_log(document, events, is_edited)
+
+
+def _of_trials(tables: seals.Tables, is_edited: bool) -> Document:
+    """Of a check, or of a study whose cells each have data of their own."""
+    (run,) = tables[schema.runs]
+    found = summarise(run, tables[schema.trials])
+    if not (responses := _responses(tables, is_edited)):
+        return found
+    if run["status"] == "finished" and target_across(run["config"]):
+        p_values = [row["outcome"]["p_value"] for row in tables[schema.trials]]
+        for response, verdict in zip(responses, verdicts(run["config"], p_values), strict=True):
+            response |= verdict | ({} if verdict["passes"] else _withheld(response))
+        found["passing"] = sum(response["passes"] for response in responses)
+    public = without_examples(tables[schema.events])
+    overview = {each["cell"]: overview_of(each, public) for each in responses}
+    numbers = sorted({row["cell"] for row in tables[schema.trials]})
+    for number, cell in zip(numbers, found["cells"], strict=True):
+        cell |= overview.get(number, {})
+    return found | {"responses": responses}
+
+
+def _withheld(response: Document) -> Document:
+    """A response that doesn't pass has no discoveries, or they would spoil the FDR across all."""
+    return {"selected": [], "signals": [], "groups": response["groups"] and []}
 
 
 def _with_log(document: Document, events: list[Row], is_edited: bool) -> Document:
@@ -94,7 +148,10 @@ def _response(
 
 
 def as_a_run(study: Document, response: Document) -> Document:
-    shared = {key: study[key] for key in study if key not in ("cells", "trials", "responses")}
+    shared = {key: study[key] for key in study if key not in _OF_THE_STUDY}
+    if is_cis(study):  # whose data, and so whose doubts, all traits share
+        doubts = [text for text in study["warnings"] if text in (EDITED, *study["notes"])]
+        response = response | {"warnings": doubts + response["warnings"]}
     return shared | response | {"kind": "run", "status": "finished"}
 
 

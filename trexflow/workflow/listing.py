@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -13,7 +14,9 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.ownership import status_of
 from trexflow.store.store import Store
+from trexflow.workflow.runs.records import is_cis
 from trexflow.workflow.runs.results import Document
+from trexflow.workflow.studies.across import passing, target_across
 from trexflow.workflow.studies.responses import label_of
 
 
@@ -50,9 +53,11 @@ def _columns_of(source: Row) -> list[str]:
 
 def _outcome(data: Row, study: Row) -> str:
     y = data.get("y") or {}
-    if responses := study.get("responses"):
+    if (responses := study.get("responses")) and responses != ["all"]:
         names = [each if isinstance(each, str) else each["event"] for each in responses]
         return ", ".join(names) if len(names) <= 3 else counted(len(names), "response")
+    if y.get("traits") and not y.get("column"):
+        return f"the traits of {os.path.basename(y['file'])}"
     if data.get("simulate"):
         return "simulated"
     name = y.get("column") or os.path.basename(y.get("file") or "") or "x's own phenotype"
@@ -169,4 +174,17 @@ def _responses_with(store: Store, variable: str) -> dict[str, list[str]]:
         names = trial["outcome"].get("names", []) + [row[header.index("name")] for row in members]
         if any(goes_by(name, variable) for name in names):
             found.setdefault(trial["run_id"], {})[label_of(trial)] = None
-    return {run_id: list(labels) for run_id, labels in found.items()}
+    reported = {run_id: _that_pass(store, run_id, labels) for run_id, labels in found.items()}
+    return {run_id: labels for run_id, labels in reported.items() if labels}
+
+
+def _that_pass(store: Store, run_id: str, labels: Iterable[str]) -> list[str]:
+    """Under `study.fdr`, a response that doesn't pass has a result that isn't reported."""
+    run, trials = store.ledger.run(run_id), schema.trials
+    if is_cis(run) or not target_across(run["config"]) or run["status"] != "finished":
+        return list(labels)
+    rows = store.ledger.query(
+        sa.select(trials.c.settings, trials.c.outcome).filter_by(run_id=run_id)
+    )
+    passed = set(map(label_of, passing(run["config"], [row | row["outcome"] for row in rows])))
+    return [label for label in labels if label in passed]

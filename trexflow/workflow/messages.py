@@ -57,8 +57,9 @@ def without_examples(events: list[dict[str, Any]]) -> dict[str, str]:
 
 
 def in_brief(exclusion: dict[str, Any]) -> dict[str, Any]:
-    """An exclusion without the names of what was left out."""
-    return {key: exclusion[key] for key in ("kind", "reason", "count")}
+    """An exclusion without the names of samples, which are private, or of variables, too many."""
+    names = ["names"] if exclusion["kind"] == "trait" else []
+    return {key: exclusion[key] for key in ("kind", "reason", "count", *names)}
 
 
 def size_text(size: float) -> str:

@@ -28,7 +28,7 @@ from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.plan import make_plan, require_room
 from trexflow.workflow.runs.same_work import Comparison, Work
 from trexflow.workflow.studies.grid import cells_of
-from trexflow.workflow.studies.preflight import checked_study
+from trexflow.workflow.studies.preflight import checked_study, require_traits
 
 PathLike = str | os.PathLike[str]
 _LOOK_SECONDS = 0.25  # between looks at a run that another process has
@@ -130,6 +130,12 @@ class Start:
 
     def _checked(self) -> list[Input]:
         """Refuse what can't be run, spell out a study's responses, and return the inputs."""
+        study, store = self.config.study or Study(), locate(self.store)
+        if self.kind == "study" and study.cis:
+            require_traits(self.config, str(self._path))
+            return checked_inputs(self.config, store, self.reporter, self._cache, needs_y=False)
+        if self.config.data.has_many_traits and not (self.kind == "study" and study.responses):
+            self._doubt_many_traits()
         if self.kind == "study":
             checked = checked_study(self.config, str(self._path), self._cache)
             self.config, self._warnings = checked.config, checked.warnings
@@ -138,8 +144,15 @@ class Start:
             return checked.inputs
         if self.config.study and self.kind == "run":
             self.reporter.note("The config's study section is ignored; `trexflow study` runs it.")
-        store, needs_y = locate(self.store), self.kind == "run"
-        return checked_inputs(self.config, store, self.reporter, self._cache, needs_y)
+        return checked_inputs(self.config, store, self.reporter, self._cache, self.kind == "run")
+
+    def _doubt_many_traits(self) -> None:
+        if self.kind != "check":
+            raise InputError(
+                "data.y is a BED of many traits. `trexflow study` with study.cis tests each in its "
+                "window. For one of them against all of x, add --set data.y.column=NAME."
+            )
+        self.reporter.warn("`check` plants its causes in all of x, and not in each trait's window.")
 
     def _create(self, store: Store, inputs: list[Input]) -> str:
         return scheduler.create(store, self.kind, self.config, self._path, inputs, self._warnings)
@@ -186,7 +199,8 @@ class Start:
             return finish(store, run_id, changes, self.reporter, self._cache)
         except InputError:
             # The input has to change, so the run could never be resumed; and it holds no work.
-            if not any(store.ledger.rows(t, run_id) for t in (schema.checkpoints, schema.trials)):
+            work = schema.checkpoints, schema.traits, schema.trials
+            if not any(store.ledger.rows(table, run_id) for table in work):
                 remove_runs(store, [store.ledger.run(run_id)])
             raise
 

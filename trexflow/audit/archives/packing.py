@@ -74,7 +74,9 @@ def tables_from(rows: dict[str, list[dict[str, Any]]]) -> Tables:
         _of_form(attempt["token"], "[0-9a-f]+")
     has_ended = any(attempt["outcome"] == "finished" for attempt in tables[schema.attempts])
     outcome = {"run": schema.results, "study": schema.trials, "check": schema.trials}[run["kind"]]
-    if run["status"] != "finished" or not (has_ended and tables[outcome]):
+    if run["status"] != "finished" or not (
+        has_ended and (tables[outcome] or tables[schema.traits])
+    ):
         raise ValueError("its run isn't a finished one")
     stored_config(run["config"])
     folders_of(tables)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
-from trexflow.audit.verify import files, selection, studies
+from trexflow.audit.verify import files, selection, studies, traits
 from trexflow.audit.verify.subject import Audit
 from trexflow.errors import DamageError, TrexflowError
 from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.messages import Reporter
+from trexflow.workflow.runs.records import is_cis
 from trexflow.workflow.runs.results import Document
 from trexflow.workflow.runs.scheduler import require_data
 
@@ -47,9 +48,10 @@ def verify(
     if audit.run["kind"] == "run":
         checks += _checks_of_a_selection(audit, replay)
     else:
-        checks.append(studies.check_rows)
+        of_kind = traits if is_cis(audit.run) else studies
+        checks += [studies.check_checksums, of_kind.check_rows]
         if replay:
-            checks.append(studies.replay)
+            checks.append(of_kind.replay)
     if audit.run["kind"] == "study" and audit.finished and not edited:
         checks.append(partial(studies.check_study_files, study_files))
 

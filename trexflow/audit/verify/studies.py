@@ -21,11 +21,15 @@ from trexflow.workflow.studies.dispatch import side_by_side
 from trexflow.workflow.studies.trials import Trial, checksum_of
 
 
-def check_rows(audit: Audit) -> Iterator[str]:
-    rows = {(row["cell"], row["trial"]): row for row in audit.rows(schema.trials)}
-    for (cell, number), row in rows.items():
+def check_checksums(audit: Audit) -> Iterator[str]:
+    for row in (rows := audit.tables[schema.trials]):
         if checksum_of(row) != row["checksum"]:
-            yield f"trial {number} of cell {cell} was edited"
+            yield f"trial {row['trial']} of cell {row['cell']} was edited"
+    audit.checked.append(f"the checksums of {counted(len(rows), 'trial row')}")
+
+
+def check_rows(audit: Audit) -> Iterator[str]:
+    rows = {(row["cell"], row["trial"]) for row in audit.tables[schema.trials]}
     if audit.finished and audit.has_data:
         for trial in _planned(audit):
             if trial.key not in rows:
@@ -33,7 +37,6 @@ def check_rows(audit: Audit) -> Iterator[str]:
     if audit.run["kind"] == "check" and audit.run["n"] and audit.has_data:
         size = {"n": audit.prepared.raw.space.n, "p": audit.prepared.variables.p}
         yield from differences("the check", audit.run, size)
-    audit.checked.append(f"the checksums of {counted(len(rows), 'trial row')}")
 
 
 def replay(audit: Audit) -> Iterator[str]:
@@ -44,11 +47,11 @@ def replay(audit: Audit) -> Iterator[str]:
     for done, (trial, outcome) in enumerate(zip(trials, outcomes, strict=True), 1):
         audit.progress("Replaying trials", done, len(trials))
         name = f"trial {trial.number} of cell {trial.cell}"
-        yield from _compare(audit, name, stored[trial.key], outcome)
+        yield from compare_trial(audit, name, stored[trial.key], outcome)
     audit.checked.append(f"{counted(len(trials), 'trial')}, recomputed from data and seed")
 
 
-def _compare(audit: Audit, name: str, row: Row, outcome: Row) -> list[str]:
+def compare_trial(audit: Audit, name: str, row: Row, outcome: Row) -> list[str]:
     # An older release recorded fewer fields, and the checksum shows that none was taken out.
     recorded = {key: value for key, value in outcome.items() if key in row["outcome"]}
     found = list(differences(name, row["outcome"], recorded))

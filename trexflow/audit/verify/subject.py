@@ -96,7 +96,9 @@ class Tolerance(NamedTuple):
     def allows(self, first: float, second: float, field: str) -> bool:
         field = field.removesuffix(PER_SD)
         relative = _USUAL + self.of_residual * (field in _OF_THE_RESIDUAL)
-        absolute = 1e-300 if field == "p_value" else _NEGLIGIBLE  # it matters however small it is
+        absolute = (
+            1e-300 if field.endswith("p_value") else _NEGLIGIBLE
+        )  # it matters however small it is
         if field == "effect":
             absolute += self.of_effects
         if field == "rough_effects":

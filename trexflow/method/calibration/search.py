@@ -93,10 +93,23 @@ class Calibration:
 
 
 def calibrate(
-    candidates: Candidates, settings: Selector, n: int, p: int, rule: Rule
+    candidates: Candidates,
+    settings: Selector,
+    n: int,
+    p: int,
+    rule: Rule,
+    expects_few: bool = False,
 ) -> Calibration:
-    """Make the usual search; and if that selects few, one with many more dummies too."""
-    usual, factor = _usual_search(candidates, settings, n, p, rule), settings.factor_for_few_causes
+    """Make the usual search; and if that selects few, one with many more dummies too.
+
+    Where few are expected, that search comes first, and stands if it finds few.
+    """
+    factor = settings.factor_for_few_causes
+    if factor and expects_few:
+        few = _search_for_few_causes(candidates, settings, p, factor * p, rule)
+        if settings.fdr * few.size < settings.method.few_causes:
+            return few
+    usual = _usual_search(candidates, settings, n, p, rule)
     if factor is None or settings.fdr * usual.size >= settings.method.few_causes:
         return usual
     few = _search_for_few_causes(candidates, settings, p, factor * p, rule)

@@ -19,12 +19,13 @@ from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
 from trexflow.method.signals.full_fit import leads_of_the_full_fit
 from trexflow.method.signals.holding import Placed, footprints_of, grouped, held_to_the_bar
 from trexflow.method.signals.leads import Bar, first_leads, search
-from trexflow.method.signals.sets import CredibleSet
+from trexflow.method.signals.sets import CredibleSet, sets_of
 from trexflow.method.signals.survey import Survey
 from trexflow.method.signals.units import per_deviation, unit_of
 from trexflow.method.signals.weighing import Weighed, weigh
 from trexflow.method.solvers.state import REAL, Surveyed
 from trexflow.method.solvers.working_set import Workspace
+from trexflow.method.spec import constants
 from trexflow.method.variables.pruning import pruned_for
 
 ACTIVITY, _SEARCHING = "Finding signals", "Sets of leads tried"
@@ -41,6 +42,26 @@ class Findings(NamedTuple):
 
 def find_signals(work: Workspace, selected: Ids) -> Findings:
     """Find the leads and their sets, and keep those that hold also over loci or groups."""
+    findings = _find_signals(work, selected)
+    if findings.signals or not work.problem.version.keeps_a_signal:
+        return findings
+    return Findings(*grouped([_best_alone(work)], work.problem.grouping), findings.diagnostics)
+
+
+def _best_alone(work: Workspace) -> Placed:
+    """The signal of the best single variable. It is weak, so its set may reach further."""
+    problem, variables = work.problem, work.problem.variables
+    everyone = Candidates(problem, work.panel(variables.kept(variables.span)))
+    sizes = np.abs(everyone.with_y)
+    lead = int(everyone.ids[(sizes >= sizes.max() * (1 - constants.TIE)).argmax()])
+    fit, least = Fit(everyone, (lead,)), problem.version.least_correlation / 2
+    (found,) = sets_of(fit, work.settings.seed, lambda *_: None, least=least)
+    members = {lead: _members(found, pruned_for(variables, list(found.members)))}
+    (signal,) = _signals(fit, {lead: found}, members)
+    return Placed(signal, footprints_of(fit, members, problem.grouping)[lead])
+
+
+def _find_signals(work: Workspace, selected: Ids) -> Findings:
     problem, fit = work.problem, fit_leads(work, selected)
     fuller = _fuller_fit(work, fit)
     if (fit := fuller or fit) is None:

@@ -6,7 +6,6 @@ So nothing depends on the working set, the threads, the memory budget or interru
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from trexflow.compute.arrays import Array
 from trexflow.compute.budget import Budget
@@ -61,10 +60,11 @@ class Engine:
         self._settings = settings
         self._state = state or State()
         self._monitor = monitor or Monitor()
-        room = 0 if pool else budget.panel_bytes  # a worker elsewhere could not fill or share it
+        # A worker elsewhere could not fill or share it, and a window is soon read again.
+        room = 0 if pool or problem.is_a_window else budget.panel_bytes
         pool = pool or Threads(budget.scan_threads)
         sweeper = Sweeper(pool, self._monitor.progress, self._state.sweeps)
-        problem = replace(problem, version=settings.method)
+        problem = problem.by_version(settings.method)
         with blas_threads(1):
             self._problem = problem = fitted(problem, sweeper, self._state.mixed_model, room)
         self.work = Workspace(problem, settings, budget, self._state, sweeper)
@@ -72,7 +72,7 @@ class Engine:
         variables.memory = ProductMemory(room // 2, len(variables.span), p) if room else None
         kind = STRATEGIES[settings.dummies]
         matrix_is_dear = (
-            settings.solver_kind.shares_one_path and space.n >= settings.method.dear_dummies
+            settings.solver_kind.shares_one_path and space.n >= problem.version.dear_dummies
         )
         if kind is Lazy and matrix_is_dear:
             kind = LazyHoweverFew
@@ -129,7 +129,8 @@ class Engine:
             return self._rounds[-1].candidates()
 
         n, p = self._problem.space.n, self._problem.variables.p
+        expects_few = self._problem.is_a_window
         while True:
             self._rounds = []
             with suppress(_Overexplored):
-                return calibrate(candidates, self._settings, n, p, self._rule)
+                return calibrate(candidates, self._settings, n, p, self._rule, expects_few)

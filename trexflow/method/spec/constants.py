@@ -28,6 +28,9 @@ FEWEST_DUMMIES = 10_000  # with fewer, a path would soon explore that much
 RUNG = 2.0  # the dummies by which a cap is expected to grow; few, so that few are drawn in vain
 SURELY_EXPLORED = 8.0  # standard deviations: a normal goes beyond less than once in 10¹³ times
 
+# A window's p-value is counted if this share of the permutations do as well, and else fitted.
+COUNTED_SHARE = 0.25
+
 # The final fits.
 SURE_LOGIT = 20  # where covariates part the cases from the controls, a fit goes on growing
 PARTED = 0.01  # of y's variance: a logistic fit that leaves less has parted them altogether

@@ -64,6 +64,9 @@ def _check_fdr(value: float) -> float:
     return value
 
 
+Target = Annotated[Number, AfterValidator(_check_fdr)]
+
+
 def _one_of(names: Collection[str], quoted: bool = False) -> AfterValidator:
     def check(name: str) -> str:
         if name not in names:
@@ -93,7 +96,7 @@ class Section(BaseModel):
 class Selector(Section):
     """The settings of the T-Rex selector, which `select` describes one by one."""
 
-    fdr: Annotated[Number, AfterValidator(_check_fdr)] = 0.1
+    fdr: Target = 0.1
     experiments: Annotated[Whole, Field(ge=2, le=MAX_EXPERIMENTS)] = 20
     dummies: Annotated[str, _one_of(("s1", "s2", "iid", "lazy"))] = "s1"
     dummy_factor: Annotated[int | Literal["auto"], BeforeValidator(_as_dummy_factor)] = "auto"

@@ -34,6 +34,7 @@ class Version:
     changes_leads_together: bool = False  # where they are many, rather than refit after each
     follows_linkage: bool = False  # in loci, unless the user gives a window
     glances_before_counting: bool = False  # the variables that are significant alone
+    keeps_a_signal: bool = False  # at least one, as another test has shown that y has a cause
 
     # The calibration. On one shared path, most steps beyond `dense_steps` gain no votes, and an
     # estimate that left them out would be too low.
@@ -106,6 +107,11 @@ class Version:
     ridge_passes: int = 8  # over those, after which their fit hardly changes
     diagnosed_leads: int = 500  # the strongest, beside which the inflation is measured
 
+    # A trait's window. Most p-values are far from any target, and need few permutations.
+    first_permutations: int = 200
+    plainly_null: float = 0.4  # with a greater p-value after those, no more are made
+    plainly_real: float = 1e-10  # nor with a smaller one, whose exponent is then right to a tenth
+
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
     rank: int = 200  # beyond that: the least that held the target in the mice
@@ -155,6 +161,19 @@ class Version:
     glanced_entries: int = 2_000_000  # if no variable of these passes, no more are counted
     random_responses: int = 60  # enough to show what chance does to that median
     kernel_variables: int = 600  # that show families; their Gram matrix is inverted
+
+    def in_a_window(self) -> "Version":
+        """The rules for a trait that has passed. LD makes a window unlike x as a whole."""
+        return replace(
+            self,
+            keeps_a_signal=True,
+            weighs_unfound_causes=False,
+            tries_the_full_fit=False,
+            describes_x=False,
+            looks_for_confounding=False,
+            fewest_for_inflation=10**12,
+            dear_dummies=0,
+        )
 
     def changed_numbers(self) -> dict[str, Any]:
         """The numbers that differ from version 1's. A cached step is known by them too."""

@@ -78,7 +78,7 @@ class Panel:
         return self.times(columns, others)
 
     def _read(self, rows: Rows) -> Array:
-        return self.variables.columns(self.ids[rows])
+        return self.variables.shared_columns(self.ids[rows])
 
     def _records(self, rows: Rows) -> Array:
         if self._held is not None:

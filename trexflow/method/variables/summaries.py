@@ -19,6 +19,7 @@ MEAN, SCALE, RAW_NORM, SIGNATURE, STATUS, MISSING = range(SUMMARY_FIELDS)
 
 # A status of 0 or more is the index of the variable that this one was pruned in favour of.
 KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW, UNSURE, UNDETECTED = range(-1, -9, -1)
+OUTSIDE = -9  # of a trait's window. It is never stored
 
 
 class BadValue(InputError):

@@ -18,7 +18,7 @@ from trexflow.compute.records import HeldSpan, Matrix, read
 from trexflow.method.variables.products import ProductMemory, Products, StoredProducts
 from trexflow.method.variables.rounded import Rounded, RoundedProducts
 from trexflow.method.variables.space import norms
-from trexflow.method.variables.summaries import KEPT, MEAN, SCALE, STATUS, RawVariables
+from trexflow.method.variables.summaries import KEPT, MEAN, OUTSIDE, SCALE, STATUS, RawVariables
 
 _READ_ENTRIES = 1 << 20  # enough to repay mapping a file
 
@@ -61,6 +61,15 @@ class Variables:
         part.summaries = HeldSpan(self.summaries, span)
         return part
 
+    def only(self, ids: Ids) -> Self:
+        """These ascending kept variables alone. They keep their ids."""
+        part = self.within(range(ids[0], ids[-1] + 1))
+        if part.p > len(ids):
+            summaries = read(part.summaries, part.span).copy()
+            summaries[np.setdiff1d(part.kept(part.span), ids) - ids[0], STATUS] = OUTSIDE
+            part.summaries, part.p = HeldSpan(self.summaries, part.span, summaries), len(ids)
+        return part
+
     @property
     def stride(self) -> int:
         """Columns for one scan task: whole chunks, and enough of them to outweigh its overhead."""
@@ -101,6 +110,10 @@ class Variables:
                 for tile, rows in zip(batches(records, size), batches(out, size), strict=True):
                     rows[:] = self.raw.standardised(tile)
         return columns
+
+    def shared_columns(self, ids: Ids) -> Floats:
+        """The same, for a caller that won't change them."""
+        return self.columns(ids)
 
     def columns_of(self, records: Array, means: Floats, scales: Floats) -> Floats:
         """Standardise m records that are at hand, to (m, n). The encoding needs exact kernels."""
@@ -184,6 +197,25 @@ class Variables:
     def shrinkage(self, span: range) -> Floats | float:
         """Lower bounds on the lengths that `columns` divides by, over the stored scales."""
         return 1.0
+
+
+class HeldVariables(Variables):
+    """A span whose columns are standardised once, for all the traits that are tested in it."""
+
+    def __init__(self, whole: Variables, span: range) -> None:
+        part = whole.within(span)
+        super().__init__(part.raw, part.summaries, part.p)
+        self.span, self._ids = span, part.kept(span)
+        self._columns = part.columns(self._ids)
+        self._columns.flags.writeable = False
+
+    def columns(self, ids: Ids, group: int = 0) -> Floats:
+        return self._columns[self._ids.searchsorted(ids)]
+
+    def shared_columns(self, ids: Ids) -> Floats:
+        start = int(self._ids.searchsorted(ids[0])) if len(ids) else 0
+        rows = slice(start, start + len(ids))
+        return self._columns[rows] if np.array_equal(self._ids[rows], ids) else self.columns(ids)
 
 
 class ExactProducts:

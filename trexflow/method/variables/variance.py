@@ -24,7 +24,7 @@ class UnequalVariance:
     """Discounts the correlations of one problem's variables."""
 
     def __init__(
-        self, variables: Variables, modelled: Callable[[], Floats | None], version: Version
+        self, variables: Variables, modelled: Callable[[], Floats | None] | None, version: Version
     ) -> None:
         """`modelled` gives y's variances, (n,), if y is of a kind whose mean decides them."""
         self._variables, self._modelled, self._version = variables, modelled, version
@@ -77,7 +77,7 @@ class UnequalVariance:
     def _where_observed(self, ids: Ids, errors: Floats, spread: Floats) -> Floats:
         """ρ as y's variance in the samples that have a value, for variables with many gaps."""
         n, ratios = errors.shape[1], np.ones(len(ids))
-        if len(rows := np.flatnonzero(self._has_many_gaps[ids])):
+        if len(rows := np.flatnonzero(self._has_many_gaps[ids - self._variables.span.start])):
             observed = ~np.isnan(self._variables.values(ids[rows]))
             counts = observed.sum(axis=1)
             found = np.vecdot(errors[rows], observed) * n / counts
@@ -90,12 +90,12 @@ class UnequalVariance:
         """A flag for each variable. It is read once, as looking ids up maps a file each time."""
         variables = self._variables
         many = constants.MANY_GAPS * variables.space.n
-        spans = split(range(variables.span.stop), tuning.SUMMARIES_AT_ONCE)
+        spans = split(variables.span, tuning.SUMMARIES_AT_ONCE)
         return np.concatenate([read(variables.summaries, s)[:, MISSING] >= many for s in spans])
 
     @cached_property
     def _variances(self) -> Floats | None:
-        return self._modelled()
+        return self._modelled() if self._modelled else None
 
     @cached_property
     def _patterns(self) -> Floats:

@@ -54,7 +54,7 @@ class Evidence:
     @cached_property
     def _log_p(self) -> Array:
         """−log₁₀ p of each variable, or NaN for one that wasn't analysed."""
-        heights = np.full(len(self._prepared.variables.span), np.nan, np.float32)
+        heights = np.full(self._prepared.variables.span.stop, np.nan, np.float32)
         for tests in tests_of(self._prepared, self._run, self._reporter):
             heights[tests.ids] = tests.evidence
         return heights
@@ -81,6 +81,10 @@ class Evidence:
                 HALF,
             ),
         }
+        if self._prepared.window:  # where LD alone would bend a QQ plot
+            whole = drawings["manhattan"]
+            caption = f"{whole.caption} The upright line is the start of transcription."
+            drawings = {"manhattan": Drawing("Evidence in the window", caption, self._window)}
         for number, signal in enumerate(self._signals, 1):
             title = f"Signal {number}: {label(signal['name'])}"
             draw = partial(self._close_up, [signal], title)
@@ -112,6 +116,15 @@ class Evidence:
             names = {group["index"]: group[key] for group in self._groups}
         named = np.array(list(names)[:_MOST_NAMED], np.int64)
         _name_points(axes, list(names.values()), places_of(genome, named), heights[named])
+
+    def _window(self, axes: Axes) -> None:
+        self._manhattan(axes)
+        if genome := self.genome:
+            first = self._tested[:1]
+            axes.axvline(
+                places_of(genome, first)[0] + self._run["tss"] - genome.positions[first[0]],
+                **DASHED,
+            )
 
     def _qq_plot(self, axes: Axes) -> None:
         observed = np.sort(self._log_p[self._tested])[::-1]

@@ -13,21 +13,23 @@ from trexflow.store.ledger import schema
 from trexflow.store.store import Store
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter
-from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document
+from trexflow.workflow.studies.cis import with_experiments
 
 
 def drawings_of(store: Store, document: Document, reporter: Reporter) -> dict[str, Drawing]:
     """A run that was packed without its data has only those of its votes."""
     if document["kind"] != "run":
         return studies.drawings(document)
-    record, drawings, genome = Record.of(store, document), {}, None
+    record, drawings, genome = with_experiments(store, document), {}, None
     if record.run["unpacked"] != schema.WITHOUT_DATA:
         prepared = StoredData.open(store.catalogue, record.run)
         evidence = Evidence(document, prepared, reporter)
         drawings = evidence.drawings() | against_y(document, prepared)
         genome = evidence.genome
-    counts = votes_by_t(record.experiments_in_force(), document["num_dummies"])
+    if not (document.get("passes", True) and (experiments := record.experiments_in_force())):
+        return drawings
+    counts = votes_by_t(experiments, document["num_dummies"])
     return drawings | votes.drawings(document, counts, record.rows(schema.cells), genome)
 
 

@@ -46,6 +46,10 @@ class Genome:
             firsts[number], lengths[number] = positions[own].min(), np.ptp(positions[own])
         gap = 0.004 * lengths.sum() + 1
         edges = np.cumsum([0, *(lengths + gap)])
+        before = prepared.variables.span.start, 0  # a window's variables keep their indices
+        chromosomes, positions, is_known = (
+            np.pad(a, before) for a in (chromosomes, positions, is_known)
+        )
         return cls(list(numbers), chromosomes, positions, is_known, edges, firsts - gap / 2)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from trexflow.report.figures import traits
 from trexflow.report.figures.drawing import (
     BLUE,
     COLOURS,
@@ -19,6 +20,7 @@ from trexflow.report.figures.drawing import (
     legend_above,
 )
 from trexflow.report.wording import as_text, check_rows, has_power
+from trexflow.workflow.runs.records import is_cis
 from trexflow.workflow.runs.results import Document
 
 _MEASURES = {
@@ -34,6 +36,8 @@ _CAPTION = "Bars reach two standard errors either way."
 
 
 def drawings(document: Document) -> dict[str, Drawing]:
+    if is_cis(document):
+        return traits.drawings(document)
     if document["kind"] == "check":
         rows = check_rows(document)
         with_causes = list(filter(has_power, rows))

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0006"
+REVISION = "0007"
 metadata = sa.MetaData()
 
 # A run's seal and its digest cover every table and column that isn't marked as one of these.
@@ -238,6 +238,24 @@ trials = _of_a_run(
     _required("checksum", sa.Text),
     _required("attempt", sa.Integer),
     sa.Column("result", sa.JSON(none_as_null=True)),
+)
+
+traits = _of_a_run(
+    "traits",
+    _key("cell"),
+    _required("trait", sa.Text),
+    _required("tss", sa.BigInteger),
+    _required("start", sa.BigInteger),
+    _required("end", sa.BigInteger),
+    _required("first_index", sa.BigInteger),
+    _required("last_index", sa.BigInteger),
+    _required("variables", sa.BigInteger),
+    _required("p_value", sa.Double),
+    _required("variable_index", sa.BigInteger),
+    *_variable(indexed=False),
+    _required("effect", sa.Double),
+    _required("best_p_value", sa.Double),
+    sa.Column("variances", sa.JSON(none_as_null=True)),
 )
 
 deletions = sa.Table(

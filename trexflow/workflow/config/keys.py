@@ -1,7 +1,7 @@
 """What a config may say. docs/config.md describes each key."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -47,9 +47,12 @@ class ResponseSource(Source):
     control: ClassLabels = ()
     categorical: bool | None = None  # whether its numbers are codes for classes
     transform: Literal["rank", "log"] | None = None
+    traits: bool = False  # whether the file is a BED of traits, of which `column` may name one
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
+        if self.traits and (self.time or self.by_position or not self.file):
+            raise ValueError("a BED of traits needs file, and takes no time or by_position")
         if self.event and not self.time:
             raise ValueError("event needs the column of times too. Add time: NAME")
         if self.time and (self.column or self.transform):
@@ -219,6 +222,11 @@ class Data(Analysis):
         return self.model_copy(update=changes)
 
     @property
+    def has_many_traits(self) -> bool:
+        """Whether y is all the traits of a BED."""
+        return bool(self.y and self.y.traits and not self.y.column)
+
+    @property
     def asks_for_groups(self) -> bool:
         return bool(self.groups and self.groups.enabled)
 
@@ -256,6 +264,17 @@ def _as_response(value: Any) -> Any:
     return value
 
 
+class Cis(settings.Section):
+    """Each trait of a BED is tested near its own start of transcription."""
+
+    window: settings.Window = 1_000_000  # on either side
+    permutations: Annotated[settings.Whole, Field(ge=100, le=1_000_000)] = 1000
+
+
+def _as_cis(value: Any) -> Any:
+    return {"true": {}, "false": None}.get(str(value).lower(), value)
+
+
 class Study(settings.Section):
     trials: Annotated[settings.Count, Field(le=MOST_TRIALS)] = 1
     grid: dict[str, Annotated[list[Any], BeforeValidator(values.as_list), Field(min_length=1)]] = {}
@@ -265,6 +284,15 @@ class Study(settings.Section):
     ] = ()
     classes: dict[str, ClassLabels] = {}  # for a column of y, the labels that are each a response
     measure: Literal["selection", "resources", "dummies"] = "selection"
+    cis: Annotated[Cis | None, BeforeValidator(_as_cis)] = None
+    fdr: settings.Target | None = None  # across the responses; with cis, selector.fdr by default
+
+    @model_validator(mode="after")
+    def _holds_the_fdr_over_one_list(self) -> Self:
+        if (self.cis or self.fdr) and (self.grid or self.trials > 1 or self.measure != "selection"):
+            key = "cis" if self.cis else "fdr"
+            raise ValueError(f"{key} takes no grid, trials or measure. Remove that key")
+        return self
 
 
 Scenario = Literal[
@@ -299,6 +327,24 @@ class Config(settings.Section):
     compute: settings.Compute = Field(default_factory=settings.Compute)
     study: Study | None = None
     check: Check | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _cis_has_traits(cls, values: Any, validated: Callable[[Any], Self]) -> Self:
+        config = validated(values)
+        data, y = config.data, config.data.y
+        if not (config.study and config.study.cis):
+            return config
+        if not (y and y.file):
+            raise ValueError("study.cis needs a BED of traits in data.y. Add y: FILE")
+        if data.blocks or data.prune:
+            fix = "; data.kinship can list relatives" if data.blocks else ""
+            raise ValueError(f"study.cis takes no data.blocks or data.prune. Remove that key{fix}")
+        if y.traits:
+            return config
+        values = config.as_json()
+        values["data"]["y"]["traits"] = True
+        return validated(values)
 
     @model_validator(mode="after")
     def _version_has_these_keys(self) -> Self:

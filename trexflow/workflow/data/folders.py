@@ -1,6 +1,8 @@
 """The files in which the store keeps each step of the builder."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
 from trexflow.method.variables.recoding import Recoding
 from trexflow.problem.analysed import Summaries
 from trexflow.problem.ancestry import Pieces
-from trexflow.problem.samples import Names, RecordGroups, Replicates, Samples
+from trexflow.problem.samples import Names, RecordGroups, Replicates, Samples, Traits
 from trexflow.readers.base import Reader
+from trexflow.readers.traits import Trait
 from trexflow.store.files import feather
 from trexflow.store.files.catalogue import SCORES
 from trexflow.store.files.folders import Draft, Folder, StoredMatrix
@@ -22,7 +25,8 @@ from trexflow.store.files.folders import Draft, Folder, StoredMatrix
 Series = dict[str, dict[str, Any]]  # each file's columns
 SUMMARIES, _SAMPLES, _GROUPS, _GROUP_NAMES = "summaries", "samples", "groups", "names"
 _VECTORS, _PAIRS, _MEMBERS, _BLOCKS, _ANCESTRY = "vectors", "pairs", "members", "blocks", "ancestry"
-_SIZES = "sizes"
+_SIZES, _TRAITS, _TRAIT_LABELS = "sizes", "traits", "places"
+_TRAIT_ENTRIES = 1 << 20  # in a file
 # The fields of `Samples` that have a file of their own, unless they are None.
 _ARRAYS = ("listed", "chosen", "blocks", "strata")
 _TABLES: dict[str, Any] = {"kinship": Pairs, "replicates": Replicates}
@@ -45,12 +49,12 @@ class SavedPieces(Pieces):
         self._draft.write(self._series, number, {"values": values})
 
 
-def seal(draft: Draft, series: Series, facts: dict[str, Any]) -> str:
-    """Write one file for each series, and return the folder's digest."""
+def seal(draft: Draft, series: Series, facts: dict[str, Any], *written: str) -> str:
+    """Write one file for each series, beside any `written` ones. Returns the folder's digest."""
     for name, columns in series.items():
         draft.recover(name, 0)
         draft.write(name, 0, columns)
-    return draft.seal(list(series), facts)
+    return draft.seal([*series, *written], facts)
 
 
 def read_table(folder: Folder, series: str, kind: Any) -> Any:
@@ -63,7 +67,7 @@ def _read_array(folder: Folder, series: str) -> Array:
     return folder.open(series).array("values").copy()
 
 
-def seal_samples(draft: Draft, samples: Samples) -> str:
+def seal_samples(draft: Draft, samples: Samples, traits: Iterator[Trait] | None = None) -> str:
     series: Series = {_SAMPLES: {"row": samples.rows, "y": samples.y}}
     if samples.covariates is not None:
         series[_SAMPLES]["covariates"] = samples.covariates.T
@@ -89,7 +93,22 @@ def seal_samples(draft: Draft, samples: Samples) -> str:
             "fills_with_minima": recoding.fills_with_minima,
             "sizes": recoding.sizes.shape,
         }
-    return seal(draft, series, facts)
+    if traits is None:
+        return seal(draft, series, facts)
+    facts["records_per_file"] = size = 1 + _TRAIT_ENTRIES // len(samples.rows)
+    series[_TRAIT_LABELS] = labels = _write_traits(draft, traits, size)
+    return seal(draft, series, facts | {"p": len(labels["name"])}, _TRAITS)
+
+
+def _write_traits(draft: Draft, traits: Iterator[Trait], size: int) -> dict[str, list[Any]]:
+    """Write their values, so many to a file, and return their labels."""
+    labels: dict[str, list[Any]] = {"name": [], "chromosome": [], "tss": []}
+    draft.recover(_TRAITS, 0)
+    for number, some in enumerate(iter(lambda: list(islice(traits, size)), [])):
+        draft.write(_TRAITS, number, {"values": np.array([trait.values for trait in some])})
+        for label, cells in labels.items():
+            cells += [getattr(trait, label) for trait in some]
+    return labels
 
 
 def read_samples(folder: Folder) -> Samples:
@@ -104,6 +123,9 @@ def read_samples(folder: Folder) -> Samples:
     if _GROUPS in folder.series:
         names = folder.open(_GROUP_NAMES).lists()["name"]
         more["groups"] = RecordGroups(_read_array(folder, _GROUPS), names)
+    if _TRAITS in folder.series:
+        names, chromosomes, starts = folder.open(_TRAIT_LABELS).lists().values()
+        more["traits"] = Traits(names, chromosomes, starts, StoredMatrix(folder, _TRAITS))
     if "names" in facts:
         more["names"] = Names(**facts["names"])
     if recoding := facts.get("recoding"):

@@ -31,6 +31,7 @@ from trexflow.problem.preparation import Preparation
 from trexflow.problem.samples import Samples
 from trexflow.readers.base import Reader
 from trexflow.readers.simulated import simulate_response
+from trexflow.readers.traits import Trait
 from trexflow.store.files.catalogue import (
     COMPONENTS,
     DATASETS,
@@ -62,6 +63,7 @@ from trexflow.workflow.data.folders import (
     seal_ancestry,
     seal_samples,
 )
+from trexflow.workflow.data.samples.traits import analysed_traits
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import (
     Input,
@@ -275,4 +277,13 @@ class Importer:
         with hashing(files, draft) as digests:
             samples = join_and_filter(dataset, data, self.version, self.cache, needs_y, log)
             samples = checked(dataset, samples, data, self.version, log)
-            return seal_samples(draft, samples), log.details() | {"sha256": digests()}
+            traits = None
+            if data.has_many_traits:
+                traits = analysed_traits(data, dataset.samples(), dataset.n, samples.rows, log)
+                traits = self._with_progress(traits)
+            return seal_samples(draft, samples, traits), log.details() | {"sha256": digests()}
+
+    def _with_progress(self, traits: Iterator[Trait]) -> Iterator[Trait]:
+        for done, trait in enumerate(traits):
+            self.reporter.progress("Reading traits", done, 0)
+            yield trait

@@ -5,6 +5,7 @@ import numpy as np
 from trexflow.compute.arrays import NO_IDS, Ids
 from trexflow.naming import goes_by
 from trexflow.problem.analysed import Prepared
+from trexflow.problem.windows import Window
 from trexflow.store.files.catalogue import COMPONENTS, DATASETS, PREPARED, SAMPLES, Catalogue
 from trexflow.store.files.datasets import Dataset
 from trexflow.store.ledger.rows import Row
@@ -12,19 +13,25 @@ from trexflow.workflow.data.folders import StoredAncestry, read_samples, read_su
 from trexflow.workflow.data.variables.rounding import rounding_key, with_rounded
 
 
+def window_in(row: Row) -> Window:
+    """From a row of the ledger's traits."""
+    return Window(*(row[name] for name in Window._fields))
+
+
 class StoredData(Prepared):
     x: Dataset
 
     @classmethod
     def open(cls, catalogue: Catalogue, digests: Row) -> "StoredData":
-        """`digests` is a run's row, or anything else that names its folders."""
+        """`digests` is a run's row, or anything else that names its folders, and any window."""
         components = digests["components"]
-        return cls(
+        whole = cls(
             Dataset(catalogue.open(DATASETS, digests["dataset"])),
             read_samples(catalogue.open(SAMPLES, digests["samples"])),
             StoredAncestry(catalogue.open(COMPONENTS, components)) if components else None,
             read_summaries(catalogue.open(PREPARED, digests["prepared"])),
         )
+        return whole.of_trait(window_in(digests["window"])) if "window" in digests else whole
 
     def with_rounded_copy(self, catalogue: Catalogue, digests: Row) -> "StoredData":
         """Let scans read it, if there is one. An audit does without, so that it trusts less."""

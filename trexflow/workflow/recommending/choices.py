@@ -24,6 +24,7 @@ from trexflow.readers.names import (
     is_id_name,
     may_name_ids,
 )
+from trexflow.readers.traits import is_trait_file
 from trexflow.workflow.config.keys import ResponseSource
 from trexflow.workflow.data.samples.intervals import START, refuse_intervals
 from trexflow.workflow.data.samples.join import SampleJoin
@@ -38,10 +39,10 @@ from trexflow.workflow.recommending.endpoints import find_endpoints, states
 from trexflow.workflow.recommending.genotypes import choose_for_genotypes
 from trexflow.workflow.recommending.outcome import Outcome, OutcomeFinder, Reading, SeveralReadings
 from trexflow.workflow.recommending.tables import choose_for_a_table
+from trexflow.workflow.recommending.traits import SKEWED, choose_for_traits
 
 _MANY_SAMPLES = 30_000  # from which the default memory means more scans
 _FEW_LABELS = 5
-_SKEWED = 2  # as an exponential distribution is
 
 
 class Given(NamedTuple):
@@ -99,7 +100,11 @@ class _Adviser:
     def recommend(self, folder: Path) -> Recommendation:
         draft = self._draft
         list_inputs(draft.config().data)
-        self._choose_columns()
+        given = self._given
+        if given.y and not given.reading.names and is_trait_file(Path(given.y)):
+            self._choose_traits(given.y)
+        else:
+            self._choose_columns()
         if field := self._reader().unread_dosages:
             draft.choose("data.field", field, "its dosages say more than its calls")
         x, reader = self._x(), self._reader()
@@ -213,6 +218,15 @@ class _Adviser:
             self._command = "study"
         self._keep_out_of(of_x, outcome.reading)
 
+    def _choose_traits(self, path: str) -> None:
+        choose_for_traits(self._draft, path, self._x())
+        self._command = "study"
+        if covariates := self._given.covariates:
+            self._add_covariates({"file": covariates} | self._batches_in(covariates))
+        else:
+            reason = "components of the traits and the genotypes usually find far more"
+            self._draft.suggest("data.covariates", {"file": "covariates.txt"}, reason)
+
     def _outcome(self, sheet: _Sheet) -> Outcome:
         given = self._given
         if not (given.reading.names or given.y or sheet.names) and self._reader().genotypes:
@@ -321,7 +335,7 @@ class _Adviser:
                 f"y has only {len(np.unique(y))} whole numbers, and was taken for a quantity. If "
                 "they are codes for classes, add --classes."
             )
-        if y.ndim == 1 and len(np.unique(y)) > 20 and abs(scipy.stats.skew(y)) > _SKEWED:
+        if y.ndim == 1 and len(np.unique(y)) > 20 and abs(scipy.stats.skew(y)) > SKEWED:
             reason = "y is skewed, so its ranks are analysed, which usually finds more"
             own = draft.get("data.y") if config.data.y else {}
             draft.choose("data.y", own | {"transform": "rank"}, reason)

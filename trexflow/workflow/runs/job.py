@@ -27,6 +27,7 @@ from trexflow.workflow.data.sources.inputs import Input, paths_of
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter, as_event
 from trexflow.workflow.runs.memory import overrun, peak_memory
+from trexflow.workflow.runs.records import is_cis
 
 _MEMORY_SECONDS = 5.0
 
@@ -174,7 +175,7 @@ class RunKeeper(Keeper):
             for path, facts in receipt.details.get("files", {}).items():
                 description = merged({path: known.get(path) or []}, {path: facts})[path]
                 transaction.update(schema.inputs, {"description": description}, path=path)
-            if self._job.run["kind"] != "study":  # which records these for each of its cells
+            if self._job.run["kind"] != "study" or is_cis(self._job.run):  # or else each cell does
                 if column := COLUMN_OF_SHELF.get(receipt.shelf):
                     transaction.update(schema.runs, {column: receipt.digest})
                 transaction.insert(schema.exclusions, exclusions)

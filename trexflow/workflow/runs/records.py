@@ -15,6 +15,11 @@ from trexflow.store.store import Store
 _MOST_LISTED = 256
 
 
+def is_cis(run: Mapping[str, Any]) -> bool:
+    """Whether a run's row, or its document, is of a study with a window for each trait."""
+    return run["kind"] == "study" and bool((run["config"].get("study") or {}).get("cis"))
+
+
 class Record:
     def __init__(self, run: Row, tables: Tables) -> None:
         """`run` is a run's row, or what a response has in place of one."""
@@ -25,6 +30,12 @@ class Record:
         run = store.ledger.run(document["run_id"])
         if "cell" not in document:
             return cls(run, store.ledger.tables(run["run_id"]))
+        if is_cis(run):
+            (trait,), trials = (
+                store.ledger.rows(table, run["run_id"], cell=document["cell"])
+                for table in (schema.traits, schema.trials)
+            )
+            return cls.of_trait(run, trait, trials[0]["result"] if trials else {})
         (cell,), (trial, *_) = (
             store.ledger.rows(table, run["run_id"], cell=document["cell"])
             for table in (schema.study_cells, schema.trials)
@@ -39,10 +50,13 @@ class Record:
         kept, outcome = trial["result"], trial["outcome"]
         config = stored_config(with_changes(study["config"] | {"study": None}, trial["settings"]))
         own = {"kind": "run", "config": config.as_json(), "n": outcome["n"], "p": outcome["p"]}
-        tables = {schema.metadata.tables[name]: rows for name, rows in spelled_out(kept).items()}
-        for row in tables[schema.experiments]:
-            row |= {key: tables[schema.results][0][key] for key in ("dummies", "num_dummies")}
-        return cls(study | cell | own, tables)
+        return cls(study | cell | own, _tables_in(kept))
+
+    @classmethod
+    def of_trait(cls, study: Row, trait: Row, kept: Row) -> "Record":
+        """`kept` is empty for a trait that didn't pass."""
+        own = {"kind": "run", "p": trait["variables"], "window": trait}
+        return cls(study | own, _tables_in(kept))
 
     def rows(self, table: sa.Table) -> list[Row]:
         return [
@@ -55,6 +69,13 @@ class Record:
         replaced = {row["num_dummies"] for row in rows if row["dummies"] != wanted}
         rows = [r for r in rows if r["dummies"] != wanted or r["num_dummies"] not in replaced]
         return with_candidates(sorted(rows, key=lambda r: (r["num_dummies"], r["t"], r["k"])))
+
+
+def _tables_in(kept: Row) -> Tables:
+    tables = {schema.metadata.tables[name]: rows for name, rows in spelled_out(kept).items()}
+    for row in tables.setdefault(schema.experiments, []):
+        row |= {key: tables[schema.results][0][key] for key in ("dummies", "num_dummies")}
+    return tables
 
 
 def as_recorded(experiment: Experiment) -> Row:

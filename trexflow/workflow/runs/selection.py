@@ -84,7 +84,7 @@ def rows_of(
     of_variables = {schema.selections: selected, schema.signals: leads, schema.members: members}
     return {
         schema.results: [row],
-        **{table: _labelled(rows, table, prepared) for table, rows in of_variables.items()},
+        **{table: labelled(rows, table, prepared) for table, rows in of_variables.items()},
         schema.groups: [_group_row(*each, prepared) for each in enumerate(result.groups or [], 1)],
         schema.cells: [cell._asdict() for cell in calibration.cells()],
     }
@@ -96,7 +96,7 @@ def _group_row(number: int, group: Group, prepared: StoredData) -> Row:
     return row
 
 
-def _labelled(rows: list[Row], table: Table, prepared: StoredData) -> list[Row]:
+def labelled(rows: list[Row], table: Table, prepared: StoredData) -> list[Row]:
     """The table's columns, with the name and the place of the variable at each row's index."""
     indices = np.unique(np.array([row["index"] for row in rows], np.int64))
     labels: dict[str, list[Any]] = {"variable_index": indices.tolist()}

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -23,7 +23,7 @@ from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.memory import share_heaps
 from trexflow.workflow.runs.workers import start_quiet_tracker, starting_workers
 from trexflow.workflow.studies.scores import Outcome
-from trexflow.workflow.studies.trials import Trial
+from trexflow.workflow.studies.trials import Trial, Work
 
 # From this many entries on, reading x outweighs the rest of a trial, so sharing scans pays.
 SHARED_FROM = 500_000_000
@@ -32,9 +32,15 @@ _HELD_VARIABLES, _HELD_VECTORS = 3000, 100  # typically, by an engine that waits
 
 
 def side_by_side(trials: list[Trial], budget: Budget, cluster: Pool | None) -> Iterator[Outcome]:
+    return in_parallel([trial.work for trial in trials], budget, cluster)
+
+
+def in_parallel(
+    works: Sequence[Work], budget: Budget, cluster: Pool | None
+) -> Generator[Outcome, None, None]:
     count = max(1, min(budget.threads, budget.usable // (INTERPRETER_BYTES + 100 * MB)))
     each = budget if count == 1 else Budget(budget.usable // count, budget.threads // count)
-    works = [replace(trial.work, budget=each) for trial in trials]
+    works = [replace(work, budget=each) for work in works]
     if cluster or min(count, len(works)) > 1:
         yield from (cluster or Processes(min(count, len(works)))).map(call, works)
     else:

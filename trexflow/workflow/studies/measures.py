@@ -16,6 +16,7 @@ from trexflow.method.dummies import STRATEGIES
 from trexflow.method.dummies.base import MatrixDummies
 from trexflow.method.problem import Problem
 from trexflow.method.spec.settings import Selector
+from trexflow.method.trait_tests import genome_wide_p_value
 from trexflow.method.variables.space import Space
 from trexflow.problem.builder import InMemory, prepare
 from trexflow.problem.samples import Samples
@@ -42,6 +43,7 @@ class Selection(Work):
     store: Path
     digests: Row | None  # None for simulated data that is never written
     keeps_result: bool = False  # in full, as for a response
+    tests_the_response: bool = False  # as a whole, for the FDR across responses
 
     def __call__(self, pool: Pool | None = None) -> Outcome:
         if self.digests is None:
@@ -55,7 +57,7 @@ class Selection(Work):
             catalogue, self.digests
         )
         prepared.kinships = shared_kinships(self.digests["dataset"], self.digests["components"])
-        result, calibration, experiments = solve(
+        result, calibration, experiments, work = solve(
             prepared.problem(self.data, self.selector.method),
             self.selector,
             self.budget,
@@ -69,6 +71,8 @@ class Selection(Work):
             outcome["leads"] = prepared.names(leads)
             outcome["confirmed_names"] = prepared.names(result.confirmed)
             outcome["warnings"] = list(result.warnings)
+        if self.tests_the_response:
+            outcome["p_value"] = genome_wide_p_value(work)
         if self.keeps_result:
             outcome["result"] = for_a_response(rows_of(result, calibration, prepared), experiments)
         return outcome

@@ -2,14 +2,16 @@
 
 from typing import Any, NamedTuple
 
+from trexflow.compute.arrays import NO_IDS
 from trexflow.errors import InputError
 from trexflow.notes import Note
 from trexflow.problem.log import DataLog
 from trexflow.problem.responses import SeveralClasses
 from trexflow.readers.names import is_among, is_id_name
-from trexflow.workflow.config.keys import Config, Data, Study
+from trexflow.workflow.config.keys import Config, Data, ResponseSource, Study
 from trexflow.workflow.data.choosing import dry_run
 from trexflow.workflow.data.samples.sample_files import open_source
+from trexflow.workflow.data.samples.traits import open_traits
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.inputs import Input, list_inputs
 from trexflow.workflow.data.sources.outline import OutlinedX
@@ -47,6 +49,8 @@ def checked_study(config: Config, config_path: str, cache: FileCache) -> Checked
             f"{config_path} has no study section. Add one, such as study: {{responses: all}} or "
             "study: {trials: 10, grid: {selector.fdr: [0.05, 0.1]}}."
         )
+    if study.fdr and not (names or classes or study.classes):
+        raise InputError(f"{config_path}: study.fdr is over responses. Add study.responses.")
     if unusable and len(unusable) == len(names):
         raise next(iter(unusable.values()))
     usable = tuple(each for each in responses if each not in unusable)
@@ -61,9 +65,25 @@ def checked_study(config: Config, config_path: str, cache: FileCache) -> Checked
     return CheckedStudy(config, inputs, warnings)
 
 
+def require_traits(config: Config, config_path: str) -> None:
+    """Refuse the keys that would say, beside `study.cis`, what y is."""
+    study, y = config.study or Study(), config.data.y or ResponseSource()
+    if (
+        y.column
+        or y.case
+        or y.control
+        or study.classes
+        or not all(isinstance(r, str) for r in study.responses)
+    ):
+        raise InputError(
+            f"{config_path}: with study.cis, each row of data.y's file is a trait. Remove "
+            "any column, case, control, time or classes; study.responses may list some traits."
+        )
+
+
 def with_a_response(config: Config, config_path: str, cache: FileCache) -> CheckedStudy:
     """For `plan`: where only a study says what y is, the data is that of its first cell."""
-    if not (config.study and config.data.x):
+    if not (config.study and config.data.x) or config.study.cis:
         return CheckedStudy(config, [], [])
     is_named = config.data.y and (config.data.y.column or config.data.y.event)
     config, inputs, warnings = checked_study(config, config_path, cache)
@@ -108,6 +128,8 @@ def _all_responses(data: Data, config_path: str, cache: FileCache) -> tuple[str,
     others = [name for source in data.sources if source is not data.y for name in source.named]
     others += filter(None, [data.y.time])
     x = _outlined(data, cache)
+    if data.y.traits:
+        return tuple(trait.name for trait in open_traits(data, x.samples()).traits(NO_IDS))
     file = open_source(data.y, data, x.samples(), x.facts["id_columns"], cache)
     names = [name for name in file.reader.phenotypes or file.names if not is_id_name(name)]
     return tuple(name for name in names if not is_among(name, others))

@@ -26,13 +26,17 @@ def find_response(study: Document, name: str) -> Document:
     alike = alike or [label for label in responses if label.partition("=")[2] == name]
     if name in responses or len(alike) == 1:
         return responses.get(name) or responses[alike[0]]
+    for row in study["left_out"]:
+        if name in row.get("names", ()):
+            raise InputError(f"study {run_id} left out the trait {name!r}: it has {row['reason']}.")
     if responses:
         so_far = "" if study["status"] == "finished" else " so far"
         raise InputError(
             f"study {run_id} has no response {name!r}{so_far}.{did_you_mean(name, responses)} It "
             f"has {a_few(responses, 10)}."
         )
-    if not (study["config"].get("study") or {}).get("responses") or study["kind"] != "study":
+    plan = study["config"].get("study") or {}
+    if not (plan.get("responses") or plan.get("cis")) or study["kind"] != "study":
         raise InputError(f"{run_id} is no study with study.responses. Leave out --response.")
     if not study["trials"]:
         raise InputError(
@@ -48,7 +52,12 @@ def strongest_signal(response: Document) -> Document:
 def overview_of(response: Document, public: dict[str, str]) -> Row:
     """`public` is what `without_examples` gives for the study's events."""
     strongest = strongest_signal(response)
-    return {
+    verdict: Row = {
+        key: response[key] for key in ("p_value", "q_value", "passes") if key in response
+    }
+    if not verdict.get("passes", True):
+        verdict |= {"names": [], "leads": [], "confirmed_names": [], "selected": 0, "signals": 0}
+    return verdict | {
         "response": response["response"],
         "p": response["p"],
         "strongest_lead": strongest.get("name"),

@@ -17,6 +17,7 @@ from trexflow.workflow.data.importer import Importer
 from trexflow.workflow.data.stored import StoredData
 from trexflow.workflow.messages import Reporter, in_brief
 from trexflow.workflow.runs.job import Job, RunKeeper
+from trexflow.workflow.studies.cis import cis_study
 from trexflow.workflow.studies.dispatch import Processes, is_large, side_by_side, together
 from trexflow.workflow.studies.grid import Cell, cells_of, names_a_response, response_name
 from trexflow.workflow.studies.measures import Measured, Quantiles, Selection
@@ -26,6 +27,9 @@ from trexflow.workflow.studies.trials import Trial, complete
 
 def study(job: Job) -> None:
     assert job.config.study
+    if job.config.study.cis:
+        cis_study(job)
+        return
     if job.config.study.measure == "resources":
         trials = trials_of(job.store, job.run, job.budget)
         complete(job, trials, lambda pending: _one_at_a_time(job, pending))
@@ -85,7 +89,8 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
             selector = selector.model_copy(update={"seed": selector.seed + offset})
             digests = imported.get(cell.number)
             in_full = names_a_response(cell.settings) and not offset
-            work = kind(budget, None, data, selector, store.root, digests, in_full)
+            is_tested = config.study.fdr is not None
+            work = kind(budget, None, data, selector, store.root, digests, in_full, is_tested)
             trials.append(Trial(cell.number, offset + 1, cell.settings, work))
     return trials
 

@@ -5,12 +5,14 @@ import json
 import shutil
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import sqlalchemy as sa
 
 from trexflow import stopping
 from trexflow.compute.budget import Budget
@@ -26,6 +28,7 @@ from trexflow.method.solvers.engine import Engine
 from trexflow.method.solvers.paths import Experiment
 from trexflow.method.solvers.shared_scans import SharingPool
 from trexflow.method.solvers.state import State
+from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec.settings import Selector
 from trexflow.method.spec.versions import Version
 from trexflow.store.files import durable
@@ -85,31 +88,43 @@ def complete(
     ]
     if done:
         job.note(f"Reusing {counted(len(done), 'finished trial')} of {len(trials):,}.")
+    with job.timed("trials"), closing(execute(pending)) as outcomes:  # type: ignore[type-var]
+        rows = (
+            trial_row(job, *trial.key, trial.settings, outcome)
+            for trial, outcome in zip(pending, outcomes, strict=True)
+        )
+        record(job, schema.trials, rows, "Trials", range(len(done), len(trials)))
+    shutil.rmtree(states, ignore_errors=True)
+    with job.attempt.transaction() as transaction:
+        job.attempt.end(transaction, "finished")
+
+
+def trial_row(job: Job, cell: int, number: int, settings: Row, outcome: Outcome) -> Row:
+    row: Row = {"cell": cell, "trial": number, "settings": settings}
+    row |= {"result": outcome.pop("result", None), "outcome": outcome}
+    return row | {"checksum": checksum_of(row), "attempt": job.attempt.number}
+
+
+def record(job: Job, table: sa.Table, rows: Iterable[Row], activity: str, counts: range) -> None:
+    """Save the rows every few seconds, and on any way out. `counts` runs from done to total."""
     unsaved: list[Row] = []
 
     def save() -> None:
         with stopping.uninterrupted:
             with job.attempt.transaction() as transaction:
-                transaction.insert(schema.trials, unsaved)
+                transaction.insert(table, unsaved)
             unsaved.clear()
 
     next_save = time.monotonic() + SAVE_SECONDS
-    job.progress("Trials", len(done), len(trials))
+    job.progress(activity, counts.start, counts.stop)
     try:
-        with (
-            job.timed("trials"),
-            stopping.on_stop(save),
-            closing(execute(pending)) as outcomes,  # type: ignore[type-var]
-        ):
-            for count, (trial, outcome) in enumerate(zip(pending, outcomes, strict=True), 1):
-                row: Row = {"cell": trial.cell, "trial": trial.number}
-                row |= {"settings": trial.settings, "result": outcome.pop("result", None)}
-                row["outcome"] = outcome
-                unsaved.append(row | {"checksum": checksum_of(row), "attempt": job.attempt.number})
+        with stopping.on_stop(save):
+            for done, row in enumerate(rows, counts.start + 1):
+                unsaved.append(row)
                 if time.monotonic() >= next_save:
                     save()
                     next_save = time.monotonic() + SAVE_SECONDS
-                job.progress("Trials", len(done) + count, len(trials))
+                job.progress(activity, done, counts.stop)
     except BaseException:
         with suppress(TrexflowError, OSError):
             save()
@@ -117,9 +132,6 @@ def complete(
     finally:
         shared_kinships.cache_clear()
     save()
-    shutil.rmtree(states, ignore_errors=True)
-    with job.attempt.transaction() as transaction:
-        job.attempt.end(transaction, "finished")
 
 
 STATES = "states"  # the folder in a run's, until the run is finished
@@ -131,6 +143,7 @@ class Solved(NamedTuple):
     result: Result
     calibration: Calibration
     experiments: list[Experiment]
+    work: Workspace
 
 
 def solve(
@@ -141,7 +154,8 @@ def solve(
     state = saver.state if saver else None
     engine = Engine(problem, settings, budget, state=state, monitor=saver, pool=pool)
     calibration, experiments = engine.run()
-    return Solved(conclude(engine.work, calibration, experiments), calibration, experiments)
+    result = conclude(engine.work, calibration, experiments)
+    return Solved(result, calibration, experiments, engine.work)
 
 
 class _Saver(Monitor):

@@ -32,6 +32,7 @@ from trexflow.workflow.data.samples.matching import (
 from trexflow.workflow.data.samples.row_numbers import RowNumbers
 from trexflow.workflow.data.samples.sample_files import SampleFile, open_source
 from trexflow.workflow.data.samples.tracker import SampleTracker
+from trexflow.workflow.data.samples.traits import as_a_column, open_traits
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.digests import EXCLUDED_SAMPLES
 
@@ -133,6 +134,10 @@ class SampleJoin:
                 "data.y.time needs the column that says whether each time is an event or is "
                 "censored. Add event: NAME beside it."
             )
+        if source and source.traits:
+            column = as_a_column(open_traits(self._data, self._labels), source.column, self._log)
+            self._tracker.rows_of(column)
+            return [column] if source.column else []
         if source and source.file:
             file = self._open(source)
             return [self._from_file(file, name) for name in source.named or [None]]

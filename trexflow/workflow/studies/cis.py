@@ -1,0 +1,207 @@
+"""A study with `cis`: every trait's window is tested, and then those that pass get their signals.
+
+Both steps work on blocks of neighbouring traits, and record a row for each. So the next work
+follows from the ledger, and no result depends on the blocks.
+"""
+
+from abc import abstractmethod
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from trexflow.compute.budget import Budget
+from trexflow.compute.parallel import Pool, blas_threads
+from trexflow.errors import DamageError, a_few, counted
+from trexflow.method.trait_tests import window_test
+from trexflow.method.variables.variables import HeldVariables
+from trexflow.problem.log import DataLog
+from trexflow.problem.windows import TRAIT, Window, windows_of
+from trexflow.store.files.catalogue import Catalogue
+from trexflow.store.ledger import schema
+from trexflow.store.ledger.rows import Row
+from trexflow.store.store import Store
+from trexflow.workflow.config.keys import Config, stored_config
+from trexflow.workflow.data.importer import COLUMN_OF_SHELF
+from trexflow.workflow.data.stored import StoredData, window_in
+from trexflow.workflow.runs.job import Job
+from trexflow.workflow.runs.records import Record, for_a_response
+from trexflow.workflow.runs.selection import labelled, rows_of
+from trexflow.workflow.studies.across import passing
+from trexflow.workflow.studies.dispatch import in_parallel
+from trexflow.workflow.studies.responses import RESPONSE
+from trexflow.workflow.studies.scores import Outcome
+from trexflow.workflow.studies.trials import Work, record, shared_kinships, solve, trial_row
+
+_IN_A_BLOCK = 32  # traits: a few seconds of work, which is all that a crash can lose
+_HELD_SHARE = 0.4  # of a worker's memory, for the columns that neighbours share
+
+
+def cis_study(job: Job) -> None:
+    ledger, run_id = job.store.ledger, job.run_id
+    with job.cluster() as cluster:
+        prepared = job.prepare(needs_y=False)
+        runner = Runner(job.store, job.run, job.budget, cluster)
+        if not (solved := {row["cell"] for row in _cells(job, schema.trials)}):
+            windows = _placed(job, prepared)
+            tested = {row["cell"] for row in _cells(job, schema.traits)}
+            if tested:
+                job.note(f"Reusing the tests of {len(tested):,} of {len(windows):,} traits.")
+            pending = [window for window in windows if window.cell not in tested]
+            with job.timed("windows"), closing(runner.tests(pending)) as rows:
+                record(job, schema.traits, rows, "Testing traits", range(len(tested), len(windows)))
+        passed = passing(job.run["config"], ledger.rows(schema.traits, run_id))
+        if solved:
+            job.note(f"Reusing the signals of {len(solved):,} of {len(passed):,} traits.")
+        pending = [window_in(row) for row in passed if row["cell"] not in solved]
+        with job.timed("signals"), closing(runner.signals(pending)) as outcomes:
+            trials = (trial_row(job, w.cell, 1, {RESPONSE: w.trait}, own) for w, own in outcomes)
+            record(job, schema.trials, trials, "Finding signals", range(len(solved), len(passed)))
+    with job.attempt.transaction() as transaction:
+        job.attempt.end(transaction, "finished")
+
+
+def _cells(job: Job, table: Any) -> list[Row]:
+    statement = table.select().with_only_columns(table.c.cell).filter_by(run_id=job.run_id)
+    return job.store.ledger.query(statement)
+
+
+def planned_windows(prepared: StoredData, config: Config, log: DataLog) -> list[Window]:
+    study, traits, variables = config.study, prepared.samples.traits, prepared.variables
+    assert study
+    assert study.cis
+    assert traits
+    wanted = set() if study.responses == ("all",) else set(map(str, study.responses))
+    reach, species = study.cis.window, config.data.species
+    return windows_of(traits, wanted, variables, prepared.genome, reach, species, log)
+
+
+def _placed(job: Job, prepared: StoredData) -> list[Window]:
+    """The windows, once the traits that have none are on record."""
+    job.progress("Placing traits", 0, 0)
+    windows = planned_windows(prepared, job.config, log := DataLog(job.config.data.x[0]))
+    with job.attempt.transaction() as transaction:
+        transaction.delete(schema.exclusions, kind=TRAIT)
+        transaction.insert(schema.exclusions, log.exclusions.values())
+    for row in log.exclusions.values():
+        job.note(
+            f"Left out {counted(row['count'], TRAIT)} with {row['reason']}: {a_few(row['names'])}."
+        )
+    return windows
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Does a study's work on some windows, in x's order. An audit uses it too."""
+
+    store: Store
+    run: Row
+    budget: Budget
+    cluster: Pool | None = None
+
+    def tests(self, windows: list[Window]) -> Generator[Row, None, None]:
+        """Rows for the table of traits."""
+        return (row for _, row in self._each(_Tests, windows))
+
+    def signals(self, windows: list[Window]) -> Generator[tuple[Window, Outcome], None, None]:
+        return self._each(_Signals, windows)
+
+    def _each(
+        self, kind: "type[_Block]", windows: list[Window]
+    ) -> Generator[tuple[Window, Row], None, None]:
+        windows = sorted(windows, key=lambda window: (window.first_index, window.cell))
+        digests = {column: self.run[column] for column in COLUMN_OF_SHELF.values()}
+        shared = self.budget, None, stored_config(self.run["config"]), self.store.root, digests
+        starts = range(0, len(windows), _IN_A_BLOCK)
+        blocks = [kind(*shared, windows[start : start + _IN_A_BLOCK]) for start in starts]
+        with closing(in_parallel(blocks, self.budget, self.cluster)) as outcomes:
+            for block, outcome in zip(blocks, outcomes, strict=True):
+                yield from zip(block.windows, outcome["rows"], strict=True)
+
+
+@dataclass(frozen=True)
+class _Block(Work):
+    config: Config
+    store: Path
+    digests: Row
+    windows: list[Window]
+
+    def __call__(self, pool: Pool | None = None) -> Outcome:
+        whole = StoredData.open(Catalogue(self.store), self.digests)
+        whole.kinships = shared_kinships(self.digests["dataset"], self.digests["components"])
+        most = int(_HELD_SHARE * self.budget.usable) // (8 * whole.raw.space.n)
+        rows = []
+        with blas_threads(self.budget.threads):
+            for span, windows in _overlapping(self.windows, most):
+                is_held = len(span) <= most or windows[0].variables <= most
+                around = HeldVariables(whole.variables, span) if is_held else None
+                rows += [self.of_trait(whole.of_trait(window, around)) for window in windows]
+                del around  # before the next is read
+        return {"rows": rows}
+
+    @abstractmethod
+    def of_trait(self, prepared: StoredData) -> Row: ...
+
+
+def _overlapping(windows: list[Window], most: int) -> Iterator[tuple[range, list[Window]]]:
+    """Runs of windows that overlap, and that between them span at most so many variables."""
+    span, run = windows[0].span, windows[:1]
+    for window in windows[1:]:
+        wider = range(span.start, max(span.stop, window.span.stop))
+        if window.first_index in span and len(wider) <= most:
+            span, run = wider, [*run, window]
+        else:
+            yield span, run
+            span, run = window.span, [window]
+    yield span, run
+
+
+class _Tests(_Block):
+    def of_trait(self, prepared: StoredData) -> Row:
+        config, window = self.config, prepared.window
+        assert config.study
+        assert config.study.cis
+        assert window
+        problem = prepared.problem(config.data, config.selector.method)
+        test = window_test(problem, config.selector.seed, config.study.cis.permutations)
+        row = test._asdict() | {
+            "index": test.best,
+            "variances": test.variances and list(test.variances),
+        }
+        return labelled([row], schema.traits, prepared)[0] | window._asdict()
+
+
+class _Signals(_Block):
+    def of_trait(self, prepared: StoredData) -> Row:
+        """The experiments and their estimates would fill the ledger, and are soon made again."""
+        kept = _solved(prepared, self.config, self.budget)
+        del kept[schema.experiments.name], kept[schema.cells.name]
+        header, result = kept[schema.results.name]
+        result[header.index("fdp_hat")] = []
+        header, *selected = kept[schema.selections.name]
+        outcome = {"n": prepared.raw.space.n, "p": prepared.variables.p, "result": kept}
+        return outcome | {"names": [row[header.index("name")] for row in selected]}
+
+
+def _solved(prepared: StoredData, config: Config, budget: Budget) -> Row:
+    problem = prepared.problem(config.data, config.selector.method)
+    result, calibration, experiments, _ = solve(problem, config.selector, budget, None, None)
+    return for_a_response(rows_of(result, calibration, prepared), experiments)
+
+
+def with_experiments(store: Store, document: Mapping[str, Any]) -> Record:
+    """The record of any selection. Those of a trait that passed are made again from the data."""
+    found = Record.of(store, document)
+    run = found.run
+    if "window" not in run or not document["passes"] or run["unpacked"] == schema.WITHOUT_DATA:
+        return found
+    config = stored_config(run["config"])
+    kept = _solved(StoredData.open(store.catalogue, run), config, Budget(config.compute.memory))
+    again = Record.of_trait(run, run["window"], kept)
+    if again.rows(schema.results)[0]["result_digest"] != document["result_digest"]:
+        raise DamageError(
+            f"recomputing {document['response']} gave another result. See `trexflow verify "
+            f"{run['run_id']} --replay`."
+        )
+    return again
