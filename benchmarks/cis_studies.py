@@ -17,7 +17,7 @@ from scipy import stats
 
 GENES, GENOTYPES = "genes.50percent.chr22.bed.gz", "genotypes.chr22.vcf.gz"
 COVARIATES, TARGET, CORES = "genes.covariates.pc50.txt.gz", 0.1, 2
-PLANTED_STUDIES, SHUFFLED_STUDIES, SEEDS = 20, 50, 3
+PLANTED_STUDIES, SKEWED_STUDIES, SHUFFLED_STUDIES, SEEDS = 20, 8, 50, 2
 
 
 class Example:
@@ -192,7 +192,7 @@ def planted_windows(folder, _):
         windows = {trait["cell"] - 1: _window(prepared, positions, trait) for trait in traits}
         for name, is_skewed in (("normal", False), ("skewed", True)):
             rates = []
-            for seed in range(PLANTED_STUDIES):
+            for seed in range(SKEWED_STUDIES if is_skewed else PLANTED_STUDIES):
                 values, causes = _planted(example, prepared, windows, seed, is_skewed)
                 rates.append(_rates(_passing(example.study(values, seed=seed)), causes))
             print_row(name, len(rates), *map(with_error, zip(*rates, strict=True)))

@@ -19,7 +19,7 @@ from trexflow.method.signals.fits import Candidates, FairCorrelations, Fit
 from trexflow.method.signals.full_fit import leads_of_the_full_fit
 from trexflow.method.signals.holding import Placed, footprints_of, grouped, held_to_the_bar
 from trexflow.method.signals.leads import Bar, first_leads, search
-from trexflow.method.signals.sets import CredibleSet, sets_of
+from trexflow.method.signals.sets import CredibleSet, set_of_one_cause
 from trexflow.method.signals.survey import Survey
 from trexflow.method.signals.units import per_deviation, unit_of
 from trexflow.method.signals.weighing import Weighed, weigh
@@ -49,13 +49,12 @@ def find_signals(work: Workspace, selected: Ids) -> Findings:
 
 
 def _best_alone(work: Workspace) -> Placed:
-    """The signal of the best single variable. It is weak, so its set may reach further."""
+    """The signal of the best single variable."""
     problem, variables = work.problem, work.problem.variables
     everyone = Candidates(problem, work.panel(variables.kept(variables.span)))
     sizes = np.abs(everyone.with_y)
     lead = int(everyone.ids[(sizes >= sizes.max() * (1 - constants.TIE)).argmax()])
-    fit, least = Fit(everyone, (lead,)), problem.version.least_correlation / 2
-    (found,) = sets_of(fit, work.settings.seed, lambda *_: None, least=least)
+    found = set_of_one_cause(fit := Fit(everyone, (lead,)))
     members = {lead: _members(found, pruned_for(variables, list(found.members)))}
     (signal,) = _signals(fit, {lead: found}, members)
     return Placed(signal, footprints_of(fit, members, problem.grouping)[lead])

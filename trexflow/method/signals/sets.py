@@ -96,6 +96,30 @@ def sets_of(
     return sets
 
 
+def set_of_one_cause(fit: Fit) -> CredibleSet:
+    """For a weak lone lead, whose cause may be any candidate, in LD with it or not.
+
+    Beforehand, one cause is as likely as none. A variable with little evidence of its own is left
+    out, so the support may be well below the coverage.
+    """
+    ids, with_y, version, (lead,) = (
+        fit.candidates.ids,
+        fit.candidates.with_y,
+        fit.version,
+        fit.leads,
+    )
+    ridge = max(fit.rss / fit.freedom / float(fit.own_fits[0] ** 2), constants.LEAST_RIDGE)
+    left = np.maximum(1 - with_y**2 / (1 + ridge), constants.EXACT_FIT)
+    log_factors = (np.log(ridge / (1 + ridge)) - (fit.freedom + 1) * np.log(left)).round(9) / 2
+    weights = np.exp(log_factors - log_factors.max())
+    of_none = len(ids) * np.exp(-log_factors.max())
+    members = _smallest_set(ids, weights, np.array([lead]), lead, version.coverage)
+    credible = set(ids[log_factors >= np.log(version.least_bayes_factor)].tolist()) | {lead}
+    members = {j: probability for j, probability in members.items() if j in credible}
+    of_any = float(weights.sum() / (weights.sum() + of_none))
+    return CredibleSet(members, min(sum(members.values()) * of_any, 1.0))
+
+
 def _homes(fit: Fit, least: float) -> tuple[Ids, Floats]:
     """Return each candidate's most correlated lead, and that correlation or 0 if it is too low."""
     sizes = np.abs(fit.products)

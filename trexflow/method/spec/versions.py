@@ -111,6 +111,7 @@ class Version:
     first_permutations: int = 200
     plainly_null: float = 0.4  # with a greater p-value after those, no more are made
     plainly_real: float = 1e-10  # nor with a smaller one, whose exponent is then right to a tenth
+    least_bayes_factor: float = 3.0  # in the set of a weak trait, which else holds half its window
 
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found

@@ -29,3 +29,12 @@ def passing(config: Mapping[str, Any], rows: Sequence[Row]) -> list[Row]:
     """Those of the rows, each with a `p_value`, that pass."""
     judged = verdicts(config, [row["p_value"] for row in rows])
     return [row for row, verdict in zip(rows, judged, strict=True) if verdict["passes"]]
+
+
+def target_within(config: Mapping[str, Any], passed: int, tested: int) -> float:
+    """The target for the signals of each trait that passed.
+
+    Those traits were chosen for their evidence, so it is lowered by their share of all (Benjamini
+    and Bogomolov, 2014).
+    """
+    return float(config["selector"]["fdr"] * max(passed, 1) / max(tested, 1))

@@ -23,12 +23,13 @@ from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
+from trexflow.workflow.config.loading import with_changes
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
 from trexflow.workflow.data.stored import StoredData, window_in
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.records import Record, for_a_response
 from trexflow.workflow.runs.selection import labelled, rows_of
-from trexflow.workflow.studies.across import passing
+from trexflow.workflow.studies.across import passing, target_within
 from trexflow.workflow.studies.dispatch import in_parallel
 from trexflow.workflow.studies.responses import RESPONSE
 from trexflow.workflow.studies.scores import Outcome
@@ -51,11 +52,13 @@ def cis_study(job: Job) -> None:
             pending = [window for window in windows if window.cell not in tested]
             with job.timed("windows"), closing(runner.tests(pending)) as rows:
                 record(job, schema.traits, rows, "Testing traits", range(len(tested), len(windows)))
-        passed = passing(job.run["config"], ledger.rows(schema.traits, run_id))
+        traits = ledger.rows(schema.traits, run_id)
+        passed = passing(job.run["config"], traits)
+        fdr = target_within(job.run["config"], len(passed), len(traits))
         if solved:
             job.note(f"Reusing the signals of {len(solved):,} of {len(passed):,} traits.")
         pending = [window_in(row) for row in passed if row["cell"] not in solved]
-        with job.timed("signals"), closing(runner.signals(pending)) as outcomes:
+        with job.timed("signals"), closing(runner.signals(pending, fdr)) as outcomes:
             trials = (trial_row(job, w.cell, 1, {RESPONSE: w.trait}, own) for w, own in outcomes)
             record(job, schema.trials, trials, "Finding signals", range(len(solved), len(passed)))
     with job.attempt.transaction() as transaction:
@@ -102,22 +105,28 @@ class Runner:
 
     def tests(self, windows: list[Window]) -> Generator[Row, None, None]:
         """Rows for the table of traits."""
-        return (row for _, row in self._each(_Tests, windows))
+        return (row for _, row in self._each(_Tests, windows, stored_config(self.run["config"])))
 
-    def signals(self, windows: list[Window]) -> Generator[tuple[Window, Outcome], None, None]:
-        return self._each(_Signals, windows)
+    def signals(
+        self, windows: list[Window], fdr: float
+    ) -> Generator[tuple[Window, Outcome], None, None]:
+        return self._each(_Signals, windows, _at_target(self.run, fdr))
 
     def _each(
-        self, kind: "type[_Block]", windows: list[Window]
+        self, kind: "type[_Block]", windows: list[Window], config: Config
     ) -> Generator[tuple[Window, Row], None, None]:
         windows = sorted(windows, key=lambda window: (window.first_index, window.cell))
         digests = {column: self.run[column] for column in COLUMN_OF_SHELF.values()}
-        shared = self.budget, None, stored_config(self.run["config"]), self.store.root, digests
+        shared = self.budget, None, config, self.store.root, digests
         starts = range(0, len(windows), _IN_A_BLOCK)
         blocks = [kind(*shared, windows[start : start + _IN_A_BLOCK]) for start in starts]
         with closing(in_parallel(blocks, self.budget, self.cluster)) as outcomes:
             for block, outcome in zip(blocks, outcomes, strict=True):
                 yield from zip(block.windows, outcome["rows"], strict=True)
+
+
+def _at_target(run: Row, fdr: float) -> Config:
+    return stored_config(with_changes(run["config"], {"selector.fdr": fdr}))
 
 
 @dataclass(frozen=True)
@@ -196,7 +205,7 @@ def with_experiments(store: Store, document: Mapping[str, Any]) -> Record:
     run = found.run
     if "window" not in run or not document["passes"] or run["unpacked"] == schema.WITHOUT_DATA:
         return found
-    config = stored_config(run["config"])
+    config = _at_target(run, document["fdr"])
     kept = _solved(StoredData.open(store.catalogue, run), config, Budget(config.compute.memory))
     again = Record.of_trait(run, run["window"], kept)
     if again.rows(schema.results)[0]["result_digest"] != document["result_digest"]:

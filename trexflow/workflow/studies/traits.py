@@ -9,7 +9,7 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.ledger.seals import Tables
 from trexflow.workflow.runs.records import Record
 from trexflow.workflow.runs.results import Document, selection_document
-from trexflow.workflow.studies.across import verdicts
+from trexflow.workflow.studies.across import target_within, verdicts
 
 _OF_THE_BEST = ("name", *schema.VARIANT_LABELS[1:], "effect")
 _MOST_WARNED = 8  # traits, whose own warnings the study repeats
@@ -21,8 +21,10 @@ def traits_document(tables: Tables, cells: Container[int] | None = None) -> Docu
     kept = {row["cell"]: row["result"] for row in tables[schema.trials]}
     is_finished = run["status"] == "finished"
     judged = verdicts(run["config"], [row["p_value"] for row in rows])
+    passing = sum(verdict["passes"] for verdict in judged)
+    within = {"fdr": target_within(run["config"], passing, len(rows))}
     responses = [
-        _response(run, row, verdict, kept.get(row["cell"], {}))
+        _response(run, row, verdict | within, kept.get(row["cell"], {}))
         for row, verdict in zip(rows, judged, strict=True)
         # No q-value is known before all are tested, and no signal before that trait's turn.
         if (is_finished or row["cell"] in kept) and (cells is None or row["cell"] in cells)
@@ -32,7 +34,7 @@ def traits_document(tables: Tables, cells: Container[int] | None = None) -> Docu
     return {
         "trials": len(kept),
         "traits": len(rows),
-        "passing": sum(verdict["passes"] for verdict in judged) if is_finished or kept else None,
+        "passing": passing if is_finished or kept else None,
         "result_digest": hashlib.sha256(digests.encode()).hexdigest() if is_finished else None,
         "warnings": warnings[:_MOST_WARNED] if cells is None else [],
         "responses": responses,
