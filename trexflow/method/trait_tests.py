@@ -20,9 +20,11 @@ from trexflow.method.solvers.greedy.real_path import REAL_PATH, RealPath
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
+from trexflow.method.variables.summaries import SIGNATURE
 from trexflow.method.variables.variables import Variables
 
-_TILE = 512  # variables, whose products with the permutations stay in the cache
+_TILE = 256  # variables, whose products with the permutations stay in the cache
+_SAME_SIGNATURE = 1e-13  # but for rounding
 _LEAST = 1e-300  # of p-values
 
 
@@ -45,14 +47,22 @@ def window_test(problem: Problem, seed: int, permutations: int) -> WindowTest:
     with_y = np.concatenate([variables.shared_columns(some) @ y for some in _tiles(ids, len(y))])
     row = int((np.abs(with_y) >= np.abs(with_y).max() * (1 - constants.TIE)).argmax())
     best, first = abs(float(with_y[row])), min(version.first_permutations, permutations)
-    by_chance = _best_by_chance(variables, ids, y, seed, range(first))
+    distinct = _distinct(variables, ids)
+    by_chance = _best_by_chance(variables, distinct, y, seed, range(first))
     p_value = _p_value(best, by_chance, freedom)
     if version.plainly_real < p_value < version.plainly_null and first < permutations:
-        more = _best_by_chance(variables, ids, y, seed, range(first, permutations))
+        more = _best_by_chance(variables, distinct, y, seed, range(first, permutations))
         p_value = _p_value(best, np.append(by_chance, more), freedom)
     effect = with_y[row] * problem.response.length / variables.scales(ids[[row]])[0]
     alone = max(float(np.exp(_log_p_values(np.array([best]), freedom)[0])), _LEAST)
     return WindowTest(int(ids[row]), float(effect), alone, max(p_value, alone), variances)
+
+
+def _distinct(variables: Variables, ids: Ids) -> Ids:
+    """One of each set of identical variables, of which a few hundred people have many."""
+    signatures = variables.summaries.take(ids)[:, SIGNATURE]
+    order = np.argsort(signatures)
+    return np.sort(ids[order[np.diff(signatures[order], prepend=-1) > _SAME_SIGNATURE]])
 
 
 def _tiles(ids: Ids, n: int) -> list[Ids]:
@@ -69,8 +79,10 @@ def _best_by_chance(variables: Variables, ids: Ids, y: Floats, seed: int, number
         permuted = y[_orders(seed, some, len(y))]
         rough, rows = permuted.astype(np.float32), np.arange(len(some))
         best, winners = np.full(len(some), -1.0, np.float32), np.empty(len(some), np.int64)
+        room = np.empty(len(some) * _TILE, np.float32)  # or each tile would map fresh memory
         for tile in _tiles(ids, len(y)):
-            sizes = rough @ variables.shared_columns(tile).astype(np.float32).T
+            sizes = room[: len(some) * len(tile)].reshape(len(some), -1)
+            np.matmul(rough, variables.shared_columns(tile).astype(np.float32).T, out=sizes)
             places = np.abs(sizes, out=sizes).argmax(axis=1)
             wins = sizes[rows, places] > best
             best[wins], winners[wins] = sizes[rows, places][wins], tile[places[wins]]

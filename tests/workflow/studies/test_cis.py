@@ -452,31 +452,37 @@ def test_init_recognises_a_bed_of_traits():
     assert [name for name, trait in by_name(study).items() if trait["passes"]] == list(CAUSES)
 
 
-@pytest.mark.parametrize("solver", ["greedy", *long("lar")])
-def test_any_study_of_many_traits_can_hold_the_fdr_across_them(solver):
+def without_windows(**selector):
     written()
     pd.DataFrame(Y, pd.Index(IDS, name="id")).to_csv("y.csv")
     data = {"x": "g.bed", "y": "y.csv", "covariates": "covariates.csv"}
-    selector, plan = SELECTOR | {"solver": solver, "fdr": 0.9}, {"responses": "all"}
-    path = config(data=data, selector=selector, study=plan, compute={"threads": 1})
-    alone, study = as_json("study", path), as_json("study", path, "--set=study.fdr=0.01")
-    false = [
-        (n, t["signals"][0]["name"])
-        for n, t in by_name(alone).items()
-        if t["signals"] and n not in CAUSES
-    ]
-    assert false
-    x = stats.zscore(residuals(X))
+    plan = {"responses": "all", "fdr": 0.01}
+    return config(data=data, selector=SELECTOR | selector, study=plan, compute={"threads": 1})
+
+
+@pytest.mark.parametrize("solver", ["greedy", *long("lar")])
+def test_any_study_of_many_traits_can_hold_the_fdr_across_them(solver):
+    study, x = as_json("study", without_windows(solver=solver, fdr=0.3)), stats.zscore(residuals(X))
     for name, trait in by_name(study).items():
-        assert trait["passes"] == bool(trait["signals"]) == (name in CAUSES)
+        assert trait["passes"] == (name in CAUSES)
         r = np.abs(stats.zscore(residuals(Y[name])) @ x).max() / N
         plain = 2 * stats.t.sf(r * np.sqrt((N - 5) / (1 - r**2)), N - 5)
-        assert trait["p_value"] >= 0.999 * -np.expm1(2 * EACH * np.log1p(-plain))
+        by_sidak = -np.expm1(2 * EACH * np.log1p(-plain))
+        assert trait["p_value"] >= 0.999 * by_sidak
+        assert trait["passes"] or trait["p_value"] <= 2 * by_sidak
     assert trexflow("show", "last").stdout.startswith("3 of 6 responses pass")
-    assert [
-        run["run_id"]
-        for run in as_json("list", "--variable", false[0][1])
-        if false[0][0] in run["responses"]
-    ] == [alone["run_id"]]
-    trexflow("report", "last", "--response", false[0][0], "-o", "one.html")
     assert as_json("verify", "last", "--replay")["verified"]
+
+
+def test_a_response_that_does_not_pass_has_no_signal_anywhere():
+    alone = as_json("study", path := without_windows(fdr=0.99), "--set=study.fdr=null")
+    name, false = next(
+        (n, t["signals"]) for n, t in by_name(alone).items() if t["signals"] and n not in CAUSES
+    )
+    assert not by_name(as_json("study", path))[name]["signals"]
+    listed = as_json("list", "--variable", false[0]["name"])
+    assert [run["run_id"] for run in listed if name in run["responses"]] == [alone["run_id"]]
+    trexflow("export", "last", "--signals", "-o", "sets.csv")
+    assert set(pd.read_csv("sets.csv").response) == set(CAUSES)
+    trexflow("report", "last", "--response", name, "-o", "one.html")
+    assert "does not pass" in Path("one.html").read_text()

@@ -10,7 +10,7 @@ from trexflow.store.ledger import schema
 from trexflow.workflow.data.stored import window_in
 from trexflow.workflow.runs.scheduler import require_same_stream
 from trexflow.workflow.studies.across import passing, target_within
-from trexflow.workflow.studies.cis import Runner, planned_windows
+from trexflow.workflow.studies.cis import Runner, planned_windows, runner_of
 
 
 def check_rows(audit: Audit) -> Iterator[str]:
@@ -35,7 +35,12 @@ def check_rows(audit: Audit) -> Iterator[str]:
 
 def replay(audit: Audit) -> Iterator[str]:
     require_same_stream(audit.run)
-    runner = Runner(audit.store, audit.run, audit.budget)
+    if audit.tables[schema.traits]:
+        with runner_of(audit.store, audit.run, audit.prepared, audit.budget) as runner:
+            yield from _replay(audit, runner)
+
+
+def _replay(audit: Audit, runner: Runner) -> Iterator[str]:
     rows, trials = ({r["cell"]: r for r in audit.tables[t]} for t in (schema.traits, schema.trials))
     for done, row in enumerate(runner.tests(list(map(window_in, rows.values()))), 1):
         audit.progress("Replaying tests", done, len(rows))

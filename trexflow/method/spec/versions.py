@@ -109,8 +109,8 @@ class Version:
 
     # A trait's window. Most p-values are far from any target, and need few permutations.
     first_permutations: int = 200
-    plainly_null: float = 0.4  # with a greater p-value after those, no more are made
-    plainly_real: float = 1e-10  # nor with a smaller one, whose exponent is then right to a tenth
+    plainly_null: float = 0.3  # with a greater p-value after those, no more are made
+    plainly_real: float = 1e-8  # nor with a smaller one, whose exponent is then right to a tenth
     least_bayes_factor: float = 3.0  # in the set of a weak trait, which else holds half its window
 
     # Components, and the mixed model.
@@ -174,6 +174,7 @@ class Version:
             looks_for_confounding=False,
             fewest_for_inflation=10**12,
             dear_dummies=0,
+            sweeps=self.sweeps // 2,  # one or two leads soon settle
         )
 
     def changed_numbers(self) -> dict[str, Any]:

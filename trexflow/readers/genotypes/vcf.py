@@ -19,6 +19,7 @@ from trexflow.notes import Note
 from trexflow.readers.base import Block, Reader
 from trexflow.readers.chromosomes import Region
 from trexflow.readers.genotypes.variants import KEYS, Variant, scores_in, variant, variant_labels
+from trexflow.readers.genotypes.vcf_calls import plain_calls
 from trexflow.readers.genotypes.vcf_index import stretches_of
 from trexflow.readers.genotypes.vcf_pieces import (
     Stretch,
@@ -203,6 +204,9 @@ class Vcf(Reader):
             yield stream
 
     def _decoded(self, piece: _Piece) -> _Decoded:
+        may_be_plain = self.encoding is GENOTYPES and self.format == "VCF"
+        if may_be_plain and (plain := plain_calls(piece.records, self.record_length)):
+            return _Decoded(piece, plain[0], self.encoding.encode(plain[1]), piece.fault)
         variants, rows, fault = [], [], piece.fault
         try:
             for record in self._parsed(piece.records):

@@ -1,5 +1,6 @@
 """The work of a plain run: prepare the data, run the engine, and record the selection."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def rows_of(
     of_variables = {schema.selections: selected, schema.signals: leads, schema.members: members}
     return {
         schema.results: [row],
-        **{table: labelled(rows, table, prepared) for table, rows in of_variables.items()},
+        **labelled(of_variables, prepared),
         schema.groups: [_group_row(*each, prepared) for each in enumerate(result.groups or [], 1)],
         schema.cells: [cell._asdict() for cell in calibration.cells()],
     }
@@ -96,15 +97,21 @@ def _group_row(number: int, group: Group, prepared: StoredData) -> Row:
     return row
 
 
-def labelled(rows: list[Row], table: Table, prepared: StoredData) -> list[Row]:
-    """The table's columns, with the name and the place of the variable at each row's index."""
-    indices = np.unique(np.array([row["index"] for row in rows], np.int64))
+def labelled(tables: dict[Table, list[Row]], prepared: StoredData) -> dict[Table, list[Row]]:
+    """Each table's columns, with the name and the place of the variable at each row's index."""
+    indices = np.unique(np.array([r["index"] for rows in tables.values() for r in rows], np.int64))
     labels: dict[str, list[Any]] = {"variable_index": indices.tolist()}
     labels["name"] = prepared.names(indices)
     for label in schema.VARIANT_LABELS:
         labels[label] = [None if v in ("", -1) else v for v in prepared.labels(label, indices)]
-    return [
-        {key: value for key, value in row.items() if key in table.c}
-        | {label: values[place] for label, values in labels.items()}
-        for row, place in zip(rows, indices.searchsorted([r["index"] for r in rows]), strict=True)
-    ]
+    of_index = {
+        own[0]: dict(zip(labels, own, strict=True)) for own in zip(*labels.values(), strict=True)
+    }
+
+    def completed(row: Row, columns: set[str]) -> Row:
+        return {key: value for key, value in row.items() if key in columns} | of_index[row["index"]]
+
+    return {
+        table: list(map(partial(completed, columns=set(table.c.keys())), rows))
+        for table, rows in tables.items()
+    }

@@ -37,4 +37,5 @@ def target_within(config: Mapping[str, Any], passed: int, tested: int) -> float:
     Those traits were chosen for their evidence, so it is lowered by their share of all (Benjamini
     and Bogomolov, 2014).
     """
-    return float(config["selector"]["fdr"] * max(passed, 1) / max(tested, 1))
+    target = config["selector"]["fdr"] * max(passed, 1) / max(tested, 1)
+    return float(f"{target:.3g}")  # as it is shown, so that a run can be given the same

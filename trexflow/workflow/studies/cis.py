@@ -5,15 +5,18 @@ follows from the ledger, and no result depends on the blocks.
 """
 
 from abc import abstractmethod
-from collections.abc import Generator, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import sqlalchemy as sa
+
 from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import Pool, blas_threads
 from trexflow.errors import DamageError, a_few, counted
+from trexflow.method.solvers.paths import Experiment
 from trexflow.method.trait_tests import window_test
 from trexflow.method.variables.variables import HeldVariables
 from trexflow.problem.log import DataLog
@@ -21,6 +24,7 @@ from trexflow.problem.windows import TRAIT, Window, windows_of
 from trexflow.store.files.catalogue import Catalogue
 from trexflow.store.ledger import schema
 from trexflow.store.ledger.rows import Row
+from trexflow.store.ledger.seals import Tables
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
 from trexflow.workflow.config.loading import with_changes
@@ -30,7 +34,7 @@ from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.records import Record, for_a_response
 from trexflow.workflow.runs.selection import labelled, rows_of
 from trexflow.workflow.studies.across import passing, target_within
-from trexflow.workflow.studies.dispatch import in_parallel
+from trexflow.workflow.studies.dispatch import Execute, workers
 from trexflow.workflow.studies.responses import RESPONSE
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.trials import Work, record, shared_kinships, solve, trial_row
@@ -40,34 +44,39 @@ _HELD_SHARE = 0.4  # of a worker's memory, for the columns that neighbours share
 
 
 def cis_study(job: Job) -> None:
-    ledger, run_id = job.store.ledger, job.run_id
     with job.cluster() as cluster:
         prepared = job.prepare(needs_y=False)
-        runner = Runner(job.store, job.run, job.budget, cluster)
-        if not (solved := {row["cell"] for row in _cells(job, schema.trials)}):
-            windows = _placed(job, prepared)
-            tested = {row["cell"] for row in _cells(job, schema.traits)}
-            if tested:
-                job.note(f"Reusing the tests of {len(tested):,} of {len(windows):,} traits.")
-            pending = [window for window in windows if window.cell not in tested]
-            with job.timed("windows"), closing(runner.tests(pending)) as rows:
-                record(job, schema.traits, rows, "Testing traits", range(len(tested), len(windows)))
-        traits = ledger.rows(schema.traits, run_id)
-        passed = passing(job.run["config"], traits)
-        fdr = target_within(job.run["config"], len(passed), len(traits))
-        if solved:
-            job.note(f"Reusing the signals of {len(solved):,} of {len(passed):,} traits.")
-        pending = [window_in(row) for row in passed if row["cell"] not in solved]
-        with job.timed("signals"), closing(runner.signals(pending, fdr)) as outcomes:
-            trials = (trial_row(job, w.cell, 1, {RESPONSE: w.trait}, own) for w, own in outcomes)
-            record(job, schema.trials, trials, "Finding signals", range(len(solved), len(passed)))
+        with runner_of(job.store, job.run, prepared, job.budget, cluster) as runner:
+            if not _cells(job, schema.trials):
+                _test(job, runner, _placed(job, prepared))
+            _find_signals(job, runner)
     with job.attempt.transaction() as transaction:
         job.attempt.end(transaction, "finished")
 
 
-def _cells(job: Job, table: Any) -> list[Row]:
-    statement = table.select().with_only_columns(table.c.cell).filter_by(run_id=job.run_id)
-    return job.store.ledger.query(statement)
+def _test(job: Job, runner: "Runner", windows: list[Window]) -> None:
+    if done := _cells(job, schema.traits):
+        job.note(f"Reusing the tests of {len(done):,} of {len(windows):,} traits.")
+    rows = runner.tests([window for window in windows if window.cell not in done])
+    with job.timed("windows"):
+        record(job, schema.traits, rows, "Testing traits", range(len(done), len(windows)))
+
+
+def _find_signals(job: Job, runner: "Runner") -> None:
+    traits = job.store.ledger.rows(schema.traits, job.run_id)
+    passed = passing(job.run["config"], traits)
+    if done := _cells(job, schema.trials):
+        job.note(f"Reusing the signals of {len(done):,} of {len(passed):,} traits.")
+    pending = [window_in(row) for row in passed if row["cell"] not in done]
+    outcomes = runner.signals(pending, target_within(job.run["config"], len(passed), len(traits)))
+    rows = (trial_row(job, w.cell, 1, {RESPONSE: w.trait}, outcome) for w, outcome in outcomes)
+    with job.timed("signals"):
+        record(job, schema.trials, rows, "Finding signals", range(len(done), len(passed)))
+
+
+def _cells(job: Job, table: sa.Table) -> set[int]:
+    statement = sa.select(table.c.cell).filter_by(run_id=job.run_id)
+    return {row["cell"] for row in job.store.ledger.query(statement)}
 
 
 def planned_windows(prepared: StoredData, config: Config, log: DataLog) -> list[Window]:
@@ -100,29 +109,35 @@ class Runner:
 
     store: Store
     run: Row
-    budget: Budget
-    cluster: Pool | None = None
+    execute: Execute
 
-    def tests(self, windows: list[Window]) -> Generator[Row, None, None]:
+    def tests(self, windows: list[Window]) -> Iterator[Row]:
         """Rows for the table of traits."""
         return (row for _, row in self._each(_Tests, windows, stored_config(self.run["config"])))
 
-    def signals(
-        self, windows: list[Window], fdr: float
-    ) -> Generator[tuple[Window, Outcome], None, None]:
+    def signals(self, windows: list[Window], fdr: float) -> Iterator[tuple[Window, Outcome]]:
         return self._each(_Signals, windows, _at_target(self.run, fdr))
 
     def _each(
         self, kind: "type[_Block]", windows: list[Window], config: Config
-    ) -> Generator[tuple[Window, Row], None, None]:
+    ) -> Iterator[tuple[Window, Row]]:
         windows = sorted(windows, key=lambda window: (window.first_index, window.cell))
         digests = {column: self.run[column] for column in COLUMN_OF_SHELF.values()}
-        shared = self.budget, None, config, self.store.root, digests
-        starts = range(0, len(windows), _IN_A_BLOCK)
-        blocks = [kind(*shared, windows[start : start + _IN_A_BLOCK]) for start in starts]
-        with closing(in_parallel(blocks, self.budget, self.cluster)) as outcomes:
-            for block, outcome in zip(blocks, outcomes, strict=True):
-                yield from zip(block.windows, outcome["rows"], strict=True)
+        blocks, start = [], 0
+        while left := len(windows) - start:  # the last are smaller, so that workers end together
+            some = windows[start : (start := start + min(_IN_A_BLOCK, 4 + left // 4, left))]
+            blocks.append(kind(config.compute.budget, None, config, self.store.root, digests, some))
+        for block, outcome in zip(blocks, self.execute(blocks), strict=True):
+            yield from zip(block.windows, outcome["rows"], strict=True)
+
+
+@contextmanager
+def runner_of(
+    store: Store, run: Row, prepared: StoredData, budget: Budget, cluster: Pool | None = None
+) -> Iterator[Runner]:
+    assert prepared.samples.traits
+    with workers(budget, cluster, 1 + len(prepared.samples.traits.names) // _IN_A_BLOCK) as execute:
+        yield Runner(store, run, execute)
 
 
 def _at_target(run: Row, fdr: float) -> Config:
@@ -178,25 +193,25 @@ class _Tests(_Block):
             "index": test.best,
             "variances": test.variances and list(test.variances),
         }
-        return labelled([row], schema.traits, prepared)[0] | window._asdict()
+        return labelled({schema.traits: [row]}, prepared)[schema.traits][0] | window._asdict()
 
 
 class _Signals(_Block):
     def of_trait(self, prepared: StoredData) -> Row:
         """The experiments and their estimates would fill the ledger, and are soon made again."""
-        kept = _solved(prepared, self.config, self.budget)
-        del kept[schema.experiments.name], kept[schema.cells.name]
-        header, result = kept[schema.results.name]
-        result[header.index("fdp_hat")] = []
-        header, *selected = kept[schema.selections.name]
-        outcome = {"n": prepared.raw.space.n, "p": prepared.variables.p, "result": kept}
-        return outcome | {"names": [row[header.index("name")] for row in selected]}
+        tables, _ = _solved(prepared, self.config, self.budget)
+        tables[schema.results][0]["fdp_hat"], tables[schema.cells] = [], []
+        outcome: Outcome = {"n": prepared.raw.space.n, "p": prepared.variables.p}
+        outcome["names"] = [row["name"] for row in tables[schema.selections]]
+        return outcome | {"result": for_a_response(tables, [])}
 
 
-def _solved(prepared: StoredData, config: Config, budget: Budget) -> Row:
+def _solved(
+    prepared: StoredData, config: Config, budget: Budget
+) -> tuple[Tables, list[Experiment]]:
     problem = prepared.problem(config.data, config.selector.method)
     result, calibration, experiments, _ = solve(problem, config.selector, budget, None, None)
-    return for_a_response(rows_of(result, calibration, prepared), experiments)
+    return rows_of(result, calibration, prepared), experiments
 
 
 def with_experiments(store: Store, document: Mapping[str, Any]) -> Record:
@@ -206,8 +221,8 @@ def with_experiments(store: Store, document: Mapping[str, Any]) -> Record:
     if "window" not in run or not document["passes"] or run["unpacked"] == schema.WITHOUT_DATA:
         return found
     config = _at_target(run, document["fdr"])
-    kept = _solved(StoredData.open(store.catalogue, run), config, Budget(config.compute.memory))
-    again = Record.of_trait(run, run["window"], kept)
+    solved = _solved(StoredData.open(store.catalogue, run), config, Budget(config.compute.memory))
+    again = Record.of_trait(run, run["window"], for_a_response(*solved))
     if again.rows(schema.results)[0]["result_digest"] != document["result_digest"]:
         raise DamageError(
             f"recomputing {document['response']} gave another result. See `trexflow verify "

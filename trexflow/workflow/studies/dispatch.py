@@ -4,15 +4,17 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from operator import call
-from typing import Any
+from typing import Any, Self
 
 from trexflow.compute.budget import INTERPRETER_BYTES, MB, Budget
-from trexflow.compute.parallel import Piece, Pool, in_order
+from trexflow.compute.parallel import Piece, Pool, Threads, in_order
 from trexflow.errors import TrexflowError
 from trexflow.method.mixed_model.components import count_for
 from trexflow.method.solvers.shared_scans import sharing_scans
@@ -32,19 +34,21 @@ _HELD_VARIABLES, _HELD_VECTORS = 3000, 100  # typically, by an engine that waits
 
 
 def side_by_side(trials: list[Trial], budget: Budget, cluster: Pool | None) -> Iterator[Outcome]:
-    return in_parallel([trial.work for trial in trials], budget, cluster)
+    with workers(budget, cluster, len(trials)) as execute:
+        yield from execute([trial.work for trial in trials])
 
 
-def in_parallel(
-    works: Sequence[Work], budget: Budget, cluster: Pool | None
-) -> Generator[Outcome, None, None]:
+Execute = Callable[[Sequence[Work]], Iterator[Outcome]]
+
+
+@contextmanager
+def workers(budget: Budget, cluster: Pool | None, most: int) -> Iterator[Execute]:
+    """Up to so many, which share the budget. They serve any number of lists of work."""
     count = max(1, min(budget.threads, budget.usable // (INTERPRETER_BYTES + 100 * MB)))
     each = budget if count == 1 else Budget(budget.usable // count, budget.threads // count)
-    works = [replace(work, budget=each) for work in works]
-    if cluster or min(count, len(works)) > 1:
-        yield from (cluster or Processes(min(count, len(works)))).map(call, works)
-    else:
-        yield from map(call, works)
+    with Processes(min(count, most)) as processes:
+        pool = cluster or (processes if processes.count > 1 else Threads(1))
+        yield lambda works: pool.map(call, [replace(work, budget=each) for work in works])
 
 
 def is_large(variables: Variables) -> bool:
@@ -79,32 +83,40 @@ def _held_bytes(variables: Variables, config: Config, budget: Budget) -> float:
 
 
 class Processes:
-    """A pool for trials, which spend too much time in Python to share one process."""
+    """A pool for trials, which spend too much time in Python to share one process.
+
+    Its workers start with the first task, and are killed at the end of its block.
+    """
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count, self._others = count, set(multiprocessing.active_children())
+        self._executor: ProcessPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._executor:
+            for worker in set(multiprocessing.active_children()) - self._others:
+                worker.kill()  # their work is either collected or no longer wanted
+            self._executor.shutdown(cancel_futures=True)
 
     def map(self, task: Callable[[Piece], Any], pieces: Iterable[Piece]) -> Iterator[Any]:
-        # Spawned, not forked: a forked worker would keep a killed owner's lock alive.
-        context = multiprocessing.get_context("spawn")
-        others = set(multiprocessing.active_children())
-        start_quiet_tracker()
-        executor = ProcessPoolExecutor(self.count, context, initializer=_follow_parent)
-
-        def submit(piece: Piece) -> Future[Any]:
-            with starting_workers():
-                return executor.submit(task, piece)
-
         try:
-            yield from in_order(submit, pieces, 4 * self.count)
+            yield from in_order(partial(self._submit, task), pieces, 4 * self.count)
         except BrokenProcessPool:
             raise TrexflowError(
                 "a worker process died, most likely for lack of memory. Lower compute.threads."
             ) from None
-        finally:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()  # their work is either collected or no longer wanted
-            executor.shutdown(cancel_futures=True)
+
+    def _submit(self, task: Callable[[Piece], Any], piece: Piece) -> Future[Any]:
+        if self._executor is None:
+            # Spawned, not forked: a forked worker would keep a killed owner's lock alive.
+            context = multiprocessing.get_context("spawn")
+            start_quiet_tracker()
+            self._executor = ProcessPoolExecutor(self.count, context, initializer=_follow_parent)
+        with starting_workers():
+            return self._executor.submit(task, piece)
 
 
 def _follow_parent() -> None:

@@ -108,6 +108,7 @@ def _one_at_a_time(job: Job, trials: list[Trial]) -> Iterator[Outcome]:
             digests = importer.complete({})
             for work in group:
                 stored = replace(work, store=scratch, digests=digests, states=None)
-                yield from Processes(1).map(call, [Measured(stored)])
+                with Processes(1) as process:
+                    yield from process.map(call, [Measured(stored)])
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -21,6 +21,8 @@ from trexflow.method.solvers.state import Arrivals
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec.settings import Selector
 
+_TIP = 48  # of a cap's dummies, which are drawn first
+
 
 class Arrival(NamedTuple):
     """A dummy's entry, and the step of the real path that it comes before."""
@@ -132,6 +134,7 @@ class LazyArrivals:
         self._most_in_a_cap = dummies.most_in_a_cap
         self.found: list[Arrival] = []
         self.steps_known = 0
+        self._seen = 0  # of the next step's dummies
 
     def reveal(self, levels: Floats, masses: Floats, lengths: Floats, t: int) -> None:
         """Draw arrivals along the proven steps until T dummies have arrived.
@@ -140,22 +143,29 @@ class LazyArrivals:
         length.
         """
         while len(self.found) < t and self.steps_known < len(levels):
-            self._reveal(self.steps_known, levels, float(masses[self.steps_known]), lengths)
-            self.steps_known += 1
+            self.steps_known += self._reveal(self.steps_known, levels, masses, lengths)
 
-    def _reveal(self, step: int, levels: Floats, mass: float, lengths: Floats) -> None:
-        """Draw the dummies in one step's cap, and keep those that hadn't arrived before."""
+    def _reveal(self, step: int, levels: Floats, masses: Floats, lengths: Floats) -> bool:
+        """Draw further dummies of one step's cap, and keep those that hadn't arrived before.
+
+        T seldom needs more than the cap's tip. Says whether the step is complete.
+        """
         key, most = streams.stream_key(self._key, step), most_revealed(self._num_dummies)
-        expected = self._num_dummies * mass
+        expected = self._num_dummies * float(masses[step])
         drawn = min(expected, most, self._most_in_a_cap)  # of a vast cap only the tip matters
         times = poisson_arrivals(key, drawn)
-        if len(times):
-            sizes = self._space.correlation_reached_by(times / self._num_dummies)
-            for size in sizes[self._are_new(key, sizes, levels[:step], lengths[: step + 1])]:
+        start, stop = self._seen, min(4 * self._seen + _TIP, len(times))
+        if stop:
+            sizes = self._space.correlation_reached_by(times[:stop] / self._num_dummies)
+            are_new = self._are_new(key, sizes, levels[:step], lengths[: step + 1])
+            for size in sizes[start:][are_new[start:]]:
                 number = len(self.found)
                 self.found.append(Arrival(step, Event(FIRST_DUMMY + number, 1, size, number + 1)))
-        if drawn < expected or len(self.found) > most:
+        is_complete = stop == len(times) or len(self.found) > most
+        if is_complete and (drawn < expected or len(self.found) > most):
             self.found[int(most) :] = [Arrival(step, Event(OVEREXPLORED, 0, levels[step]))]
+        self._seen = 0 if is_complete else stop
+        return is_complete
 
     def _are_new(self, key: int, sizes: Floats, levels: Floats, lengths: Floats) -> np.ndarray:
         """Mark the points, of these correlations with the residual, that beat no earlier level."""
@@ -184,7 +194,7 @@ class FewLazyArrivals(LazyArrivals):
         super().__init__(dummies, num_dummies, k)
         self._products, self._left = np.zeros(num_dummies), np.ones(num_dummies)
 
-    def _reveal(self, step: int, levels: Floats, mass: float, lengths: Floats) -> None:
+    def _reveal(self, step: int, levels: Floats, masses: Floats, lengths: Floats) -> bool:
         key, others = streams.stream_key(self._key, "every", step), self._space.dimension - step - 1
         along, rest = scipy.special.ndtri(streams.uniforms(key, 2 * len(self._left))).reshape(2, -1)
         spread = 2 / (9 * max(others, 1))  # Wilson and Hilferty's χ², for the other directions
@@ -198,6 +208,7 @@ class FewLazyArrivals(LazyArrivals):
             self.found.append(Arrival(step, Event(FIRST_DUMMY + number, 1, size, number + 1)))
         self._products = products[~arrives]
         self._left = np.maximum(self._left - along**2, 0)[~arrives]
+        return True
 
 
 class StillArrivals(LazyArrivals):
