@@ -110,6 +110,9 @@ def test_the_config_reference_has_every_key_and_its_default():
     sections = {key.rpartition(".")[0] for key in keys}
     assert keys - sections <= set(rows) <= keys
     empty = {"data": {"simulate": {}, "prune": {}}, "selector": {}, "study": {}, "check": {}}
+    of_cis = load_config(config(data={"x": "x.bed", "y": "y.bed"}, study={"cis": {}}))
+    for key in [key for key in rows if key.startswith("study.cis.")]:
+        assert as_loaded(key, rows.pop(key)) == of_cis, key
     defaults = load_config(config(**empty))
     for key, default in rows.items():
         if default:
