@@ -130,7 +130,7 @@ def _susie_sets(prepared, positions, trait):
 def beside_susie(folder, pool):
     """On the genes that pass, with the covariates projected out of x and y."""
     print_header("traits", "genes", "our sets", "susieR's", "of those, ours meet", "its seconds")
-    for transform in ("rank", None):
+    for transform in (None, "rank"):
         with tempfile.TemporaryDirectory() as scratch:
             example = Example(folder, scratch)
             traits = list(_passing(example.study(transform=transform)).values())

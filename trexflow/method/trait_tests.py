@@ -35,6 +35,7 @@ class WindowTest(NamedTuple):
     effect: float
     best_p_value: float
     p_value: float
+    independent: int  # how many independent tests would do as well by chance
     variances: Variances | None  # of any mixed model
 
 
@@ -55,7 +56,10 @@ def window_test(problem: Problem, seed: int, permutations: int) -> WindowTest:
         p_value = _p_value(best, np.append(by_chance, more), freedom)
     effect = with_y[row] * problem.response.length / variables.scales(ids[[row]])[0]
     alone = max(float(np.exp(_log_p_values(np.array([best]), freedom)[0])), _LEAST)
-    return WindowTest(int(ids[row]), float(effect), alone, max(p_value, alone), variances)
+    usual = float(np.median(_log_hazards(by_chance, freedom)))
+    independent = round(np.clip(np.log(2) / np.exp(max(usual, -100)), 1, len(ids)))
+    p_value = max(p_value, alone)
+    return WindowTest(int(ids[row]), float(effect), alone, p_value, independent, variances)
 
 
 def _distinct(variables: Variables, ids: Ids) -> Ids:

@@ -50,9 +50,9 @@ def methods_of_cis(study: Document, version: str) -> tuple[str, list[str]]:
         *_across_responses(study),
         "For each trait that passed, variants were selected with the T-Rex selector [1, 2] "
         f"({SOLVER_KINDS[selector['solver']].description}, K = {selector['experiments']}, seed "
-        f"{selector['seed']}) at a target of {percent(study['fdr'])} times the share of traits "
-        "that passed, and reduced to independent signals with 95% credible sets. Where none was "
-        "left, the best variant led one.",
+        f"{selector['seed']}) at a target of at most {percent(study['fdr'])}, lowered for the "
+        "choice of traits, and reduced to independent signals with 95% credible sets. Where none "
+        "was left, the best variant led one.",
     ]
     return " ".join(sentences), [_TREX, _BIG_TREX]
 

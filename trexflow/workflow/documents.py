@@ -30,8 +30,9 @@ _SOON_READ = 1000  # traits
 
 
 def describe(store: Store, reference: str) -> Document:
-    run = store.ledger.run(reference)
-    tables = store.ledger.tables(run["run_id"])
+    # The status comes first, or a run that ends meanwhile would be finished without its rows.
+    head = heading(store, store.ledger.run(reference))
+    tables = store.ledger.tables(head["run_id"])
     is_edited = bool(seals.broken_tables(tables))
     (run,) = tables[schema.runs]
     if run["kind"] == "run":
@@ -39,7 +40,7 @@ def describe(store: Store, reference: str) -> Document:
     else:
         found = traits_document(tables) if is_cis(run) else _of_trials(tables, is_edited)
     digest = run_digest(tables, salt_of(store.ledger, tables))
-    return _document(store, tables, found, digest, is_edited)
+    return _document(store, tables, head | found, digest, is_edited)
 
 
 def describe_response(store: Store, reference: str, name: str, at_once: bool = False) -> Document:
@@ -55,7 +56,8 @@ def describe_response(store: Store, reference: str, name: str, at_once: bool = F
             tables = {table: store.ledger.rows(table, run["run_id"]) for table in _SMALL_TABLES}
             tables |= {schema.runs: [run], schema.traits: traits}
             tables[schema.trials] = store.ledger.rows(schema.trials, run["run_id"], cell=cells[0])
-            study = _document(store, tables, traits_document(tables, cells), None, False)
+            found = heading(store, run) | traits_document(tables, cells)
+            study = _document(store, tables, found, None, False)
             return as_a_run(study, study["responses"][0])
     study = describe(store, run["run_id"])
     return as_a_run(study, find_response(study, name))
@@ -64,9 +66,9 @@ def describe_response(store: Store, reference: str, name: str, at_once: bool = F
 def _document(
     store: Store, tables: seals.Tables, found: Document, digest: str | None, is_edited: bool
 ) -> Document:
-    """What was found, among the fields that a run of any kind has."""
+    """A heading and what was found, with the other fields that a run of any kind has."""
     (run,), responses = tables[schema.runs], found.pop("responses", None)
-    document = heading(store, run) | {"parent_id": run["parent_id"], "error": run["error"]} | found
+    document = found | {"parent_id": run["parent_id"], "error": run["error"]}
     if owner := live_owner(store, run):
         document["owner"] = {key: owner[key] for key in ("host", "pid", "activity", "heartbeat_at")}
     document["run_digest"] = digest

@@ -155,8 +155,9 @@ def test_a_traits_signals_are_those_of_a_run_on_its_region(study):
     trait = by_name(study)["c"]
     region = f"1:{trait['start']}-{trait['end']}"
     changes = "--set=data.y.column=c", f"--set=data.filter.regions=['{region}']"
-    alone = as_json("run", "config.yaml", *changes, "--set=selector.fdr=0.05")
-    assert (alone["p"], alone["fdr"]) == (trait["p"], trait["fdr"])
+    alone = as_json("run", "config.yaml", *changes, f"--set=selector.fdr={trait['fdr']}")
+    assert alone["p"] == trait["p"]
+    assert 0.05 / 4 < trait["fdr"] < 0.05  # as half of the traits pass, and LD is weak
     for ours, theirs in zip(trait["signals"], alone["signals"], strict=True):
         assert (ours["name"], ours["effect"]) == (theirs["name"], pytest.approx(theirs["effect"]))
     assert "trexflow study" in refusal("run", "config.yaml")

@@ -9,7 +9,7 @@ from trexflow.problem.log import DataLog
 from trexflow.store.ledger import schema
 from trexflow.workflow.data.stored import window_in
 from trexflow.workflow.runs.scheduler import require_same_stream
-from trexflow.workflow.studies.across import passing, target_within
+from trexflow.workflow.studies.across import passing, targets_within
 from trexflow.workflow.studies.cis import Runner, planned_windows, runner_of
 
 
@@ -46,9 +46,8 @@ def _replay(audit: Audit, runner: Runner) -> Iterator[str]:
         audit.progress("Replaying tests", done, len(rows))
         yield from differences(f"trait {row['trait']}", rows[row["cell"]], row)
     solved = [window_in(rows[cell]) for cell in trials if cell in rows]
-    config = audit.run["config"]
-    fdr = target_within(config, len(passing(config, list(rows.values()))), len(rows))
-    for done, (window, outcome) in enumerate(runner.signals(solved, fdr), 1):
+    targets = targets_within(audit.run["config"], list(rows.values()))
+    for done, (window, outcome) in enumerate(runner.signals(solved, targets), 1):
         audit.progress("Replaying signals", done, len(solved))
         yield from compare_trial(audit, f"trait {window.trait}", trials[window.cell], outcome)
     audit.checked.append(

@@ -250,6 +250,7 @@ traits = _of_a_run(
     _required("first_index", sa.BigInteger),
     _required("last_index", sa.BigInteger),
     _required("variables", sa.BigInteger),
+    _required("independent", sa.BigInteger),
     _required("p_value", sa.Double),
     _required("variable_index", sa.BigInteger),
     *_variable(indexed=False),

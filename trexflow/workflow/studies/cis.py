@@ -27,18 +27,18 @@ from trexflow.store.ledger.rows import Row
 from trexflow.store.ledger.seals import Tables
 from trexflow.store.store import Store
 from trexflow.workflow.config.keys import Config, stored_config
-from trexflow.workflow.config.loading import with_changes
 from trexflow.workflow.data.importer import COLUMN_OF_SHELF
 from trexflow.workflow.data.stored import StoredData, window_in
 from trexflow.workflow.runs.job import Job
 from trexflow.workflow.runs.records import Record, for_a_response
 from trexflow.workflow.runs.selection import labelled, rows_of
-from trexflow.workflow.studies.across import passing, target_within
+from trexflow.workflow.studies.across import passing, targets_within
 from trexflow.workflow.studies.dispatch import Execute, workers
 from trexflow.workflow.studies.responses import RESPONSE
 from trexflow.workflow.studies.scores import Outcome
 from trexflow.workflow.studies.trials import Work, record, shared_kinships, solve, trial_row
 
+Targets = dict[int, float]  # of the traits' signals, by cell
 _IN_A_BLOCK = 32  # traits: a few seconds of work, which is all that a crash can lose
 _HELD_SHARE = 0.4  # of a worker's memory, for the columns that neighbours share
 
@@ -68,7 +68,7 @@ def _find_signals(job: Job, runner: "Runner") -> None:
     if done := _cells(job, schema.trials):
         job.note(f"Reusing the signals of {len(done):,} of {len(passed):,} traits.")
     pending = [window_in(row) for row in passed if row["cell"] not in done]
-    outcomes = runner.signals(pending, target_within(job.run["config"], len(passed), len(traits)))
+    outcomes = runner.signals(pending, targets_within(job.run["config"], traits))
     rows = (trial_row(job, w.cell, 1, {RESPONSE: w.trait}, outcome) for w, outcome in outcomes)
     with job.timed("signals"):
         record(job, schema.trials, rows, "Finding signals", range(len(done), len(passed)))
@@ -113,20 +113,23 @@ class Runner:
 
     def tests(self, windows: list[Window]) -> Iterator[Row]:
         """Rows for the table of traits."""
-        return (row for _, row in self._each(_Tests, windows, stored_config(self.run["config"])))
+        return (row for _, row in self._each(_Tests, windows, {}))
 
-    def signals(self, windows: list[Window], fdr: float) -> Iterator[tuple[Window, Outcome]]:
-        return self._each(_Signals, windows, _at_target(self.run, fdr))
+    def signals(self, windows: list[Window], targets: Targets) -> Iterator[tuple[Window, Outcome]]:
+        return self._each(_Signals, windows, targets)
 
     def _each(
-        self, kind: "type[_Block]", windows: list[Window], config: Config
+        self, kind: "type[_Block]", windows: list[Window], targets: Targets
     ) -> Iterator[tuple[Window, Row]]:
+        config = stored_config(self.run["config"])
         windows = sorted(windows, key=lambda window: (window.first_index, window.cell))
         digests = {column: self.run[column] for column in COLUMN_OF_SHELF.values()}
         blocks, start = [], 0
         while left := len(windows) - start:  # the last are smaller, so that workers end together
             some = windows[start : (start := start + min(_IN_A_BLOCK, 4 + left // 4, left))]
-            blocks.append(kind(config.compute.budget, None, config, self.store.root, digests, some))
+            own = {window.cell: targets[window.cell] for window in some if targets}
+            shared = config.compute.budget, None, config, self.store.root, digests
+            blocks.append(kind(*shared, some, own))
         for block, outcome in zip(blocks, self.execute(blocks), strict=True):
             yield from zip(block.windows, outcome["rows"], strict=True)
 
@@ -140,8 +143,8 @@ def runner_of(
         yield Runner(store, run, execute)
 
 
-def _at_target(run: Row, fdr: float) -> Config:
-    return stored_config(with_changes(run["config"], {"selector.fdr": fdr}))
+def _at_target(config: Config, fdr: float) -> Config:
+    return config.model_copy(update={"selector": config.selector.model_copy(update={"fdr": fdr})})
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,7 @@ class _Block(Work):
     store: Path
     digests: Row
     windows: list[Window]
+    targets: Targets
 
     def __call__(self, pool: Pool | None = None) -> Outcome:
         whole = StoredData.open(Catalogue(self.store), self.digests)
@@ -199,7 +203,9 @@ class _Tests(_Block):
 class _Signals(_Block):
     def of_trait(self, prepared: StoredData) -> Row:
         """The experiments and their estimates would fill the ledger, and are soon made again."""
-        tables, _ = _solved(prepared, self.config, self.budget)
+        assert prepared.window
+        config = _at_target(self.config, self.targets[prepared.window.cell])
+        tables, _ = _solved(prepared, config, self.budget)
         tables[schema.results][0]["fdp_hat"], tables[schema.cells] = [], []
         outcome: Outcome = {"n": prepared.raw.space.n, "p": prepared.variables.p}
         outcome["names"] = [row["name"] for row in tables[schema.selections]]
@@ -220,7 +226,7 @@ def with_experiments(store: Store, document: Mapping[str, Any]) -> Record:
     run = found.run
     if "window" not in run or not document["passes"] or run["unpacked"] == schema.WITHOUT_DATA:
         return found
-    config = _at_target(run, document["fdr"])
+    config = _at_target(stored_config(run["config"]), document["fdr"])
     solved = _solved(StoredData.open(store.catalogue, run), config, Budget(config.compute.memory))
     again = Record.of_trait(run, run["window"], for_a_response(*solved))
     if again.rows(schema.results)[0]["result_digest"] != document["result_digest"]:

@@ -22,9 +22,9 @@ def traits_document(tables: Tables, cells: Container[int] | None = None) -> Docu
     is_finished = run["status"] == "finished"
     judged = verdicts(run["config"], [row["p_value"] for row in rows])
     passing = sum(verdict["passes"] for verdict in judged)
-    within = {"fdr": target_within(run["config"], passing, len(rows))}
+    share = max(passing, 1) / max(len(rows), 1)
     responses = [
-        _response(run, row, verdict | within, kept.get(row["cell"], {}))
+        _response(run, row, verdict, share, kept.get(row["cell"], {}))
         for row, verdict in zip(rows, judged, strict=True)
         # No q-value is known before all are tested, and no signal before that trait's turn.
         if (is_finished or row["cell"] in kept) and (cells is None or row["cell"] in cells)
@@ -41,8 +41,9 @@ def traits_document(tables: Tables, cells: Container[int] | None = None) -> Docu
     }
 
 
-def _response(run: Row, row: Row, verdict: Row, kept: Row) -> Document:
+def _response(run: Row, row: Row, verdict: Row, share: float, kept: Row) -> Document:
     response = {"response": row["trait"], "cell": row["cell"], **verdict}
+    response["fdr"] = target_within(run["config"], share, row)
     response |= {key: row[key] for key in ("chromosome", "tss", "start", "end")}
     response |= {"n": run["n"], "p": row["variables"]}
     best = {"index": row["variable_index"]} | {key: row[key] for key in _OF_THE_BEST}
