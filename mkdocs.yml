@@ -15,7 +15,7 @@ nav:
       - From counts to a report: tutorial-counts.md
       - Survival from Python: tutorial-survival.md
       - glossary.md
-  - Set up a study: [inputs.md, omics.md, outcomes.md, config.md, studies.md, clusters.md]
+  - Set up a study: [inputs.md, omics.md, outcomes.md, summaries.md, config.md, studies.md, clusters.md]
   - Publish: [results.md, resuming.md]
   - Judge it: [method.md, paper.md, guarantees.md, performance.md]
   - Look up: [commands.md, python.md, api.md, store.md, architecture.md, upgrading.md]

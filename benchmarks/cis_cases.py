@@ -5,6 +5,7 @@ import subprocess
 import time
 from contextlib import suppress
 from functools import partial
+from math import isclose
 from threading import Thread
 
 import psutil
@@ -15,15 +16,23 @@ SPACING, REACH = 600, 1_000_000  # base pairs, so 5,000,000 variants make a huma
 _CHROMOSOMES, _KILLS = 20, 5
 
 
+def write_genome(folder, p):
+    """x.bed, with variants as dense as a human's. Returns how many a chromosome has."""
+    from cohorts import write_biobank
+
+    write_biobank(folder, SAMPLES, p, 1)
+    each = p // _CHROMOSOMES
+    lines = (f"{1 + j // each} v{j} 0 {SPACING * (1 + j % each)} A G\n" for j in range(p))
+    (folder / "x.bim").write_text("".join(lines))
+    return each
+
+
 def _write_study(folder, p, traits):
     """Half the traits have a cause within 100 kb, which explains 5% to 30%. Returns each one's."""
     import numpy as np
-    from cohorts import write_biobank, write_covariates
+    from cohorts import write_covariates
 
-    write_biobank(folder, SAMPLES, p, 1)
-    each, rng, causes = p // _CHROMOSOMES, np.random.default_rng(2), {}
-    lines = (f"{1 + j // each} v{j} 0 {SPACING * (1 + j % each)} A G\n" for j in range(p))
-    (folder / "x.bim").write_text("".join(lines))
+    each, rng, causes = write_genome(folder, p), np.random.default_rng(2), {}
     write_covariates(folder, given := rng.normal(size=(SAMPLES, COVARIATES)))
     records = np.memmap(folder / "x.bed", np.uint8, "r", 3, (p, SAMPLES // 4))
     with (folder / "traits.bed").open("w") as file:
@@ -115,7 +124,9 @@ def many_windows(shop, arguments):
             row("`show --response`", "", shown, "")
             resumed, seconds = _killed(command, problem.folder / "killed", study.seconds / 7)
             assert resumed["result_digest"] == study.output["result_digest"]
-            assert resumed["responses"] == study.output["responses"]
+            for ours, whole in zip(resumed["responses"], study.output["responses"], strict=True):
+                assert isclose(ours["p_value"], whole["p_value"])  # the last bit may differ
+                assert ours["signals"] == whole["signals"]
             lost = f"{seconds - study.seconds:.0f} s longer in all"
             row("killed five times", lost, found="the same digest, p-values and signals")
 

@@ -31,6 +31,7 @@ import real_studies
 import real_traits
 import related
 import strong_effects
+import summary_studies
 import survival
 import trait_designs
 import unfound_designs
@@ -268,6 +269,7 @@ OTHER_TABLES = {
     "mice_in_families": related.mice_in_families,
     "loco": related.loco,
     **cis_studies.CIS_TABLES,
+    **summary_studies.SUMMARY_TABLES,
 }
 
 

@@ -36,6 +36,7 @@ from last_release import last_release, wide_start
 from many_runs import many_runs
 from polygenic_cases import POLYGENIC_CASES
 from related_cases import RELATED_CASES
+from summary_cases import SUMMARY_CASES
 
 MILLION = 1_000_000
 
@@ -245,6 +246,7 @@ CASES = [
     peer,
     *POLYGENIC_CASES,
     *CIS_CASES,
+    *SUMMARY_CASES,
     *RELATED_CASES,
     tall,
     select,

@@ -104,7 +104,7 @@ def test_the_python_examples(capsys):
 
 def test_the_config_reference_has_every_key_and_its_default():
     text = page("docs/config.md").partition("## Limits")[0]
-    lines = re.findall(r"^\| `([a-z_.`, ]+)` \| ?(?:`(.*?)`)? ?\|", text, re.M)
+    lines = re.findall(r"^\| `([a-z0-9_.`, ]+)` \| ?(?:`(.*?)`)? ?\|", text, re.M)
     rows = {key: default for keys, default in lines for key in keys.split("`, `")}
     keys = {".".join(key) for key in all_keys(Config)}
     sections = {key.rpartition(".")[0] for key in keys}

@@ -23,6 +23,7 @@ from trexflow.workflow.runs.evidence import data_of, variances_of
 from trexflow.workflow.runs.results import Document, require_a_selection
 from trexflow.workflow.studies.cis import with_experiments
 
+_ASIDE = "set_aside_names"
 _TESTS = ("effect", "p_value", "robust_p_value", "p_value_beside_leads", "explained_by")
 
 
@@ -216,6 +217,8 @@ def _reason(prepared: StoredData, document: Document, index: int, votes: list[fl
         return f"Not selected: it was pruned in favour of {leader}, which wasn't selected either."
     if status != KEPT:
         return f"Not selected: it was left out before the experiments ({REASONS[status]})."
+    if prepared.names(np.array([index]))[0] in (document["diagnostics"] or {}).get(_ASIDE, ()):
+        return "Not selected: it was set aside, as its z-score contradicts its neighbours'."
     if not document.get("passes", True):
         return f"Not selected: this response doesn't pass, with q = {document['q_value']:.2g}."
     if not any(votes):

@@ -38,6 +38,8 @@ def _templates() -> dict[str, Path]:
 @click.option("--case", metavar="LABEL", multiple=True, help="The value for a case, or an event.")
 @click.option("--classes/--quantity", "categorical", default=None, help="What y's numbers are.")
 @click.option("--covariates", metavar="FILE", help="Their file, or columns beside y: sex,age.")
+@click.option("--summary", metavar="FILE", help="Summary statistics, for which --x is the panel.")
+@click.option("--n", metavar="N", help="Their number of samples, if their file doesn't say.")
 @click.option(
     "-o", "--output", type=click.Path(path_type=Path), help="[default: after x, or TEMPLATE.yaml]"
 )
@@ -68,7 +70,9 @@ def _from_files(files: dict[str, Any], named_output: Path | None) -> None:
 
     output = named_output or Path(Path(files["x"][0]).name.partition(".")[0] + ".yaml")
     reading = Reading(*(files[key] for key in Reading._fields))
-    given = Given(files["x"], files["y"], reading, files["covariates"])
+    given = Given(
+        files["x"], files["y"], reading, *(files[key] for key in ("covariates", "summary", "n"))
+    )
     while True:
         try:
             with click.get_current_context().obj.never_silent():

@@ -14,6 +14,7 @@ from trexflow.method.covariance import Variances
 from trexflow.method.mixed_model.whitening import whitened
 from trexflow.method.problem import Problem
 from trexflow.method.stretches import stretches_of
+from trexflow.method.summary.statistics import SummaryProblem
 from trexflow.method.variables.summaries import MEAN, SCALE
 from trexflow.method.variables.variables import ExactProducts
 
@@ -26,10 +27,14 @@ class Tests(NamedTuple):
     errors: Floats
     evidence: Floats  # −log10 of the p-value, which may itself be too small for a float
     means: Floats
+    samples: Ids | None = None  # if they differ in that
 
 
 def associations(problem: Problem, variances: Variances, threads: int) -> Iterator[Tests]:
     """Test the kept variables in order. With any variances, these are mixed-model tests."""
+    if isinstance(problem, SummaryProblem):
+        yield from _as_given(problem)
+        return
     with blas_threads(1):
         for model in single_test_models(whitened(problem, variances), threads):
             yield from _tests(model, threads)
@@ -48,6 +53,18 @@ def single_test_models(
     for _, span in model.genome.chromosomes:
         if (variable is None or variable in span) and len(model.variables.kept(span)):
             yield stretches.of_chromosome(span)
+
+
+def _as_given(problem: SummaryProblem) -> Iterator[Tests]:
+    variables, statistics = problem.variables, problem.statistics
+    for span in split(variables.span, tuning.SUMMARIES_AT_ONCE):
+        z, errors = (
+            statistics.z[ids := variables.kept(span)].astype(float),
+            problem.standard_errors(ids),
+        )
+        evidence = 0.0 - (scipy.special.log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10)
+        means, samples = variables.summaries.take(ids)[:, MEAN], statistics.n[ids].round()
+        yield Tests(ids, z * errors, errors, evidence, means, samples.astype(np.int64))
 
 
 def _tests(model: Problem, threads: int) -> Iterator[Tests]:

@@ -45,7 +45,7 @@ def conclude(work: Workspace, calibration: Calibration, experiments: list[Experi
         diagnostics["unanimous"] = int(last.sizes[calibration.rule.watched, -1])
     confirmed = [refit.confirmed for refit in refits]
     return Result(
-        n=problem.space.n,
+        n=problem.n,
         p=problem.variables.p,
         variables=[
             SelectedVariable(j, *votes[j], *refit, members[j])

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from trexflow.compute.arrays import Array, Floats
+from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.errors import InputError
 from trexflow.method.covariance import Covariance
 from trexflow.method.genome import Genome
 from trexflow.method.groupings import Grouping
 from trexflow.method.responses import trait_of
-from trexflow.method.responses.base import Trait
+from trexflow.method.responses.base import Estimates, Trait
 from trexflow.method.spec.versions import NEWEST, VERSIONS, Version
+from trexflow.method.variables.panels import Panel
 from trexflow.method.variables.space import Space
 from trexflow.method.variables.variables import Variables
 from trexflow.method.variables.variance import UnequalVariance
@@ -79,6 +80,7 @@ class Problem:
     elsewhere: Elsewhere = Elsewhere()
     shared_variance: UnequalVariance | None = None  # the whole genome's, if this is a stretch
     is_a_window: bool = False  # around one of many traits
+    can_be_scanned: ClassVar[bool] = True  # by multiplying x with a residual of y
 
     def by_version(self, version: Version) -> "Problem":
         return replace(self, version=version.in_a_window() if self.is_a_window else version)
@@ -111,3 +113,23 @@ class Problem:
     @property
     def space(self) -> Space:
         return self.variables.space
+
+    @property
+    def n(self) -> int:
+        return self.space.n
+
+    def with_y(self, panel: Panel) -> Floats:
+        """The correlations of a panel's variables with y."""
+        return panel.times(self.response.unit[None])[0]
+
+    def p_value_alone(self, variable: int, with_y: float) -> float:
+        return float(self.space.share_reaching(with_y))
+
+    def units(self, ids: Ids) -> Floats:
+        """What turns these variables' coefficients into effects: y's units, per unit of x."""
+        return self.response.length / self.variables.scales(ids)
+
+    def estimates(self, leads: Ids, effects: Floats, errors: Floats) -> list[Estimates]:
+        """What y's kind adds to each lead's effect and error, such as an odds ratio."""
+        plain = self.unwhitened or self
+        return plain.response.trait.estimates(plain.variables, leads)

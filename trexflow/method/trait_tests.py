@@ -54,7 +54,7 @@ def window_test(problem: Problem, seed: int, permutations: int) -> WindowTest:
     if version.plainly_real < p_value < version.plainly_null and first < permutations:
         more = _best_by_chance(variables, distinct, y, seed, range(first, permutations))
         p_value = _p_value(best, np.append(by_chance, more), freedom)
-    effect = with_y[row] * problem.response.length / variables.scales(ids[[row]])[0]
+    effect = with_y[row] * problem.units(ids[[row]])[0]
     alone = max(float(np.exp(_log_p_values(np.array([best]), freedom)[0])), _LEAST)
     usual = float(np.median(_log_hazards(by_chance, freedom)))
     independent = round(np.clip(np.log(2) / np.exp(max(usual, -100)), 1, len(ids)))

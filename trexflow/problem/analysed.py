@@ -9,6 +9,7 @@ import numpy as np
 
 from trexflow.compute.arrays import Array, Floats, Ids
 from trexflow.compute.records import Matrix, Submatrix, runs_without
+from trexflow.errors import InputError
 from trexflow.method.covariance import Covariance
 from trexflow.method.genome import Genome
 from trexflow.method.groupings import Grouping, LinkedLoci, Loci, NamedGroups
@@ -18,10 +19,11 @@ from trexflow.method.mixed_model.model import Ancestry
 from trexflow.method.problem import Problem, Response
 from trexflow.method.responses.binary import BinaryTrait
 from trexflow.method.spec.versions import Version
+from trexflow.method.summary.statistics import NO_RESPONSE, Scale, Statistics, SummaryProblem
 from trexflow.method.variables.averaged import with_averaged_replicates
 from trexflow.method.variables.space import Space
-from trexflow.method.variables.summaries import RawVariables
-from trexflow.method.variables.variables import Variables
+from trexflow.method.variables.summaries import KEPT, STATUS, RawVariables
+from trexflow.method.variables.variables import MaskedSummaries, Variables
 from trexflow.method.variables.variance import UnequalVariance
 from trexflow.problem.samples import Samples
 from trexflow.problem.settings import Analysis
@@ -110,10 +112,48 @@ class Prepared(Analysed):
         self, x: VariableSource, samples: Samples, ancestry: Ancestry | None, summaries: Summaries
     ) -> None:
         super().__init__(x, samples, ancestry, summaries.pcs)
+        self.summaries, self.statistics = summaries.matrix, samples.statistics
         self.variables = Variables(self.raw, summaries.matrix, summaries.kept)
+        if samples.statistics:
+            self._keep_those_with(samples.statistics)
         self.kinships: dict[Version, OtherChromosomes] = {}  # y has no say in them
         self.window: Window | None = None  # if this is the data of one of many traits
         self._shared = _SharedByTraits(self.variables)
+
+    def _keep_those_with(self, statistics: Statistics) -> None:
+        """A panel's summaries serve any study, so its variants without a statistic are masked."""
+        if len(self._matrix) < len(statistics.z):
+            statistics = statistics.of(self.records_of(np.arange(len(self._matrix))))
+        kept = [rows[:, STATUS] == KEPT for _, rows in self.summaries.chunks(self.variables.span)]
+        are_tested = np.concatenate(kept) & ~np.isnan(statistics.z)
+        if not are_tested.any():
+            raise InputError(
+                "no variant that passes data.filter has a statistic in data.summary. Loosen it."
+            )
+        self.statistics = statistics._replace(z=np.where(are_tested, statistics.z, np.nan))
+        summaries = MaskedSummaries(self.summaries, ~are_tested)
+        self.variables = Variables(
+            replace(self.raw, is_a_panel=True), summaries, int(are_tested.sum())
+        )
+
+    @property
+    def n(self) -> int:
+        """The study's samples, which aren't x's if that is a panel."""
+        return self.statistics.greatest_n if self.statistics else self.raw.space.n
+
+    def problem_of_summaries(
+        self, statistics: Statistics, analysis: Analysis, version: Version
+    ) -> SummaryProblem:
+        return SummaryProblem(
+            self.variables,
+            NO_RESPONSE,
+            grouping=self.grouping(analysis, version),
+            genotypes=True,
+            version=version.for_summaries(),
+            genome=self.genome,
+            statistics=statistics,
+            scale=Scale.of(statistics),
+        )
 
     def of_trait(self, window: Window, around: Variables | None = None) -> Self:
         """One trait's own data. `around` has at least its window's variables."""
@@ -153,6 +193,8 @@ class Prepared(Analysed):
         """The problem of the samples' own y, or of another on the same samples."""
         if self.window:
             return self._problem_of_a_window(self.window, analysis, version)
+        if self.statistics:
+            return self.problem_of_summaries(self.statistics, analysis, version)
         has_places = self.x.has_positions() or analysis.relatedness == "loco"
         return Problem(
             self.variables,

@@ -19,6 +19,7 @@ from trexflow.method.variables.summaries import (
     FEW,
     GAPPY,
     KEPT,
+    MASKED,
     MEAN,
     MISSING,
     RARE,
@@ -43,6 +44,7 @@ REASONS = {
     FEW: "minor allele count below filter.mac",
     UNSURE: "imputation quality below filter.info",
     GAPPY: "more missing values than filter.missing",
+    MASKED: "no usable summary statistic",
     UNDETECTED: "zero or missing more often than filter.detected allows",
 }
 _ENTRIES_PER_PIECE = 1 << 28  # a few seconds of work, which is all that a crash can lose

@@ -11,6 +11,7 @@ from trexflow.compute.records import Matrix
 from trexflow.errors import InputError
 from trexflow.method.mixed_model.model import Relations
 from trexflow.method.mixed_model.relatives import Pairs
+from trexflow.method.summary.statistics import Statistics
 from trexflow.method.variables.recoding import Recoding
 from trexflow.problem.columns import Column
 from trexflow.problem.log import DataLog
@@ -70,6 +71,7 @@ class Samples:
     recoding: Recoding | None = None
     names: Names | None = None
     traits: Traits | None = None  # in place of y
+    statistics: Statistics | None = None  # likewise, for each record
     chromosome_spellings: dict[str, str] = field(default_factory=dict)  # such as 1 for chr1
     # The row of each covariate that is one number. It serves the checks, and isn't stored.
     straight: dict[str, int] = field(default_factory=dict)

@@ -92,7 +92,7 @@ def _columns(prepared: StoredData, tests: Tests, q: Floats) -> Columns:
         "beta": tests.betas.tolist(),
         "standard_error": tests.errors.tolist(),
         "p_value": tests.evidence.tolist(),
-        "n": [prepared.raw.space.n] * len(tests.ids),
+        "n": [prepared.n] * len(tests.ids) if tests.samples is None else tests.samples.tolist(),
         "neg_log_10_p_value": tests.evidence.tolist(),
         "index": tests.ids.tolist(),
         "q_value": q.tolist(),

@@ -16,6 +16,7 @@ def preparation(run: Document, names: Names | None) -> Iterator[str]:
     """Without `names`, only those in the config are known."""
     data = run["config"]["data"]
     names = names or _names_in(data)
+    yield from _summaries(run, data)
     yield from _response(data, names)
     yield from _samples(run, data)
     yield from _variables(run, data)
@@ -31,6 +32,20 @@ def _names_in(data: Document) -> Names:
     are_all = all(source["columns"] for source in sources)
     of_y = [y[key] for key in ("column", "time", "event") if y.get(key)]
     return Names(of_y, [], list(covariates) if are_all else [])
+
+
+def _summaries(run: Document, data: Document) -> Iterator[str]:
+    if not data.get("summary"):
+        return
+    size = run["diagnostics"]["panel"]
+    yield (
+        f"The data were summary statistics, with LD from a panel of {size:,} "
+        "people. Conditional tests allowed for the panel's size, for its fitted mismatch, and for "
+        "each variant's sample size. Variants with fewer than ten minor alleles in the panel were "
+        "left out."
+    )
+    if count := run["diagnostics"]["set_aside"]:
+        yield f"We set aside {counted(count, 'variant')} whose z-scores contradicted their LD."
 
 
 def _response(data: Document, names: Names) -> Iterator[str]:

@@ -143,6 +143,12 @@ def facts(run: Document) -> list[str]:
         )
     if unresolved := sum(not signal["resolved"] for signal in signals):
         paragraphs.append(f"Unresolved: {unresolved} of the {len(signals)}. {UNRESOLVED}")
+    if panel := (run["diagnostics"] or {}).get("panel"):
+        paragraphs.append(
+            f"LD is from a panel of {panel:,} people, whose errors the p-values and sets allow "
+            "for. Effects are for the panel's allele, in the file's units; or if it has only "
+            "z-scores, in standard deviations of y."
+        )
     if sentences := list(_mixed_model(run)):
         paragraphs.append(" ".join(sentences))
     if remark := marginal_remark(run["diagnostics"], run["p"], len(signals)):

@@ -58,6 +58,8 @@ def _outcome(data: Row, study: Row) -> str:
         return ", ".join(names) if len(names) <= 3 else counted(len(names), "response")
     if y.get("traits") and not y.get("column"):
         return f"the traits of {os.path.basename(y['file'])}"
+    if summary := data.get("summary"):
+        return f"the summary statistics of {os.path.basename(summary['file'])}"
     if data.get("simulate"):
         return "simulated"
     name = y.get("column") or os.path.basename(y.get("file") or "") or "x's own phenotype"

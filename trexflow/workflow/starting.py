@@ -230,4 +230,4 @@ def import_data(config: Config, store: PathLike | None, reporter: Reporter, forc
         )
         with importer.held(needs_y=config.data.y is not None) as digests:
             prepared = StoredData.open(opened.catalogue, digests)
-            return digests | {"n": prepared.raw.space.n, "p": prepared.variables.p}
+            return digests | {"n": prepared.n, "p": prepared.variables.p}

@@ -73,7 +73,7 @@ def replay_preparation(audit: Audit) -> Iterator[str]:
     scores = read_scores(Folder(audit.store.root / held[0])) if held else None
     preparation = Preparation(stored, audit.config.data, scores)
     for new in preparation.run(audit.budget, audit.progress, DataLog(), Pieces()):
-        old = read(stored.variables.summaries, range(start, start + len(new)))
+        old = read(stored.summaries, range(start, start + len(new)))
         agree = np.isclose(old, new, rtol=1e-7, atol=1e-9).all(axis=1)
         for row in np.flatnonzero(~agree).tolist():
             yield f"the preparation of variable {start + row} differs from its replay"

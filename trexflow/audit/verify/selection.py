@@ -73,7 +73,7 @@ _LABELS = {
 
 def derive(audit: Audit) -> Iterator[str]:
     prepared, settings = audit.prepared, audit.config.selector
-    n, p = prepared.raw.space.n, prepared.variables.p
+    n, p = prepared.n, prepared.variables.p
     yield from differences("the run", audit.run, {"n": n, "p": p})
     rounds, used = _rounds(audit), list[Experiment]()
 

@@ -35,7 +35,7 @@ def check_rows(audit: Audit) -> Iterator[str]:
             if trial.key not in rows:
                 yield f"trial {trial.number} of cell {trial.cell} is missing from the ledger"
     if audit.run["kind"] == "check" and audit.run["n"] and audit.has_data:
-        size = {"n": audit.prepared.raw.space.n, "p": audit.prepared.variables.p}
+        size = {"n": audit.prepared.n, "p": audit.prepared.variables.p}
         yield from differences("the check", audit.run, size)
 
 

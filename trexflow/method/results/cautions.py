@@ -1,7 +1,7 @@
 """When a result can't be taken at face value, and what to set. It needs only stored numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from trexflow.compat.stored import version_of
@@ -15,6 +15,7 @@ CLEAR_BACKGROUND = 3  # standard deviations, which chance seldom reaches
 FEWEST_COUNTED, MANY_PER_SIGNAL = 10, 5  # such variables, from which the difference is explained
 # Its p-value, by whether unfound causes were weighed: they too make y follow a component.
 CLEAR_FACTOR = {False: 0.005, True: 0.0002}
+POOR_FIT = 0.003  # a panel's mismatch, as a variance of r: like having only 300 people
 CLEAR_DEPENDENCE = 4  # standard deviations, of a measure that is skewed
 
 
@@ -63,6 +64,8 @@ def cautions(
         found.append(_hidden_factor(diagnostics))
     if diagnostics and "absorbed_on" in diagnostics:
         found.append(_absorbed(selector, diagnostics))
+    if diagnostics and "panel" in diagnostics:
+        found += _of_summaries(diagnostics)
     inflated = inflation_remark(diagnostics)
     # LARS selects so many that its leads can soak up the ancestry, and hide it.
     if inflated and (not is_robust or _has_background(diagnostics or {})):
@@ -145,6 +148,32 @@ def marginal_remark(diagnostics: Mapping[str, Any] | None, p: int, signals: int)
         f"{amount} variables pass Benjamini-Hochberg on their own, far more than there are "
         f"signals. That is usually because {why}."
     )
+
+
+def _of_summaries(diagnostics: Mapping[str, Any]) -> Iterator[str]:
+    if sum(diagnostics["mismatch"]) > POOR_FIT:
+        yield (
+            "The panel fits the statistics badly: around strong signals, its LD misses by "
+            f"{sum(diagnostics['mismatch']) ** 0.5:.2f} in r beyond what its size explains. "
+            "Another ancestry would do that, or a meta-analysis of unlike studies. That is "
+            "allowed for, but weaker signals near strong ones are lost, and those found are less "
+            "sure. Count loci, or use a panel that is more like the study."
+        )
+    if count := diagnostics["set_aside"]:
+        names = ", ".join(diagnostics["set_aside_names"][:5]) + (", ..." if count > 5 else "")
+        some = "1 variant was" if count == 1 else f"{count:,} variants were"
+        yield (
+            f"{some} set aside for a z-score that contradicts its neighbours, as a wrong allele or "
+            f"poor imputation would make it: {names}. No set holds such a variant."
+        )
+    factor = diagnostics.get("z_inflation", 1)
+    if factor - 2 * diagnostics.get("z_inflation_se", 0) > constants.INFLATED:
+        yield (
+            f"The statistics are inflated {factor:.3g} times, even where there is no signal. Very "
+            "many small effects would do that. So would ancestry or relatives that the study "
+            "didn't allow for, and then many signals are false. If LD score regression has an "
+            "intercept well above 1, divide the z-scores by its root."
+        )
 
 
 def _still_dependent(selector: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> str:

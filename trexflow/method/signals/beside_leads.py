@@ -1,14 +1,15 @@
 """One variable's test on its own and beside the leads, which says why it is no signal."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import alone, blas_threads
 from trexflow.method.problem import Problem
-from trexflow.method.signals.fits import Candidates, Fit
+from trexflow.method.signals.fits import Candidates
+from trexflow.method.signals.summary_fits import fit_of
 from trexflow.method.solvers.state import State
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
@@ -33,7 +34,14 @@ def model_of_signals(model: Problem, settings: Selector, index: int) -> Problem:
     threads = Budget().threads
     with blas_threads(1):
         stretches = Workspace(model, settings, Budget(), State(), alone(threads)).stretches
-        return stretches.problem(stretches.number_of(index)) if stretches else model
+        if not stretches:
+            return model
+        own = stretches.problem(number := stretches.number_of(index))
+    # Its stretch lacks a variable that was pruned or set aside.
+    is_in_it = index in own.variables.kept(own.variables.span)
+    return (
+        own if is_in_it else replace(own, variables=model.variables.within(stretches.spans[number]))
+    )
 
 
 def own_tests(model: Problem, index: int, leads: list[int]) -> OwnTests:
@@ -45,9 +53,8 @@ def own_tests(model: Problem, index: int, leads: list[int]) -> OwnTests:
         )
         (row,), rows = candidates.panel.rows([index]), candidates.panel.rows(others)
         r, (with_each,) = float(candidates.with_y[row]), candidates.products((index,))
-        freedom = model.space.dimension - 1
-        plain = scipy.special.betainc(freedom / 2, 0.5, max(1 - r**2, 0))
-        effect = r * model.response.length / model.variables.scales(np.array([index]))[0]
+        plain = model.p_value_alone(index, r)
+        effect = r * model.units(np.array([index]))[0]
         alone, beside = (_p_value(candidates, index, each) for each in ([], others))
         # What each lead leaves of the variable's product with y, over the length that it leaves.
         lengths = np.sqrt(np.maximum(1 - with_each[rows] ** 2, constants.DEPENDENT))
@@ -67,4 +74,4 @@ def _p_value(candidates: Candidates, index: int, leads: list[int]) -> float:
         if 1 - explained <= constants.DEPENDENT:  # it is a copy of a lead, or a sum of some
             return 1.0
     fitted = tuple(sorted([*leads, index]))
-    return float(Fit(candidates, fitted).p_values[fitted.index(index)])
+    return float(fit_of(candidates, fitted).p_values[fitted.index(index)])

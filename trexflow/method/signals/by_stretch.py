@@ -141,13 +141,16 @@ def _diagnostics(work: Workspace, selected: Ids, signals: list[Signal]) -> dict[
     """Those of the whole genome, beside its strongest leads."""
     problem, leads = work.problem, np.array([signal.index for signal in signals], np.int64)
     assert work.stretches
+    facts = {"stretches": len(work.stretches.spans), "loco": problem.is_loco}
+    if (own := work.stretches.diagnostics(leads)) is not None:
+        return own | facts
     fit = None
     if len(strongest := np.sort(leads[: problem.version.diagnosed_leads])):
         candidates = Candidates(problem, work.panel(strongest))
         distinct = independent(candidates.products(tuple(strongest.tolist())))
         fit = Fit(candidates, tuple(strongest[distinct[: problem.space.dimension // 2]].tolist()))
     found: dict[str, Any] = diagnose(work, np.setdiff1d(selected, leads), fit)
-    return found | {"stretches": len(work.stretches.spans), "loco": problem.is_loco}
+    return found | facts
 
 
 def _outcomes(work: Workspace, jobs: list[_Job]) -> dict[int, _Outcome]:

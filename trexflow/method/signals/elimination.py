@@ -69,11 +69,11 @@ def confirm(problem: Problem, panel: Panel, fdr: float) -> list[Refit]:
 
     That removes variables that only echo a true one. It is a heuristic, with no theorem behind it.
     """
-    selected, variables, dimension = panel.ids, problem.variables, problem.space.dimension
+    selected, dimension = panel.ids, problem.space.dimension
     if not 0 < len(selected) <= min(dimension - 1, problem.version.most_refitted):
         return [Refit(None, None)] * len(selected)
-    with_y = panel.times(problem.response.unit[None])[0]
-    units = problem.response.length / variables.scales(selected)
+    with_y = problem.with_y(panel)
+    units = problem.units(selected)
     gram = panel.gram(np.arange(len(selected)))
     effects, fitted = np.full(len(selected), np.nan), NO_IDS
     for step in eliminate(gram, with_y, dimension):

@@ -127,10 +127,8 @@ def _signals(
 ) -> list[Signal]:
     """Return the fit's leads as signals, the strongest first."""
     problem, leads = fit.candidates.problem, np.array(fit.leads)
-    units = problem.response.length / problem.variables.scales(leads)
-    errors = np.sqrt(fit.rss / fit.freedom * np.diag(fit.inverse))
-    plain = problem.unwhitened or problem
-    estimates = plain.response.trait.estimates(plain.variables, leads)
+    units, errors, plain = problem.units(leads), fit.errors, problem.unwhitened or problem
+    estimates = problem.estimates(leads, fit.coefficients * units, errors * units)
     if unit_of(problem) == DEVIATION:
         more = per_deviation(plain, leads, fit.coefficients * units, errors * units)
         estimates = [own | added for own, added in zip(estimates, more, strict=True)]
@@ -174,6 +172,8 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
         candidates = Candidates(problem, work.panel(ids), fair)
         candidates.learn([*leads, *met])
         fit, visits = search(candidates, leads, bar, partial(work.sweeper.progress, _SEARCHING))
+        if len(ids) == variables.p:
+            return fit
         met.update(*(visit.leads for visit in visits))
         way = hashlib.sha256(repr((bar, [v.leads for v in visits], bool(fit))).encode())
         if state.surveyed and state.surveyed.search == way.digest():
@@ -189,6 +189,8 @@ def fit_leads(work: Workspace, selected: Ids) -> Fit | None:
 def _likely_swaps(work: Workspace, selected: Ids) -> Ids:
     """Return first candidates for the search, as many as can be held. They often spare a scan."""
     variables, shortlist = work.problem.variables, work.state.shortlists[REAL]
+    if not work.problem.can_be_scanned:
+        return variables.kept(variables.span)
     room = max(work.budget.panel_bytes // work.backend.bytes_per_variable - len(selected), 0)
     held = np.concatenate([shortlist.pinned, shortlist.likely])[: min(room // 2, _MOST_HELD)]
     reach = min(_NEIGHBOURS, (room - len(held)) // (3 * len(selected)))

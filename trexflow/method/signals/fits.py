@@ -26,7 +26,7 @@ class Candidates:
         """A search among more candidates mostly goes the same way, so it can inherit `fair`."""
         self.problem, self.panel, self.ids = problem, panel, panel.ids
         self.fair = {} if fair is None else fair
-        self.with_y = panel.times(problem.response.unit[None])[0]
+        self.with_y = problem.with_y(panel)
         self._peaks = np.full(len(self.ids), np.nan)
 
     def learn(self, leads: Iterable[int]) -> None:
@@ -84,6 +84,11 @@ class Fit:
     def own_correlations(self) -> Floats:
         """The size of each lead's plain correlation with y, beside the other leads."""
         return np.abs(self.own_fits) / np.sqrt(self.rss_without)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standard errors of the coefficients."""
+        return np.sqrt(self.rss / self.freedom * np.diag(self.inverse))
 
     def partial_correlations(self) -> Floats:
         """The size of each candidate's correlation with y, beside the leads."""

@@ -11,6 +11,7 @@ from trexflow.method.problem import Problem
 from trexflow.method.results.result import Group, Member, Signal
 from trexflow.method.signals.fits import Fit
 from trexflow.method.signals.leads import Bar
+from trexflow.method.signals.summary_fits import fit_of
 from trexflow.method.spec.versions import Version
 
 
@@ -42,7 +43,7 @@ def footprints_of(
 def linkage(correlations: Floats, problem: Problem) -> Floats:
     """Return their sizes. Only those that are beyond chance count as LD."""
     sizes = np.abs(correlations).round(9)
-    by_chance = problem.space.correlation_reached_by(problem.version.linked_by_chance_at)
+    by_chance = problem.variables.space.correlation_reached_by(problem.version.linked_by_chance_at)
     return np.where(sizes < by_chance, 0, sizes)
 
 
@@ -85,7 +86,7 @@ def held_to_the_bar(
 ) -> Fit | None:
     """Drop these leads, and then others until every group and signal reaches its bar."""
     while leads := tuple(lead for lead in fit.leads if lead not in dropped):
-        fit = Fit(fit.candidates, leads) if dropped else fit
+        fit = fit_of(fit.candidates, leads) if dropped else fit
         order = fit.strongest_first
         own = [footprints[leads[place]] for place in order]
         if not (failing := failing_places(fit.p_values[order], own, grouping, bar)):

@@ -11,6 +11,7 @@ from trexflow.compute.arrays import Floats, Ids
 from trexflow.method.problem import Elsewhere
 from trexflow.method.signals.elimination import eliminate
 from trexflow.method.signals.fits import Candidates, Fit, Leads
+from trexflow.method.signals.summary_fits import fit_of
 from trexflow.method.signals.swaps import best_swap, best_swaps
 from trexflow.method.solvers.working_set import Workspace
 from trexflow.method.spec import constants
@@ -76,7 +77,7 @@ def search(
     seen, version = {leads}, candidates.problem.version
     while leads:
         progress(len(visits), 0)
-        fit, needed = Fit(candidates, leads), bar.correlation(len(leads))
+        fit, needed = fit_of(candidates, leads), bar.correlation(len(leads))
         are_many = version.changes_leads_together and len(leads) >= version.many_leads
         swapped, rss = (best_swaps if are_many else best_swap)(fit, needed, seen)
         gains = np.maximum(fit.rss_without - rss, needed**2 * fit.rss_without)

@@ -1,6 +1,7 @@
 """A signal's set: the variables that the data can't tell from its lead."""
 
 from collections.abc import Callable, Iterator
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from trexflow.compute.arrays import Array, Floats, Ids, ids_of
 from trexflow.method.problem import Problem
 from trexflow.method.signals.averaging import Chain, Model, OpenChain, empty_slots, place_weights
 from trexflow.method.signals.fits import Fit
+from trexflow.method.signals.summary_fits import SummaryFit
 from trexflow.method.signals.unfound import RestOfX
 from trexflow.method.spec import constants
 from trexflow.method.variables.summaries import SIGNATURE
@@ -28,6 +30,7 @@ def bystander_level(problem: Problem) -> float:
     return float(problem.space.correlation_reached_by(share))
 
 
+@singledispatch
 def sets_of(
     fit: Fit,
     seed: int,
@@ -118,6 +121,25 @@ def set_of_one_cause(fit: Fit) -> CredibleSet:
     members = {j: probability for j, probability in members.items() if j in credible}
     of_any = float(weights.sum() / (weights.sum() + of_none))
     return CredibleSet(members, min(sum(members.values()) * of_any, 1.0))
+
+
+@sets_of.register(SummaryFit)
+def _sets_of_summaries(fit: SummaryFit, *_: object, **__: object) -> list[CredibleSet]:
+    """Each lead's set, with the others held as they are. A sampler would fit the panel's errors."""
+    log_odds, scores = fit.evidence_in_place / 2, fit.own_scores
+    ids, sets = fit.candidates.ids, []
+    homes, closeness = _homes(fit, fit.version.least_correlation)
+    of_none = np.log1p(scores**2) / 2 - scores**2 / 2 - np.log(_prior_odds(fit))
+    for place, lead in enumerate(fit.leads):
+        top = max(float(log_odds[place].max()), float(of_none[place]))
+        weights = np.exp(log_odds[place].round(9) - top)
+        rows = np.flatnonzero((homes == place) & (closeness > 0))
+        members = _smallest_set(
+            ids[rows], weights[rows], np.array([lead]), lead, fit.version.coverage
+        )
+        support = weights[rows].sum() / (weights.sum() + np.exp(of_none[place] - top))
+        sets.append(CredibleSet(members, min(float(support), 1.0)))
+    return sets
 
 
 def _homes(fit: Fit, least: float) -> tuple[Ids, Floats]:

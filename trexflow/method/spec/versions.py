@@ -113,6 +113,19 @@ class Version:
     plainly_real: float = 1e-8  # nor with a smaller one, whose exponent is then right to a tenth
     least_bayes_factor: float = 3.0  # in the set of a weak trait, which else holds half its window
 
+    # Summary statistics.
+    least_left: float = 0.1  # of a variant's variance beside the leads; no panel can judge less
+    clear_z: float = 4.0  # from which a variant is tried against its neighbours, and isn't cut at
+    near_tie: float = 0.5  # twice the log odds, within which the lead stays the better measured
+    most_explained: float = 0.1  # of y, that lowers the residual variance; a wrong N shows more
+    ordinary_z: float = 2.5  # a residual that fits
+    telling_strength: float = 100.0  # of the leads, as a χ², from which a panel's errors show
+    steps_for_mismatch: int = 3
+    linked_to_the_leads: float = 0.15  # the correlation of the variants that it is measured on
+    mismatch_margin: float = 3.0  # times what is measured, as those steps absorb some
+    mismatch_by_chance: float = 6.0  # times a residual's usual variance, in one locus
+    shared_by_chance: float = 2.5  # the same for their median, over the root of their number
+
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
     rank: int = 200  # beyond that: the least that held the target in the mice
@@ -176,6 +189,10 @@ class Version:
             dear_dummies=0,
             sweeps=self.sweeps // 2,  # one or two leads soon settle
         )
+
+    def for_summaries(self) -> "Version":
+        """Without the rules that need individuals."""
+        return replace(self, allows_for_variance=False, dear_dummies=0, overwhelming=0.0)
 
     def changed_numbers(self) -> dict[str, Any]:
         """The numbers that differ from version 1's. A cached step is known by them too."""

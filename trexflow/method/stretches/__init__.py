@@ -9,6 +9,8 @@ from trexflow.method.stretches.chromosomes import LeftOutChromosomes
 from trexflow.method.stretches.pilot import pilot_after, shows_many_causes
 from trexflow.method.stretches.polygenic import PolygenicStretches, residual_of
 from trexflow.method.stretches.small_effects import SmallEffects, small_effects
+from trexflow.method.stretches.summary import SummaryStretches
+from trexflow.method.summary.statistics import SummaryProblem
 
 __all__ = ["Stretches", "stretches_of"]
 
@@ -17,6 +19,8 @@ def stretches_of(
     problem: Problem, budget: Budget, sweeper: Sweeper, saved: NamedArrays
 ) -> Stretches | None:
     """Return None if x is analysed as one. What is learnt of y is added to `saved`."""
+    if isinstance(problem, SummaryProblem):
+        return SummaryStretches(problem, sweeper, saved)
     if problem.is_loco and problem.kinship_without:
         return LeftOutChromosomes(problem, budget.solver_bytes)
     if not (problem.is_loco or _is_polygenic(problem, sweeper, saved)):

@@ -7,9 +7,14 @@ explain of y, and how many discoveries they make. The usual path and signals the
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from dataclasses import replace
+from typing import Any, TypeVar
 
+from trexflow.compute.arrays import Ids
 from trexflow.compute.budget import SCAN_THREAD_BYTES
 from trexflow.method.problem import Elsewhere, Problem
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+Step = tuple[int, int, float]  # a variable, its sign and its level
 
 
 class Stretches(ABC):
@@ -36,8 +41,16 @@ class Stretches(ABC):
     def of_chromosome(self, span: range) -> Problem:
         """The problem of a whole chromosome, beside the others. It serves for single tests."""
 
+    def own_steps(self, number: int, floor: float) -> list[Step] | None:
+        """A stretch's path, to its first step below a level; None if the usual solver makes it."""
+        return None
 
-def part_of(whole: Problem, span: range) -> Problem:
+    def diagnostics(self, leads: Ids) -> dict[str, Any] | None:
+        """Those of the whole genome; None if the usual ones serve."""
+        return None
+
+
+def part_of(whole: AnyProblem, span: range) -> AnyProblem:
     """The same y with a span's variables. Rules that look at x as a whole can't hold there."""
     variables = whole.variables.within(span)
     return replace(

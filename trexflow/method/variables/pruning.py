@@ -94,8 +94,11 @@ def stands_for(variables: Variables, selected: Ids) -> dict[int, list[int]]:
             bins = (summaries[:, SIGNATURE] * _BINS).astype(np.intp)
         rows = np.flatnonzero(taken.take(bins, mode="clip"))
         rows = rows[summaries[rows, STATUS] == KEPT]
-        maybes = [rows[np.abs(summaries[rows, SIGNATURE] - own) <= 1e-7] for own in signatures]
-        owners |= _identical(variables, selected, [span.start + rows for rows in maybes])
+        rows = rows[np.argsort(summaries[rows, SIGNATURE])]
+        ends = summaries[rows, SIGNATURE].searchsorted(signatures[:, None] + [-1e-7, 1e-7])
+        ids = span.start + rows
+        maybes = [ids[first:last] for first, last in ends.tolist()]
+        owners |= _identical(variables, selected, maybes)
         # A pruned variable always comes after the one that it joined.
         pruned = np.flatnonzero(summaries[:, STATUS] >= 0)
         for row in pruned[np.isin(summaries[pruned, STATUS], list(owners))].tolist():
@@ -112,7 +115,8 @@ def _identical(variables: Variables, leaders: Ids, maybes: list[Ids]) -> dict[in
 
     With thousands of leaders, many signatures agree by chance. A second one spares decoding those.
     """
-    others = {j: ids[ids != j] for j, ids in zip(leaders.tolist(), maybes, strict=True)}
+    pairs = zip(leaders.tolist(), maybes, strict=True)
+    others = {j: np.sort(ids[ids != j]) for j, ids in pairs if len(ids)}
     if not (others := {leader: ids for leader, ids in others.items() if len(ids)}):
         return {}
     space, everyone = variables.raw.space, np.unique(np.concatenate([[*others], *others.values()]))

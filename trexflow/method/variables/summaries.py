@@ -19,7 +19,7 @@ MEAN, SCALE, RAW_NORM, SIGNATURE, STATUS, MISSING = range(SUMMARY_FIELDS)
 
 # A status of 0 or more is the index of the variable that this one was pruned in favour of.
 KEPT, CONSTANT, RARE, GAPPY, EMPTY, FEW, UNSURE, UNDETECTED = range(-1, -9, -1)
-OUTSIDE = -9  # of a trait's window. It is never stored
+MASKED = -9  # for one problem, as outside a trait's window. It is never stored
 
 
 class BadValue(InputError):
@@ -69,6 +69,7 @@ class RawVariables:
     samples: Ids | None = None  # None for all
     encoding: Encoding = DENSE
     origins: Ids | None = None  # if samples are averages: a row of the user's for each, to name it
+    is_a_panel: bool = False  # whose variables are only ever multiplied by one another
 
     def values(self, records: Array) -> Array:
         return self.analysed(self.encoding.decode(records, self.stored_samples))
@@ -94,7 +95,8 @@ class RawVariables:
     @cached_property
     def packed_kernels(self) -> PackedKernels | None:
         """The kernels for a working set that is held as records; None if numbers are better."""
-        if self.space.n < tuning.TALL or self.space.strata is not None:
+        is_short = self.space.n < tuning.TALL and not self.is_a_panel
+        if is_short or self.space.strata is not None:
             return None
         return self.encoding.packed_kernels(self.stored_samples, len(self.matrix), np.float64)
 

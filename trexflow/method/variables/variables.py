@@ -6,6 +6,7 @@ product with a raw column, divided by that column's scale, is its product with t
 
 from collections.abc import Callable, Iterator
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, Self
 
@@ -18,7 +19,7 @@ from trexflow.compute.records import HeldSpan, Matrix, read
 from trexflow.method.variables.products import ProductMemory, Products, StoredProducts
 from trexflow.method.variables.rounded import Rounded, RoundedProducts
 from trexflow.method.variables.space import norms
-from trexflow.method.variables.summaries import KEPT, MEAN, OUTSIDE, SCALE, STATUS, RawVariables
+from trexflow.method.variables.summaries import KEPT, MASKED, MEAN, SCALE, STATUS, RawVariables
 
 _READ_ENTRIES = 1 << 20  # enough to repay mapping a file
 
@@ -57,8 +58,8 @@ class Variables:
     def within(self, span: range) -> Self:
         """The variables of this span alone. They keep their ids."""
         part = copy(self)
-        part.span, part.p, part.memory = span, len(self.kept(span)), None
-        part.summaries = HeldSpan(self.summaries, span)
+        part.span, part.summaries, part.memory = span, HeldSpan(self.summaries, span), None
+        part.p = len(part.kept(span))
         return part
 
     def only(self, ids: Ids) -> Self:
@@ -66,7 +67,7 @@ class Variables:
         part = self.within(range(ids[0], ids[-1] + 1))
         if part.p > len(ids):
             summaries = read(part.summaries, part.span).copy()
-            summaries[np.setdiff1d(part.kept(part.span), ids) - ids[0], STATUS] = OUTSIDE
+            summaries[np.setdiff1d(part.kept(part.span), ids) - ids[0], STATUS] = MASKED
             part.summaries, part.p = HeldSpan(self.summaries, part.span, summaries), len(ids)
         return part
 
@@ -197,6 +198,35 @@ class Variables:
     def shrinkage(self, span: range) -> Floats | float:
         """Lower bounds on the lengths that `columns` divides by, over the stored scales."""
         return 1.0
+
+
+@dataclass(frozen=True)
+class MaskedSummaries:
+    """Summaries by which only some of the kept variables seem to be. All keep their indices."""
+
+    summaries: Matrix
+    are_masked: Array  # for each variable
+
+    def __len__(self) -> int:
+        return len(self.summaries)
+
+    @property
+    def stride(self) -> int:
+        return self.summaries.stride
+
+    def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
+        for first, rows in self.summaries.chunks(span):
+            yield first, self._marked(rows, self.are_masked[first : first + len(rows)])
+
+    def take(self, ids: Ids) -> Array:
+        return self._marked(self.summaries.take(ids), self.are_masked[ids])
+
+    @staticmethod
+    def _marked(rows: Array, are_masked: Array) -> Array:
+        if are_masked.any():
+            rows = rows.copy()
+            rows[are_masked & (rows[:, STATUS] >= KEPT), STATUS] = MASKED
+        return rows
 
 
 class HeldVariables(Variables):

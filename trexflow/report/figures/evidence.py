@@ -65,6 +65,7 @@ class Evidence:
 
     def drawings(self) -> dict[str, Drawing]:
         model = "its own t-test" if self._run["heritability"] is None else "the mixed model's test"
+        model = "the study's own test" if self._prepared.statistics else model
         drawings = {
             "manhattan": Drawing(
                 "Evidence along the genome" if self.genome else "Evidence for each variable",

@@ -21,7 +21,9 @@ _MOST_VALUES = 4  # of a lead that has a curve for each
 
 
 def against_y(run: Document, prepared: StoredData) -> dict[str, Drawing]:
-    found = {}
+    found: dict[str, Drawing] = {}
+    if prepared.statistics:
+        return found
     for number, signal in enumerate(run["signals"] or [], 1):
         title = f"Signal {number}: {label(signal['name'])}"
         if SurvivalTrait.accepts(prepared.samples.y):

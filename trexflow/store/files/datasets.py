@@ -11,6 +11,7 @@ from trexflow.compute.arrays import Array
 from trexflow.compute.encodings import ENCODINGS
 from trexflow.readers.base import Labels, cells_of
 from trexflow.readers.names import name_key
+from trexflow.store.files.feather import File
 from trexflow.store.files.folders import Folder, StoredMatrix
 
 VALUES, VARIABLES, SAMPLES = "values", "variables", "samples"
@@ -123,9 +124,13 @@ class Dataset(Labelled):
         for number in range(len(self.folder.series[VARIABLES])):
             yield number * self.matrix.stride, self.folder.open(VARIABLES, number).lists(*wanted)
 
+    def label_files(self) -> Iterator[File]:
+        """The variables' labels in order, for work on millions at once."""
+        return (self.folder.open(VARIABLES, i) for i in range(len(self.folder.series[VARIABLES])))
+
     def chromosomes(self) -> list[str]:
         """Their names, as they first appear."""
-        files = (self.folder.open(VARIABLES, i) for i in range(len(self.folder.series[VARIABLES])))
+        files = self.label_files()
         return list(dict.fromkeys(name for file in files for name in file.distinct("chromosome")))
 
     def cells(self, record: int) -> list[str]:

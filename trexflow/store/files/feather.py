@@ -102,6 +102,10 @@ class File:
         dtype = np.dtype(f"<{kind}{column.type.byte_width}")
         return np.frombuffer(column.buffers()[1] or b"", dtype, len(column)).reshape(shape)
 
+    def column(self, name: str) -> Any:
+        """As Arrow's own array."""
+        return self._batch.column(name)
+
     def lists(self, *wanted: str) -> dict[str, list[Any]]:
         """Read those of these columns that the file has; or all of them."""
         names = [name for name in self._batch.schema.names if name in wanted or not wanted]

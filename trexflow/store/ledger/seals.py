@@ -9,6 +9,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -24,16 +25,20 @@ _MODULUS = 1 << 256
 def canonical(table: sa.Table, row: Mapping[str, Any], skipped: str = schema.UNSEALED) -> bytes:
     """A row's bytes, the same before it is written and after it is read from either database."""
     values = {
-        column.name: value
-        for column in table.c
-        if not column.info.get(skipped)
-        and (value := _as_stored(column, row.get(column.name))) is not None
+        name: value
+        for name, column in _columns(table, skipped)
+        if (value := _as_stored(column, row.get(name))) is not None
     }
     return json.dumps([table.name, sorted(values.items())], default=repr).encode()
 
 
+@cache
+def _columns(table: sa.Table, skipped: str) -> list[tuple[str, sa.Column[Any]]]:
+    return [(str(column.name), column) for column in table.c if not column.info.get(skipped)]
+
+
 def _as_stored(column: sa.Column[Any], value: Any) -> Any:
-    if not isinstance(value, Real):
+    if value is None or isinstance(value, str) or not isinstance(value, (float, int, Real)):
         return value
     if isinstance(column.type, sa.Double):
         return None if math.isnan(value) else float(value) + 0.0  # SQLite has no NaN and no -0

@@ -1,6 +1,7 @@
 """What a config may say. docs/config.md describes each key."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -96,6 +97,43 @@ class BlockSource(Source):
         return (self.column,) if self.column else ()
 
 
+def _as_count_or_column(value: Any) -> Any:
+    if not re.fullmatch(r"-?[\d,_]+(\.\d*)?(e\+?\d+)?", text := str(value).lower()):
+        return value
+    if not 10 <= (count := float(re.sub("[,_]", "", text))) <= 1e9:
+        raise ValueError("should be the study's number of samples, or the name of their column")
+    return count
+
+
+class SummarySource(settings.Section):
+    """Summary statistics. The keys after `n` name columns, where the format doesn't."""
+
+    file: Text
+    n: Annotated[float | Text | None, BeforeValidator(_as_count_or_column)] = None
+    name: Text | None = None
+    chromosome: Text | None = None
+    position: Text | None = None
+    effect_allele: Text | None = None
+    other_allele: Text | None = None
+    z: Text | None = None
+    beta: Text | None = None
+    ratio: Text | None = None
+    se: Text | None = None
+    low: Text | None = None
+    high: Text | None = None
+    p: Text | None = None
+    neg_log10_p: Text | None = None
+    frequency: Text | None = None
+    separator: Separator | None = None
+    increasing: bool = False  # whether each effect allele was chosen as the one that raises y
+
+
+_OF_INDIVIDUALS = (
+    "y", "covariates", "blocks", "kinship", "pcs", "relatedness", "prune", "transform",
+    "adjust_for", "curves", "odd_samples", "simulate",
+)  # fmt: skip
+
+
 class Filter(Limits):
     keep: Texts = ()
     remove: Texts = ()
@@ -146,6 +184,7 @@ class Simulate(settings.Section):
 class Data(Analysis):
     x: Texts = ()
     y: Annotated[ResponseSource | None, BeforeValidator(values.as_file_section)] = None
+    summary: Annotated[SummarySource | None, BeforeValidator(values.as_file_section)] = None
     covariates: Annotated[
         tuple[CovariateSource, ...], BeforeValidator(values.as_file_sections)
     ] = ()
@@ -170,6 +209,13 @@ class Data(Analysis):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
+        if key := next(
+            (key for key in _OF_INDIVIDUALS if self.summary and getattr(self, key)), None
+        ):
+            raise ValueError(
+                f"{key} needs the study's individuals, and data.summary has only their statistics. "
+                "Remove one of the two"
+            )
         if self.simulate and (self.x or self.y or self.covariates):
             raise ValueError("simulate makes x and y itself, so remove it or the files")
         if self.simulate and self.filter and (self.filter.lists or self.filter.regions):
@@ -212,6 +258,10 @@ class Data(Analysis):
         changes: dict[str, Any] = {"x": x, "y": self.y and placed(self.y)}
         changes["covariates"] = tuple(map(placed, self.covariates))
         changes["blocks"] = self.blocks and placed(self.blocks)
+        if self.summary:
+            changes["summary"] = self.summary.model_copy(
+                update={"file": absolute(self.summary.file)}
+            )
         changes["kinship"] = tuple(map(absolute, self.kinship))
         changes["sample_file"] = self.sample_file and absolute(self.sample_file)
         if self.filter:
@@ -345,6 +395,27 @@ class Config(settings.Section):
         values = config.as_json()
         values["data"]["y"]["traits"] = True
         return validated(values)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _summaries_are_greedy(cls, values: Any, validated: Callable[[Any], Self]) -> Self:
+        config = validated(values)
+        if not config.data.summary:
+            return config
+        needed = {"solver": "greedy", "dummies": "lazy", "version": max(config.selector.version, 3)}
+        wrong = [key for key, value in needed.items() if getattr(config.selector, key) != value]
+        for key in set(wrong) & config.selector.model_fields_set:
+            raise ValueError(
+                f"selector.{key}: {getattr(config.selector, key)} needs the study's individuals. "
+                f"With data.summary, set selector.{key}: {needed[key]}"
+            )
+        if config.study and (config.study.responses or config.study.classes):
+            raise ValueError(
+                "study.responses needs the study's individuals. For several files of statistics, "
+                "list them in study.grid, under data.summary.file"
+            )
+        values = config.as_json()
+        return validated(values | {"selector": values["selector"] | needed}) if wrong else config
 
     @model_validator(mode="after")
     def _version_has_these_keys(self) -> Self:

@@ -17,6 +17,7 @@ from trexflow.workflow.config.keys import Config
 LARGEST_FILE = 1_000_000  # bytes
 DEEPEST_NESTING = 20
 MOST_VALUES = 200_000  # with aliases expanded
+_NAME_A_FILE = "y", "covariates", "groups", "summary"  # sections that may be only that name
 
 Keys = tuple[str, ...]
 
@@ -70,7 +71,7 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
                         "instead."
                     )
                 section[parent] = next(iter(sources), None)
-            if isinstance(section.get(parent), str) and parent in ("y", "covariates", "groups"):
+            if isinstance(section.get(parent), str) and parent in _NAME_A_FILE:
                 section[parent] = {"file": section[parent]}
             elif not isinstance(section.get(parent), dict):
                 section[parent] = {}

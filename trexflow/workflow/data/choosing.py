@@ -13,6 +13,7 @@ from trexflow.workflow.config.keys import Config, Data
 from trexflow.workflow.data.samples.join import SampleJoin
 from trexflow.workflow.data.sources.cache import FileCache
 from trexflow.workflow.data.sources.outline import Unknown
+from trexflow.workflow.data.summaries.matching import open_summary
 from trexflow.workflow.data.variables.filters import VariableFilter
 from trexflow.workflow.data.variables.groups import groups_of
 
@@ -33,6 +34,8 @@ def dry_run(
 
     Returns how many variables lists and regions leave; None if there are none, or it is unknown.
     """
+    if config.data.summary:
+        log.add(*open_summary(config.data, log).notes)
     with suppress(Unknown):
         samples = join_and_filter(x, config.data, config.selector.method, cache, needs_y, log)
         if samples.chosen is not None:

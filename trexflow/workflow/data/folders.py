@@ -12,6 +12,7 @@ from trexflow.compute.budget import Budget
 from trexflow.compute.parallel import Progress
 from trexflow.method.mixed_model.low_rank import Components
 from trexflow.method.mixed_model.relatives import Pairs, Relatives, Stack
+from trexflow.method.summary.statistics import Statistics
 from trexflow.method.variables.recoding import Recoding
 from trexflow.problem.analysed import Summaries
 from trexflow.problem.ancestry import Pieces
@@ -25,7 +26,7 @@ from trexflow.store.files.folders import Draft, Folder, StoredMatrix
 Series = dict[str, dict[str, Any]]  # each file's columns
 SUMMARIES, _SAMPLES, _GROUPS, _GROUP_NAMES = "summaries", "samples", "groups", "names"
 _VECTORS, _PAIRS, _MEMBERS, _BLOCKS, _ANCESTRY = "vectors", "pairs", "members", "blocks", "ancestry"
-_SIZES, _TRAITS, _TRAIT_LABELS = "sizes", "traits", "places"
+_SIZES, _TRAITS, _TRAIT_LABELS, _STATISTICS = "sizes", "traits", "places", "statistics"
 _TRAIT_ENTRIES = 1 << 20  # in a file
 # The fields of `Samples` that have a file of their own, unless they are None.
 _ARRAYS = ("listed", "chosen", "blocks", "strata")
@@ -93,6 +94,9 @@ def seal_samples(draft: Draft, samples: Samples, traits: Iterator[Trait] | None 
             "fills_with_minima": recoding.fills_with_minima,
             "sizes": recoding.sizes.shape,
         }
+    if statistics := samples.statistics:
+        series[_STATISTICS] = statistics._asdict()
+        facts["ratio"] = series[_STATISTICS].pop("ratio")
     if traits is None:
         return seal(draft, series, facts)
     facts["records_per_file"] = size = 1 + _TRAIT_ENTRIES // len(samples.rows)
@@ -111,6 +115,11 @@ def _write_traits(draft: Draft, traits: Iterator[Trait], size: int) -> dict[str,
     return labels
 
 
+def _read_statistics(folder: Folder) -> Statistics:
+    arrays = map(folder.open(_STATISTICS).array, Statistics._fields[:-1])
+    return Statistics._make([*arrays, folder.facts["ratio"]])
+
+
 def read_samples(folder: Folder) -> Samples:
     file, facts = folder.open(_SAMPLES), folder.facts
     covariates = file.array("covariates").T.copy() if facts["has_covariates"] else None
@@ -126,6 +135,8 @@ def read_samples(folder: Folder) -> Samples:
     if _TRAITS in folder.series:
         names, chromosomes, starts = folder.open(_TRAIT_LABELS).lists().values()
         more["traits"] = Traits(names, chromosomes, starts, StoredMatrix(folder, _TRAITS))
+    if _STATISTICS in folder.series:
+        more["statistics"] = _read_statistics(folder)
     if "names" in facts:
         more["names"] = Names(**facts["names"])
     if recoding := facts.get("recoding"):

@@ -22,7 +22,7 @@ from trexflow.errors import InputError, a_few, counted
 from trexflow.method.mixed_model.relatives import Pairs
 from trexflow.method.spec.versions import Version
 from trexflow.notes import Note
-from trexflow.problem.analysed import Summaries
+from trexflow.problem.analysed import Analysed, Summaries
 from trexflow.problem.ancestry import ComponentSearch, RelativeSearch
 from trexflow.problem.builder import prepare
 from trexflow.problem.checks import checked
@@ -72,6 +72,7 @@ from trexflow.workflow.data.sources.inputs import (
     key_of_all_x,
     paths_of,
 )
+from trexflow.workflow.data.summaries.matching import matched_statistics
 from trexflow.workflow.data.variables.rounding import build_rounded, rounding_key
 from trexflow.workflow.messages import Reporter
 
@@ -262,7 +263,9 @@ class Importer:
         keys = self.data.model_dump(exclude={"pcs", "relatedness_rank"})
         keys["version"] = [asdict(self.version), __version__]  # as a release may add a check
         recipe = {"dataset": dataset.digest, "data": keys, "files": sorted(self.inputs)}
-        return recipe_key(SAMPLES, recipe | {"y": needs_y or self.data.y is not None})
+        return recipe_key(
+            SAMPLES, recipe | {"y": needs_y or bool(self.data.y or self.data.summary)}
+        )
 
     def _join(self, dataset: Dataset, draft: Draft, needs_y: bool) -> Built:
         data, log = self.data, self._log()
@@ -277,6 +280,11 @@ class Importer:
         with hashing(files, draft) as digests:
             samples = join_and_filter(dataset, data, self.version, self.cache, needs_y, log)
             samples = checked(dataset, samples, data, self.version, log)
+            if data.summary:
+                raw = Analysed(dataset, Samples(samples.rows, samples.y)).raw
+                threads, progress = self.budget.scan_threads, self.reporter.progress
+                statistics = matched_statistics(dataset, raw, data, threads, progress, log)
+                samples = replace(samples, statistics=statistics)
             traits = None
             if data.has_many_traits:
                 traits = analysed_traits(data, dataset.samples(), dataset.n, samples.rows, log)

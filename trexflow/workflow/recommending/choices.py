@@ -24,6 +24,7 @@ from trexflow.readers.names import (
     is_id_name,
     may_name_ids,
 )
+from trexflow.readers.summaries.statistics import is_summary_file
 from trexflow.readers.traits import is_trait_file
 from trexflow.workflow.config.keys import ResponseSource
 from trexflow.workflow.data.samples.intervals import START, refuse_intervals
@@ -38,6 +39,7 @@ from trexflow.workflow.recommending.draft import Draft
 from trexflow.workflow.recommending.endpoints import find_endpoints, states
 from trexflow.workflow.recommending.genotypes import choose_for_genotypes
 from trexflow.workflow.recommending.outcome import Outcome, OutcomeFinder, Reading, SeveralReadings
+from trexflow.workflow.recommending.summaries import choose_for_summaries
 from trexflow.workflow.recommending.tables import choose_for_a_table
 from trexflow.workflow.recommending.traits import SKEWED, choose_for_traits
 
@@ -52,6 +54,8 @@ class Given(NamedTuple):
     y: str | None
     reading: Reading
     covariates: str | None
+    summary: str | None = None
+    n: str | None = None
 
 
 class Recommendation(NamedTuple):
@@ -66,6 +70,14 @@ def recommend(given: Given, folder: Path) -> Recommendation:
     if given.y and not (Path(given.y).exists() or Path(given.y).suffix or reading.names):
         reading = reading._replace(column=given.y)
         given = given._replace(y=None, reading=reading)
+    if given.y and not (given.summary or reading.names) and is_summary_file(Path(given.y)):
+        given = given._replace(y=None, summary=given.y)
+    if given.summary and (given.y or reading.names or given.covariates):
+        raise InputError(
+            "summary statistics take the place of y and any covariates. Leave those out."
+        )
+    if given.n and not given.summary:
+        raise InputError("--n is for summary statistics. Name their file in --summary.")
     if bool(reading.time) != bool(reading.event) or (reading.time and reading.column):
         raise InputError("give --time together with --event, and then no --column.")
     try:
@@ -101,7 +113,9 @@ class _Adviser:
         draft = self._draft
         list_inputs(draft.config().data)
         given = self._given
-        if given.y and not given.reading.names and is_trait_file(Path(given.y)):
+        if given.summary:
+            choose_for_summaries(draft, given.summary, given.n, self._x())
+        elif given.y and not given.reading.names and is_trait_file(Path(given.y)):
             self._choose_traits(given.y)
         else:
             self._choose_columns()
@@ -118,7 +132,9 @@ class _Adviser:
             choose_for_a_table(draft, reader, x.count())
         draft.choose("selector.fdr", 0.1, "the share of false discoveries that you accept")
         draft.choose("selector.solver", "greedy", f"made for correlated or heavy-tailed {what}")
-        if x.count() >= constants.FEWEST_DUMMIES:
+        if given.summary:
+            draft.choose("selector.dummies", "lazy", "the only kind that needs no individuals")
+        elif x.count() >= constants.FEWEST_DUMMIES:
             draft.choose("selector.dummies", "lazy", f"much the fastest kind, with so many {what}")
         if x.n >= _MANY_SAMPLES:
             draft.choose("compute.memory", "4GB", "with so many samples, less would be slower")

@@ -36,6 +36,8 @@ def choose_for_genotypes(draft: Draft, x: OutlinedX, readers: list[Reader]) -> N
     if reader.ploidy == 2:
         draft.choose("data.filter", limits, f"{reason}; lower maf to keep rare variants")
         _warn_if_most_would_go(draft, reader, first, limits)
+    if draft.get("data.summary"):
+        return
     if draft.get("study.cis"):
         draft.suggest("data.relatedness", "loco", "if some samples are relatives; it is slower")
         return

@@ -133,7 +133,7 @@ class Job(Reporter):
         catalogue = self.store.catalogue
         prepared = StoredData.open(catalogue, self.run).with_rounded_copy(catalogue, self.run)
         if self.run["n"] is None:
-            n, p = prepared.raw.space.n, prepared.variables.p
+            n, p = prepared.n, prepared.variables.p
             with self.attempt.transaction() as transaction:
                 transaction.update(schema.runs, {"n": n, "p": p})
             self.note(f"Analysing {counted(n, 'sample')} and {counted(p, 'variable')}.")

@@ -1,6 +1,8 @@
 """`check`: the realised FDR and power with known signals planted in the user's own variables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from trexflow.workflow.studies.dispatch import is_large, side_by_side, together
 from trexflow.workflow.studies.planting import Planter, without
 from trexflow.workflow.studies.scenarios import SCENARIOS
 from trexflow.workflow.studies.scores import Outcome, score, score_by_tags
+from trexflow.workflow.studies.summary_trials import SUMMARY_SCENARIOS, PlantedSummaries
 from trexflow.workflow.studies.trials import Trial, Work, complete, solve
 
 
@@ -42,22 +45,43 @@ def trials_of(store: Store, run: Row, budget: Budget) -> list[Trial]:
 
 
 def _trials(prepared: StoredData, config: Config, budget: Budget) -> list[Trial]:
-    plan, variables, y = config.check or Check(), prepared.variables, prepared.samples.y
+    plan, variables = config.check or Check(), prepared.variables
     if plan.active > variables.p:
         raise InputError(
             f"{plan.active} signals can't be planted in {variables.p} variables. Lower --active."
         )
+    work_of = (
+        _of_summaries(prepared, config, budget)
+        if prepared.statistics
+        else _of_individuals(prepared, config, budget)
+    )
+    seeds = (stream_key(config.selector.seed, "check", i + 1) for i in range(plan.trials))
+    works = (work_of(config.selector.model_copy(update={"seed": seed})) for seed in seeds)
+    return [Trial(1, number, {}, work) for number, work in enumerate(works, 1)]
+
+
+def _of_individuals(
+    prepared: StoredData, config: Config, budget: Budget
+) -> Callable[[Selector], Work]:
+    plan, y = config.check or Check(), prepared.samples.y
     own_y, genotypes = trait_of(y) if np.ptp(y) else None, prepared.x.genotypes
     doubts = confounders_of(prepared, config, budget), truer_forms_of(prepared, config)
-    planter = Planter(variables, plan, own_y, genotypes, prepared.samples.blocks, *doubts)
+    planter = Planter(prepared.variables, plan, own_y, genotypes, prepared.samples.blocks, *doubts)
     scenarios = _scenarios(planter, config.data)
-    trials = []
-    for number in range(1, plan.trials + 1):
-        seed = stream_key(config.selector.seed, "check", number)
-        settings = config.selector.model_copy(update={"seed": seed})
-        work = _Planted(budget, None, planter, prepared, config.data, scenarios, settings)
-        trials.append(Trial(1, number, {}, work))
-    return trials
+    return partial(_Planted, budget, None, planter, prepared, config.data, scenarios)
+
+
+def _of_summaries(
+    prepared: StoredData, config: Config, budget: Budget
+) -> Callable[[Selector], Work]:
+    plan = config.check or Check()
+    for name in set(plan.scenarios) - set(SUMMARY_SCENARIOS):
+        raise InputError(
+            f"the scenario {name} needs the study's individuals. With data.summary, "
+            f"check.scenarios may have {' and '.join(SUMMARY_SCENARIOS)}."
+        )
+    scenarios = [name for name in SUMMARY_SCENARIOS if name in (plan.scenarios or SCENARIOS)]
+    return partial(PlantedSummaries, budget, None, prepared, config.data, plan, scenarios)
 
 
 def _scenarios(planter: Planter, data: Data) -> list[str]:

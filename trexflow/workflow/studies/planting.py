@@ -1,17 +1,16 @@
 """Made-up responses with known causes among the user's own variables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from trexflow.compute import streams, tuning
-from trexflow.compute.arrays import NO_IDS, Array, Floats, Ids, batches
-from trexflow.compute.records import Matrix
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, batches
 from trexflow.method.responses import trait_of
 from trexflow.method.responses.base import Trait
-from trexflow.method.variables.summaries import EMPTY, KEPT, STATUS
-from trexflow.method.variables.variables import Variables
+from trexflow.method.variables.summaries import KEPT, STATUS
+from trexflow.method.variables.variables import MaskedSummaries, Variables
 from trexflow.readers.simulated import add_noise, choose_true
 from trexflow.workflow.config.keys import Check
 
@@ -105,35 +104,10 @@ class Planter:
 def without(variables: Variables, hidden: Ids) -> Variables:
     """The variables as if some had never been measured. All keep their indices."""
     were_kept = int((variables.summaries.take(hidden)[:, STATUS] == KEPT).sum())
-    return Variables(variables.raw, _Hiding(variables.summaries, hidden), variables.p - were_kept)
-
-
-@dataclass(frozen=True)
-class _Hiding:
-    """Summaries, by which some variables seem to have no values."""
-
-    summaries: Matrix
-    hidden: Ids
-
-    def __len__(self) -> int:
-        return len(self.summaries)
-
-    @property
-    def stride(self) -> int:
-        return self.summaries.stride
-
-    def chunks(self, span: range) -> Iterator[tuple[int, Array]]:
-        for first, rows in self.summaries.chunks(span):
-            yield first, self._marked(rows, first + np.arange(len(rows)))
-
-    def take(self, ids: Ids) -> Array:
-        return self._marked(self.summaries.take(ids), ids)
-
-    def _marked(self, rows: Array, ids: Ids) -> Array:
-        if (is_hidden := np.isin(ids, self.hidden)).any():
-            rows = rows.copy()
-            rows[is_hidden, STATUS] = EMPTY
-        return rows
+    are_hidden = np.zeros(len(variables.span), bool)
+    are_hidden[hidden] = True
+    summaries = MaskedSummaries(variables.summaries, are_hidden)
+    return Variables(variables.raw, summaries, variables.p - were_kept)
 
 
 def _normals(seed: int, purpose: str, count: int) -> Floats:

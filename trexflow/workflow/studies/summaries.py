@@ -109,6 +109,11 @@ _LIMITS = {
     "of your y, if the config has one. It can't show what happens when a cause was never measured, "
     "when a confounder is missing from the covariates, or when effects interact.",
 }
+_LIMITS_OF_A_PANEL = (
+    "The check makes up z-scores from the panel, with causes in threes and z from 6 to 25 times "
+    "the root of the SNR. Their LD errs as much as the panel's size makes it. It can't show a "
+    "panel of another ancestry, wrong alleles, causes that the panel lacks, or confounding."
+)
 _LIMITS_WITH_HIDDEN_CAUSES = (
     "The check plants additive effects of your variables, and makes the result like your y, if the "
     "config has one. A hidden cause stands for one that was never measured, but is like those that "
@@ -139,6 +144,8 @@ def judge(config: Row, means: dict[str, Row], trials: int, finished: bool) -> di
         if trials < _FEW_TRIALS:
             verdict += f" With fewer than {_FEW_TRIALS} trials, this is only a first look."
     limits = _LIMITS[config["check"].get("version", 1)]
+    if config["data"].get("summary"):
+        limits = _LIMITS_OF_A_PANEL
     return document | {
         "scenarios": scenarios,
         "holds": holds,
@@ -217,7 +224,9 @@ def _advice(failing: set[str], config: Row) -> list[str]:
         return list(dict.fromkeys(advice))
     version = VERSIONS[version_of(selector)]
     is_old = not version.allows_for_variance
-    if selector["screen"]:
+    if data.get("summary"):
+        advice.append("a larger panel, or data.filter.maf")
+    elif selector["screen"]:
         advice.append("no selector.screen, which aims at no target")
     elif not SOLVER_KINDS[selector["solver"]].is_robust and failing != {"background"}:
         advice.append("selector.solver: greedy")

@@ -80,6 +80,8 @@ class _Follow(Task[_Steps]):
         return _Steps(stretches, columns, signs, levels)
 
     def _events(self, number: int) -> list[Event]:
+        if (own := self._open.stretches.own_steps(number, self._floor)) is not None:
+            return [Event(*step) for step in own]
         real = RealPath(self._open(number), Monitor())
         while True:
             events = real.path.events[: real.path.proven]

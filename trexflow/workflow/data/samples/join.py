@@ -129,6 +129,8 @@ class SampleJoin:
     def _response_columns(self, needs_y: bool) -> list[Column]:
         """The columns that `data.y` names; or else its file's only one, or x's own phenotype."""
         source = self._data.y
+        if self._data.summary:
+            return []
         if source and source.time and not source.event:
             raise InputError(
                 "data.y.time needs the column that says whether each time is an event or is "

@@ -62,6 +62,8 @@ def paths_of(data: Data) -> Iterator[tuple[Path, str, Path | None]]:
         if source.file:
             role = "y" if source is data.y else "blocks" if source is data.blocks else "covariates"
             yield Path(source.file), role, None
+    if data.summary:
+        yield Path(data.summary.file), "summary", None
     for name in map(Path, data.kinship):
         for path in kinship_files(name):
             yield path, "kinship", None if path == name else name

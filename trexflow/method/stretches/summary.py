@@ -1,0 +1,167 @@
+"""Stretches of summary statistics. A panel's far-apart variants are correlated only by chance."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trexflow.compute.arrays import NO_IDS, Floats, Ids, NamedArrays
+from trexflow.compute.budget import SCAN_THREAD_BYTES
+from trexflow.compute.parallel import Sweeper, Task
+from trexflow.method.stretches.base import Step, Stretches, part_of
+from trexflow.method.stretches.polygenic import cut
+from trexflow.method.summary.block import Block
+from trexflow.method.summary.statistics import Mismatch, SummaryProblem
+from trexflow.method.summary.steps import screen, steps
+from trexflow.method.variables.local_panels import panel_class
+
+_MOST_NAMED = 1000  # of the variants that are set aside
+_FEWEST_QUIET = 10  # stretches, to measure the inflation in
+_MEDIAN_Z = 0.6744898
+
+
+class _Screened(NamedTuple):
+    """The variants that were set aside, and each stretch that shows a mismatch."""
+
+    set_aside: Ids = NO_IDS
+    measured: Ids = NO_IDS
+    strengths: Floats = np.empty(0)
+    of_any: Floats = np.empty(0)
+    of_close: Floats = np.empty(0)
+
+
+def spans_of(problem: SummaryProblem) -> list[range]:
+    """Cut each chromosome where no z-score is clear."""
+    statistics, version = problem.statistics, problem.version
+    loud = np.flatnonzero(np.abs(statistics.z) >= version.clear_z)
+    edges = [0, *statistics.starts_of_chromosomes()[1:].tolist(), len(statistics.z)]
+    return [
+        span
+        for start, stop in pairwise(edges)
+        for span in cut(range(start, stop), statistics.positions[start:stop], loud, version)
+    ]
+
+
+class SummaryStretches(Stretches):
+    """Only a stretch with a clear z-score ever needs its LD."""
+
+    whole: SummaryProblem
+
+    def __init__(self, whole: SummaryProblem, sweeper: Sweeper, saved: NamedArrays) -> None:
+        sizes = np.nan_to_num(np.abs(whole.statistics.z), nan=-1)
+        self.whole, self.spans = (
+            whole,
+            [s for s in spans_of(whole) if sizes[s.start : s.stop].max() >= 0],
+        )
+        self._peaks = [
+            span.start + int(sizes[span.start : span.stop].argmax()) for span in self.spans
+        ]
+        self._screened, self._mismatches = _Screened(), dict[int, Mismatch]()
+        self.shared = Mismatch()
+        loud = np.flatnonzero(sizes[self._peaks] >= whole.version.clear_z).tolist()
+        self.expected_leads = 2 * len(loud)
+        if loud and "set_aside" not in saved:
+            task = _Screen(self, loud)
+            saved.update(
+                sweeper.sweep("Trying the panel", "screen", task, range(len(loud)), 8)._asdict()
+            )
+        self._screened = _Screened(
+            **{name: saved[name] for name in _Screened._fields if name in saved}
+        )
+        self._share_mismatch()
+
+    def _share_mismatch(self) -> None:
+        """One locus shows it only roughly. So each has the median, unless its own is far worse."""
+        found, version = self._screened, self.whole.version
+        if not len(found.measured):
+            return
+        own = version.mismatch_margin * np.array([found.of_any, found.of_close])
+        usual = 1 / found.strengths + 1 / self.whole.variables.space.n  # a residual's variance
+        shared = np.median(own, axis=1)
+        shared[0] -= version.shared_by_chance * np.median(usual) / len(usual) ** 0.5
+        shared = np.maximum(shared, 0)
+        own -= version.mismatch_by_chance * np.outer([1, version.least_left], usual)
+        self.shared = Mismatch(*shared.tolist())
+        for number, each in zip(found.measured.tolist(), np.maximum(own.T, shared), strict=True):
+            self._mismatches[number] = Mismatch(*each.tolist())
+
+    @property
+    def bytes_for_one(self) -> int:
+        return SCAN_THREAD_BYTES
+
+    def problem(self, number: int) -> SummaryProblem:
+        part = self.of_chromosome(span := self.spans[number])
+        aside = self._screened.set_aside
+        if len(aside := aside[slice(*aside.searchsorted([span.start, span.stop]))]):
+            part = replace(
+                part, variables=part.variables.only(np.setdiff1d(part.variables.kept(span), aside))
+            )
+        return replace(part, mismatch=self._mismatches.get(number, self.shared))
+
+    def of_chromosome(self, span: range) -> SummaryProblem:
+        z, n = (each[span.start : span.stop] for each in self.whole.statistics[:2])
+        squares = z.astype(np.float64) ** 2
+        explained = float(np.nanmax(squares / (squares + n), initial=0))
+        most = self.whole.version.most_explained
+        return replace(part_of(self.whole, span), explained=min(explained, most))
+
+    def block(self, number: int) -> Block:
+        variables = (problem := self.problem(number)).variables
+        return Block(problem, panel_class(variables)(variables, variables.kept(variables.span)))
+
+    def own_steps(self, number: int, floor: float) -> list[Step]:
+        peak, level = self._peaks[number], self._level
+        z = float(self.whole.statistics.z[peak])
+        if level(z) < floor and abs(z) < self.whole.version.clear_z:
+            return [(peak, 1 if z > 0 else -1, level(z))]
+        found, block = [], self.block(number)
+        for row, score in steps(block):
+            found.append((int(block.panel.ids[row]), 1 if score > 0 else -1, level(score)))
+            if level(score) < floor:
+                break
+        return found
+
+    def _level(self, z: float) -> float:
+        return float(self.whole.correlation_of(np.array(abs(z))))
+
+    def diagnostics(self, leads: Ids) -> dict[str, Any]:
+        whole, aside = self.whole, self._screened.set_aside
+        assert whole.genome
+        strongest = aside[np.argsort(-np.abs(whole.statistics.z[aside]), kind="stable")]
+        found = {
+            "panel": whole.variables.space.n,
+            "mismatch": [round(each, 6) for each in self.shared],
+            "set_aside": len(aside),
+            "set_aside_names": whole.genome.labels.names(strongest[:_MOST_NAMED]),
+        }
+        return found | self._inflation({self.number_of(lead) for lead in leads.tolist()})
+
+    def _inflation(self, with_signals: set[int]) -> dict[str, float]:
+        """The median χ² over its null value, in the stretches that have no signal."""
+        quiet = [span for number, span in enumerate(self.spans) if number not in with_signals]
+        if len(quiet) < _FEWEST_QUIET:
+            return {}
+        samples = (self.whole.statistics.z[s.start : s.stop : 1 + len(s) // 500] for s in quiet)
+        sizes = [np.abs(z[~np.isnan(z)]) for z in samples]
+        factors = [(np.median(own) / _MEDIAN_Z) ** 2 for own in sizes if len(own)] or [1]
+        factor = (np.median(np.concatenate([*sizes, [_MEDIAN_Z]])) / _MEDIAN_Z) ** 2
+        error = np.std(factors) / len(factors) ** 0.5
+        return {"z_inflation": round(float(factor), 4), "z_inflation_se": round(float(error), 4)}
+
+
+class _Screen(Task[_Screened]):
+    findings = _Screened
+
+    def __init__(self, stretches: SummaryStretches, numbers: list[int]) -> None:
+        self._stretches, self._numbers = stretches, numbers
+
+    def __call__(self, span: range) -> _Screened:
+        aside, rows = [NO_IDS], []
+        for number in self._numbers[span.start : span.stop]:
+            found = screen(block := self._stretches.block(number))
+            if not found.are_set_aside.all():
+                aside.append(block.panel.ids[found.are_set_aside])
+            rows += [(number, found.strength, *found.mismatch)] if found.strength else []
+        numbers, *measures = np.reshape(rows, (-1, 4)).T.copy()
+        return _Screened(np.concatenate(aside), numbers.astype(np.int64), *measures)

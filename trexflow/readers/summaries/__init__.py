@@ -1,0 +1,1 @@
+"""Summary statistics of a GWAS, as the tools write them."""

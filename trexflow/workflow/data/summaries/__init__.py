@@ -1,0 +1,1 @@
+"""Summary statistics, matched to the variants of a panel."""
