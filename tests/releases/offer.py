@@ -107,11 +107,16 @@ def commands():
     }
 
 
+def _within(section, key):
+    """A section that excludes another, as `data.summary` does y, is None."""
+    return section and section[key]
+
+
 def config_defaults():
     simulated = Config.model_validate({"data": {"simulate": {}}}).as_json()
     values = Config.model_validate(_EVERY_SECTION).as_json()
     values["data"]["simulate"] = simulated["data"]["simulate"]
-    found = {".".join(key): reduce(dict.get, key, values) for key in all_keys(Config)}
+    found = {".".join(key): reduce(_within, key, values) for key in all_keys(Config)}
     return {key: value for key, value in found.items() if not isinstance(value, dict)}
 
 
