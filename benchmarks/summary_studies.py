@@ -28,6 +28,7 @@ class Design(NamedTuple):
     flipped: float = 0
     least_maf: float = 0.05  # of a cause
     has_causes: bool = True
+    is_long: bool = False  # one region alone, whose causes have tags far away
 
 
 _FEW, _FOREIGN = slice(COHORT, COHORT + 500), COHORT + OTHERS
@@ -40,11 +41,12 @@ DESIGNS = (
     Design("500 others; causes of any frequency", _FEW, least_maf=0),
     Design("500 others; no cause", _FEW, has_causes=False),
     Design("500, half of them of that population", slice(_FOREIGN - 250, _FOREIGN + 250)),
+    Design("500 others; a region of 10 Mb", _FEW, is_long=True),
 )
 
 
 def write_region(folder, number):
-    """The variants with a MAF above 1% in the cohort."""
+    """The variants with a MAF above 1% in the cohort. The last region is long, and thinned."""
     import msprime
 
     history, seed = msprime.Demography(), {"random_seed": number + 1}
@@ -53,11 +55,12 @@ def write_region(folder, number):
     generations = -2 * _POPULATION * np.log1p(-FST)
     history.add_population_split(generations, derived=["own", "other"], ancestral="both")
     people = {"own": COHORT + OTHERS, "other": FOREIGNERS}
+    length, mutations = (10 * LENGTH, 3e-9) if number == REGIONS else (LENGTH, 1.25e-8)
     trees = msprime.sim_ancestry(
-        people, demography=history, sequence_length=LENGTH, recombination_rate=1e-8, **seed
+        people, demography=history, sequence_length=length, recombination_rate=1e-8, **seed
     )
     counts, positions = [], []
-    for variant in msprime.sim_mutations(trees, 1.25e-8, model="binary", **seed).variants():
+    for variant in msprime.sim_mutations(trees, mutations, model="binary", **seed).variants():
         if abs(variant.genotypes[: 2 * COHORT].mean() - 0.5) < 0.49:
             counts.append((variant.genotypes[::2] + variant.genotypes[1::2]).astype(np.int8))
             positions.append(int(variant.site.position) + 1)
@@ -71,6 +74,7 @@ class Study:
     def __init__(self, folder, design, trial):
         rng = np.random.default_rng(trial)
         numbers = rng.choice(REGIONS, IN_A_TRIAL, replace=False).tolist()
+        numbers = [REGIONS] if design.is_long else numbers
         regions = [np.load(folder / f"counts-{number}.npy", "r") for number in numbers]
         self.places = [
             (chromosome, position)
@@ -193,7 +197,7 @@ def print_rates(design, method, outcomes):
 def _table(methods, _, pool):
     print_header("panel", "method", "trials", "signals", "loci", "median set", "warned", "seconds")
     with tempfile.TemporaryDirectory() as scratch:
-        list(pool.map(partial(write_region, folder := Path(scratch)), range(REGIONS)))
+        list(pool.map(partial(write_region, folder := Path(scratch)), range(REGIONS, -1, -1)))
         found = []
         for design, name, method in methods:
             found.append(list(pool.map(partial(method, folder, design), range(TRIALS))))

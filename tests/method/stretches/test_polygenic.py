@@ -10,11 +10,17 @@ from helpers import change_version, genome
 from scipy import stats
 
 import trexflow as package
+from trexflow.api.groups import places_of
+from trexflow.compute.records import ArrayMatrix
 from trexflow.method.dummies.lazy import Lazy
+from trexflow.method.genome import Chromosome
 from trexflow.method.solvers.greedy.arrivals import StillArrivals
 from trexflow.method.spec.versions import NEWEST, VERSIONS
 from trexflow.method.stretches.polygenic import cut
 from trexflow.method.variables.space import Space
+from trexflow.problem.analysed import Analysed
+from trexflow.problem.samples import Samples
+from trexflow.problem.source import UnstoredVariables
 from trexflow.workflow.runs import job, recorder, records
 
 SELECTOR = {"solver": "greedy", "dummies": "lazy", "experiments": 4}
@@ -118,7 +124,10 @@ def test_a_genome_that_is_out_of_order_is_analysed_as_one(monkeypatch):
 
 
 def cuts_of(loud, positions):
-    spans = cut(range(len(positions)), positions, loud, VERSIONS[NEWEST])
+    labels = places_of([(1, at) for at in positions], len(positions))
+    x = UnstoredVariables(ArrayMatrix(np.zeros((len(positions), 9))), 9, labels=labels)
+    places = Analysed(x, Samples(np.arange(9), np.zeros(9))).genome
+    spans = cut(places, Chromosome("1", range(len(positions))), loud, VERSIONS[NEWEST])
     assert [j for span in spans for j in span] == list(range(len(positions)))
     return [span.start for span in spans[1:]]
 

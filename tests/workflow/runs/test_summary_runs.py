@@ -8,6 +8,8 @@ import yaml
 from commands import as_json, bed_data, config, finish, refusal, spawn, sql, trexflow
 from summaries import (
     CAUSES,
+    EACH,
+    OTHERS,
     PANEL,
     PLACES,
     SELECTOR,
@@ -22,6 +24,9 @@ from summaries import (
 )
 
 import trexflow as package
+from trexflow.method.spec.versions import NEWEST, VERSIONS
+from trexflow.method.summary.spans import spans_of
+from trexflow.method.summary.statistics import Statistics
 
 
 def test_a_panel_of_others_finds_each_cause_once():
@@ -59,6 +64,36 @@ def test_a_cause_of_half_the_variance_keeps_its_effect_and_hides_no_other():
         (95, pytest.approx(0.3, abs=0.1)),
     ]
     assert result["warnings"] == []
+
+
+def test_regions_far_apart_on_one_chromosome_are_as_if_each_had_its_own():
+    expected = as_json("run", written())
+    bed_data(OTHERS, Y[:PANEL], places := [(1, 11_000_000 * c + at) for c, at in PLACES])
+    table = statistics()
+    table[["chromosome", "base_pair_location"]] = places
+    result = as_json("run", written(table))
+    assert result["diagnostics"]["stretches"] == 3
+    assert [s["p_value"] for s in result["signals"]] == [s["p_value"] for s in expected["signals"]]
+
+
+def test_a_very_strong_cause_raises_the_bar_some_megabases_away():
+    bed_data(OTHERS, Y[:PANEL], places := [(1, 3_000_000 * c + at) for c, at in PLACES])
+    table = statistics()
+    table[["chromosome", "base_pair_location"]] = places
+    (far,) = [s for s in as_json("run", written(table))["signals"] if s["index"] == EACH + 64]
+    z = table.beta / table.standard_error
+    assert far["se"] / table.standard_error[EACH + 64] == pytest.approx(
+        (1 + 0.002 * z[33] ** 2 / 3.06) ** 0.5, rel=0.01
+    )
+
+
+def test_a_long_run_of_signals_is_cut_at_its_widest_gap():
+    positions = 10_000 * np.arange(1, 2000)
+    z = np.where((positions > 5e6) & (positions < 13e6), 9.0, 0)
+    z[800:830] = z[900:950] = 0
+    given = Statistics(z, z, z, np.zeros(len(z)), positions, None)
+    starts = [positions[span.start] for span in spans_of(given, VERSIONS[NEWEST])]
+    assert [round(at / 1e6, 1) for at in starts] == [0, 2, 4, 9.3, 14, 16, 18]
 
 
 def test_a_cause_with_a_lower_n_is_still_one_signal():

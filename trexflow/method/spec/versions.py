@@ -118,6 +118,10 @@ class Version:
     clear_z: float = 4.0  # from which a variant is tried against its neighbours, and isn't cut at
     near_tie: float = 0.5  # twice the log odds, within which the lead stays the better measured
     most_explained: float = 0.1  # of y, that lowers the residual variance; a wrong N shows more
+    longest_run: int = 5_000_000  # base pairs of clear z-scores, beyond which it is cut
+    least_gap: int = 200_000  # between two of them, for such a cut
+    faint_ld: float = 0.002  # the mean r² at 1 Mb, as in a population of 12,500. It falls as 1/d
+    faint_ld_reach: int = 10_000_000
     ordinary_z: float = 2.5  # a residual that fits
     telling_strength: float = 100.0  # of the leads, as a χ², from which a panel's errors show
     steps_for_mismatch: int = 3

@@ -32,7 +32,7 @@ class PolygenicStretches(Stretches):
         assert genome
         followers = pruned_for(variables, pilot.loud.tolist()).values()
         loud = np.unique(np.concatenate([pilot.loud, *followers]).astype(np.int64))
-        spans = (_cut_chromosome(genome, each, loud, whole.version) for each in genome.chromosomes)
+        spans = (cut(genome, each, loud, whole.version) for each in genome.chromosomes)
         super().__init__(whole, [span for own in spans for span in own])
         self.expected_leads, self._pilot, self._small = len(pilot.leads), pilot, small
         self._chromosomes = [each.span for each in genome.chromosomes]
@@ -83,21 +83,14 @@ def _among(ids: Ids, span: range) -> slice:
     return slice(*ids.searchsorted([span.start, span.stop]))
 
 
-def _cut_chromosome(
-    genome: Genome, chromosome: Chromosome, loud: Ids, version: Version
-) -> list[range]:
-    name, span = chromosome
-    positions = np.array(genome.positions_of(ids_of(span)))
-    return [span] if name == UNPLACED else cut(span, positions, loud, version)
-
-
-def cut(span: range, positions: Ids, loud: Ids, version: Version) -> list[range]:
+def cut(genome: Genome, chromosome: Chromosome, loud: Ids, version: Version) -> list[range]:
     """Cut a chromosome where it is quietest, so that no signal's LD runs across a cut.
 
     One whose variants aren't in order stays whole, and so does any part with no quiet place.
     """
+    span, positions = chromosome.span, np.array(genome.positions_of(ids_of(chromosome.span)))
     known = positions[positions > 0]
-    if 2 * len(known) < len(span) or (np.diff(known) < 0).any():
+    if chromosome.name == UNPLACED or 2 * len(known) < len(span) or (np.diff(known) < 0).any():
         return [span]
     in_a_window = len(span) * version.stretch_length // max(int(np.ptp(known)), 1)
     size = max(version.stretch_variables, in_a_window)

@@ -1,7 +1,6 @@
 """Stretches of summary statistics. A panel's far-apart variants are correlated only by chance."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ from trexflow.compute.arrays import NO_IDS, Floats, Ids, NamedArrays
 from trexflow.compute.budget import SCAN_THREAD_BYTES
 from trexflow.compute.parallel import Sweeper, Task
 from trexflow.method.stretches.base import Step, Stretches, part_of
-from trexflow.method.stretches.polygenic import cut
 from trexflow.method.summary.block import Block
+from trexflow.method.summary.spans import spans_of, variances_from_afar
 from trexflow.method.summary.statistics import Mismatch, SummaryProblem
 from trexflow.method.summary.steps import screen, steps
 from trexflow.method.variables.local_panels import panel_class
@@ -31,18 +30,6 @@ class _Screened(NamedTuple):
     of_close: Floats = np.empty(0)
 
 
-def spans_of(problem: SummaryProblem) -> list[range]:
-    """Cut each chromosome where no z-score is clear."""
-    statistics, version = problem.statistics, problem.version
-    loud = np.flatnonzero(np.abs(statistics.z) >= version.clear_z)
-    edges = [0, *statistics.starts_of_chromosomes()[1:].tolist(), len(statistics.z)]
-    return [
-        span
-        for start, stop in pairwise(edges)
-        for span in cut(range(start, stop), statistics.positions[start:stop], loud, version)
-    ]
-
-
 class SummaryStretches(Stretches):
     """Only a stretch with a clear z-score ever needs its LD."""
 
@@ -50,13 +37,10 @@ class SummaryStretches(Stretches):
 
     def __init__(self, whole: SummaryProblem, sweeper: Sweeper, saved: NamedArrays) -> None:
         sizes = np.nan_to_num(np.abs(whole.statistics.z), nan=-1)
-        self.whole, self.spans = (
-            whole,
-            [s for s in spans_of(whole) if sizes[s.start : s.stop].max() >= 0],
-        )
-        self._peaks = [
-            span.start + int(sizes[span.start : span.stop].argmax()) for span in self.spans
-        ]
+        self.whole, self.spans = whole, spans_of(whole.statistics, whole.version)
+        peaks = [span.start + sizes[span.start : span.stop].argmax() for span in self.spans]
+        self._peaks = np.array(peaks)
+        self._from_afar = variances_from_afar(whole.statistics, self._peaks, whole.version)
         self._screened, self._mismatches = _Screened(), dict[int, Mismatch]()
         self.shared = Mismatch()
         loud = np.flatnonzero(sizes[self._peaks] >= whole.version.clear_z).tolist()
@@ -97,7 +81,8 @@ class SummaryStretches(Stretches):
             part = replace(
                 part, variables=part.variables.only(np.setdiff1d(part.variables.kept(span), aside))
             )
-        return replace(part, mismatch=self._mismatches.get(number, self.shared))
+        mismatch = self._mismatches.get(number, self.shared)
+        return replace(part, mismatch=mismatch, from_afar=float(self._from_afar[number]))
 
     def of_chromosome(self, span: range) -> SummaryProblem:
         z, n = (each[span.start : span.stop] for each in self.whole.statistics[:2])
@@ -111,10 +96,11 @@ class SummaryStretches(Stretches):
         return Block(problem, panel_class(variables)(variables, variables.kept(variables.span)))
 
     def own_steps(self, number: int, floor: float) -> list[Step]:
-        peak, level = self._peaks[number], self._level
+        peak, level = int(self._peaks[number]), self._level
         z = float(self.whole.statistics.z[peak])
-        if level(z) < floor and abs(z) < self.whole.version.clear_z:
-            return [(peak, 1 if z > 0 else -1, level(z))]
+        first = level(z / (1 + self._from_afar[number]) ** 0.5)
+        if first < floor and abs(z) < self.whole.version.clear_z:
+            return [(peak, 1 if z > 0 else -1, first)]
         found, block = [], self.block(number)
         for row, score in steps(block):
             found.append((int(block.panel.ids[row]), 1 if score > 0 else -1, level(score)))

@@ -21,7 +21,7 @@ class Block:
 
     def __init__(self, problem: SummaryProblem, panel: Panel) -> None:
         self.panel, self.version, self.mismatch = panel, problem.version, problem.mismatch
-        self.size = problem.variables.space.n
+        self.size, self.from_afar = problem.variables.space.n, problem.from_afar
         self.z, self.shortfalls = problem.scores(panel.ids), problem.shortfalls(panel.ids)
         frequencies = np.clip(
             problem.variables.summaries.take(panel.ids)[:, MEAN] / 2, 1e-6, 1 - 1e-6
@@ -48,7 +48,11 @@ class Beside:
 
     @cached_property
     def noise(self) -> Floats:
-        """The variance that the study's own sampling gives. A smaller N is part of a greater."""
+        """The variance that the study's own LD would leave."""
+        return self._by_sampling() + self.block.from_afar * self.left
+
+    def _by_sampling(self) -> Floats:
+        """A smaller N is taken to be part of a greater."""
         shortfalls, unseen = self.block.shortfalls, 2 / self.block.size  # recombinants
         if not np.ptp(shortfalls):
             return (self.left + unseen * bool(len(self.rows))) * shortfalls

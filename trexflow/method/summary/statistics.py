@@ -69,6 +69,7 @@ class SummaryProblem(Problem):
     statistics: Statistics
     scale: Scale
     mismatch: Mismatch = Mismatch()  # if this is a stretch
+    from_afar: float = 0.0  # the variance that other stretches' causes add to its z-scores
     explained: float = 0.0  # a share of y's variance, by a stretch's strongest variant
     can_be_scanned: ClassVar[bool] = False
 

@@ -8,7 +8,7 @@ from trexflow.compute import streams
 from trexflow.compute.arrays import NO_IDS, Array, Ids
 from trexflow.compute.parallel import Pool
 from trexflow.method.spec.settings import Selector
-from trexflow.method.stretches.summary import spans_of
+from trexflow.method.summary.spans import spans_of
 from trexflow.method.summary.statistics import Scale, SummaryProblem
 from trexflow.method.variables.variables import ExactProducts, Variables
 from trexflow.readers.simulated import choose_true
@@ -67,7 +67,7 @@ def _made_up(problem: SummaryProblem, causes: Ids, snr: float, key: int) -> Arra
     )
     effects = np.where(signs < 0.5, -1, 1) * snr**0.5 * _WEAKEST * (_STRONGEST / _WEAKEST) ** sizes
     z = np.full(len(problem.statistics.z), np.nan, np.float32)
-    for number, span in enumerate(spans_of(problem)):
+    for number, span in enumerate(spans_of(problem.statistics, problem.version)):
         own = (causes >= span.start) & (causes < span.stop)
         columns = variables.columns(causes[own])
         signal = effects[own] / (columns**2 @ weights) @ columns * weights
