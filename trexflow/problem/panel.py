@@ -17,7 +17,7 @@ _FEWEST_TO_JUDGE = 100  # variants
 _STRAY = 0.005  # a share on the other strand, which errors explain
 _TELLING = 0.1  # a frequency this far from a half shows the strand
 _CONTRARY = 0.02  # a share of such frequencies that point to the other strand
-_OTHER_ANCESTRY = 0.02  # Fst: about twice the greatest within Europe
+_OTHER_ANCESTRY = 0.01  # Fst: about the greatest within Europe
 
 
 class Aligned(NamedTuple):
@@ -97,7 +97,7 @@ def _are_comparable(given: Array, in_panel: Floats, samples: int, name: str, log
     if fst > _OTHER_ANCESTRY:
         log.warn(
             f"The panel seems to be of another ancestry than the study: their allele frequencies "
-            f"have an Fst of {fst:.2f}. Further signals in a locus are then less sure. Count loci, "
+            f"have an Fst of {fst:.2g}. Further signals in a locus are then less sure. Count loci, "
             "or use a panel of the study's ancestry."
         )
     return True

@@ -115,10 +115,11 @@ def _sentences(run: Document, version: str, names: Names | None) -> Iterator[str
             f"Of these, {sum(v['confirmed'] for v in run['selected']):,} remained after backward "
             "elimination in a least-squares refit, a heuristic with no error guarantee."
         )
-    if stretches := (run["diagnostics"] or {}).get("stretches"):
+    if (stretches := (run["diagnostics"] or {}).get("stretches", 0)) > 1:
+        beside = "" if "panel" in run["diagnostics"] else "each beside what the others explained, "
         yield (
-            f"The genome was analysed in {stretches:,} stretches, each beside what the others "
-            "explained, with one path and one threshold for all."
+            f"The genome was analysed in {stretches:,} stretches, {beside}with one path and one "
+            "threshold for all."
         )
     if run["signals"] is not None:
         yield (

@@ -39,10 +39,10 @@ def _summaries(run: Document, data: Document) -> Iterator[str]:
         return
     size = run["diagnostics"]["panel"]
     yield (
-        f"The data were summary statistics, with LD from a panel of {size:,} "
-        "people. Conditional tests allowed for the panel's size, for its fitted mismatch, and for "
-        "each variant's sample size. Variants with fewer than ten minor alleles in the panel were "
-        "left out."
+        f"The data were summary statistics, with LD from a panel of {size:,} people. In place of "
+        "tail-adjusted correlations, conditional z-scores were used. They allowed for the panel's "
+        "size, for its fitted mismatch, and for each variant's sample size. Variants with fewer "
+        "than ten minor alleles in the panel were left out."
     )
     if count := run["diagnostics"]["set_aside"]:
         yield f"We set aside {counted(count, 'variant')} whose z-scores contradicted their LD."

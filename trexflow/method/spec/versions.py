@@ -128,7 +128,7 @@ class Version:
     linked_to_the_leads: float = 0.15  # the correlation of the variants that it is measured on
     mismatch_margin: float = 3.0  # times what is measured, as those steps absorb some
     mismatch_by_chance: float = 6.0  # times a residual's usual variance, in one locus
-    shared_by_chance: float = 2.5  # the same for their median, over the root of their number
+    shared_by_chance: float = 4.0  # the same for their median, over the root of their number
 
     # Components, and the mixed model.
     exact_samples: int = 3000  # up to here G fits in memory, and every eigenvector is found
