@@ -58,10 +58,8 @@ def single_test_models(
 def _as_given(problem: SummaryProblem) -> Iterator[Tests]:
     variables, statistics = problem.variables, problem.statistics
     for span in split(variables.span, tuning.SUMMARIES_AT_ONCE):
-        z, errors = (
-            statistics.z[ids := variables.kept(span)].astype(float),
-            problem.standard_errors(ids),
-        )
+        ids = variables.kept(span)
+        z, errors = statistics.z[ids].astype(float), problem.standard_errors(ids)
         evidence = 0.0 - (scipy.special.log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10)
         means, samples = variables.summaries.take(ids)[:, MEAN], statistics.n[ids].round()
         yield Tests(ids, z * errors, errors, evidence, means, samples.astype(np.int64))

@@ -67,10 +67,8 @@ def stranded(aligned: Aligned, in_panel: Floats, samples: int, name: str, log: D
     strands = aligned.are_on_the_other_strand[~in_doubt]
     is_one_strand = len(strands) >= _FEWEST_TO_JUDGE and strands.mean() <= _STRAY
     if is_one_strand and is_contrary.sum() <= _CONTRARY * is_telling.sum():
-        signs, how = (
-            np.where(is_contrary, 0, 1),
-            "are taken as they are, as the rest show one strand",
-        )
+        signs = np.where(is_contrary, 0, 1)
+        how = "are taken as they are, as the rest show one strand"
     else:
         signs = np.select([~in_doubt, is_contrary, is_telling], [1, -1, 1], 0)
         how = "are stranded by their frequencies"

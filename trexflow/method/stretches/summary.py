@@ -46,13 +46,10 @@ class SummaryStretches(Stretches):
         loud = np.flatnonzero(sizes[self._peaks] >= whole.version.clear_z).tolist()
         self.expected_leads = 2 * len(loud)
         if loud and "set_aside" not in saved:
-            task = _Screen(self, loud)
-            saved.update(
-                sweeper.sweep("Trying the panel", "screen", task, range(len(loud)), 8)._asdict()
-            )
-        self._screened = _Screened(
-            **{name: saved[name] for name in _Screened._fields if name in saved}
-        )
+            task, span = _Screen(self, loud), range(len(loud))
+            saved.update(sweeper.sweep("Trying the panel", "screen", task, span, 8)._asdict())
+        if loud:
+            self._screened = _Screened._make(saved[name] for name in _Screened._fields)
         self._share_mismatch()
 
     def _share_mismatch(self) -> None:
@@ -78,9 +75,8 @@ class SummaryStretches(Stretches):
         part = self.of_chromosome(span := self.spans[number])
         aside = self._screened.set_aside
         if len(aside := aside[slice(*aside.searchsorted([span.start, span.stop]))]):
-            part = replace(
-                part, variables=part.variables.only(np.setdiff1d(part.variables.kept(span), aside))
-            )
+            ids = np.setdiff1d(part.variables.kept(span), aside)
+            part = replace(part, variables=part.variables.only(ids))
         mismatch = self._mismatches.get(number, self.shared)
         return replace(part, mismatch=mismatch, from_afar=float(self._from_afar[number]))
 

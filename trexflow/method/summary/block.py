@@ -23,9 +23,8 @@ class Block:
         self.panel, self.version, self.mismatch = panel, problem.version, problem.mismatch
         self.size, self.from_afar = problem.variables.space.n, problem.from_afar
         self.z, self.shortfalls = problem.scores(panel.ids), problem.shortfalls(panel.ids)
-        frequencies = np.clip(
-            problem.variables.summaries.take(panel.ids)[:, MEAN] / 2, 1e-6, 1 - 1e-6
-        )
+        means = problem.variables.summaries.take(panel.ids)[:, MEAN]
+        frequencies = np.clip(means / 2, 1e-6, 1 - 1e-6)
         self.skews = (1 - 2 * frequencies) / np.sqrt(2 * frequencies * (1 - frequencies))
 
     def beside(self, rows: list[int] | Ids, mismatch: Mismatch | None = None) -> "Beside":

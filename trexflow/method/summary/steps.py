@@ -47,10 +47,8 @@ def screen(block: Block) -> Screened:
     mismatch, allowed, strength = Mismatch(), Mismatch(), 0.0
     for _ in range(_MOST_TRIED):
         scores = np.where(are_aside, 0, beside.scores)
-        row, is_to_measure = (
-            _best(scores),
-            not strength and beside.strength >= version.telling_strength,
-        )
+        row = _best(scores)
+        is_to_measure = not strength and beside.strength >= version.telling_strength
         if is_to_measure and (len(leads) >= version.steps_for_mismatch or not scores[row]):
             mismatch, strength = _mismatch(beside), beside.strength
             allowed = Mismatch(*np.maximum(mismatch, 0).tolist())
@@ -92,13 +90,11 @@ def _mismatch(beside: Beside) -> Mismatch:
     """By medians, which a further signal or a wrong allele hardly moves. Either may be negative."""
     version, left, strength = beside.block.version, beside.left, beside.strength
     excess = (beside.residuals**2 / _MEDIAN_SQUARE - beside.by_chance) / strength
-    is_linked = (
-        beside.block.z - beside.residuals
-    ) ** 2 >= version.linked_to_the_leads**2 * strength
+    predicted = beside.block.z - beside.residuals
+    is_linked = predicted**2 >= version.linked_to_the_leads**2 * strength
     is_linked[beside.rows] = False
-    close, others = (
-        is_linked & side for side in (left < 2 * version.least_left, left >= 2 * version.least_left)
-    )
+    is_close = left < 2 * version.least_left
+    close, others = is_linked & is_close, is_linked & ~is_close
     of_close = _median(excess[close] / (1 - left[close]))
     of_any = _median((excess - max(of_close, 0) * (1 - left))[others] / left[others])
     return Mismatch(of_any, of_close)

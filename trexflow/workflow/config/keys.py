@@ -209,9 +209,7 @@ class Data(Analysis):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if key := next(
-            (key for key in _OF_INDIVIDUALS if self.summary and getattr(self, key)), None
-        ):
+        for key in (key for key in _OF_INDIVIDUALS if self.summary and getattr(self, key)):
             raise ValueError(
                 f"{key} needs the study's individuals, and data.summary has only their statistics. "
                 "Remove one of the two"

@@ -62,9 +62,8 @@ def _made_up(problem: SummaryProblem, causes: Ids, snr: float, key: int) -> Arra
     """The study's LD is that of a resample of the panel, so the panel errs as its size makes it."""
     variables, n = problem.variables, problem.variables.space.n
     weights = -np.log(streams.uniforms(streams.stream_key(key, "resample"), n))
-    sizes, signs = streams.uniforms(streams.stream_key(key, "effects"), 2 * len(causes)).reshape(
-        2, -1
-    )
+    draws = streams.uniforms(streams.stream_key(key, "effects"), 2 * len(causes))
+    sizes, signs = draws.reshape(2, -1)
     effects = np.where(signs < 0.5, -1, 1) * snr**0.5 * _WEAKEST * (_STRONGEST / _WEAKEST) ** sizes
     z = np.full(len(problem.statistics.z), np.nan, np.float32)
     for number, span in enumerate(spans_of(problem.statistics, problem.version)):

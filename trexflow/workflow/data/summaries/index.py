@@ -5,7 +5,7 @@ alleles, so that sorted files give nearly sorted keys, which are soon looked up.
 """
 
 import zlib
-from functools import partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from trexflow.readers.summaries.statistics import Rows, by_kind
 from trexflow.store.files.datasets import Dataset
 
 OUTSIDE, ABSENT, OTHER_ALLELES, REPEATED = range(-1, -5, -1)  # in place of a record
-_ALLELE_BITS = 22
+_ALLELE_BITS, _BEYOND = 22, 1 << 62
 
 
 def _code(allele: str) -> int:
@@ -34,10 +34,9 @@ def _complements(codes: Array) -> Array:
 
 
 def _keys(sites: Ids, first: Array, second: Array) -> Ids:
-    pairs = (first * second + first + second) * np.uint32(0x9E3779B1) >> np.uint32(
-        32 - _ALLELE_BITS
-    )
-    return sites << _ALLELE_BITS | pairs
+    """The alleles' hash is the same in either order."""
+    pairs = (first * second + first + second) * np.uint32(0x9E3779B1)
+    return sites << _ALLELE_BITS | pairs >> np.uint32(32 - _ALLELE_BITS)
 
 
 class Found(NamedTuple):
@@ -56,46 +55,39 @@ class PanelIndex:
                 f"with data.summary, x is the panel, and {x_name} lacks genotypes with positions "
                 "and alleles. Give it as PLINK, VCF or BGEN files."
             )
-        files, self._by_name = list(x.label_files()), by_name
-        self.positions = np.concatenate([file.array("position") for file in files])
-        numbers = {name: number for number, name in enumerate(x.chromosomes())}
-        named = np.concatenate(
-            [by_kind(f.column("chromosome"), numbers.get, np.int32) for f in files]
-        )
-        ends = np.zeros(len(numbers), np.int64)
-        np.maximum.at(ends, named, self.positions)
-        self._meaning = Karyotype.of(
-            species, dict(zip(numbers, ends.tolist(), strict=True))
-        ).meaning
-        self.numbers = {
-            self._meaning(name): numbers[name]
-            for name in reversed(numbers)
-            if not is_unplaced(name)
-        }
-        self.chromosomes = np.array([self._number(name) for name in numbers], np.int32)[named]
-        # The last entry is for a chromosome that the panel lacks.
-        self._starts, self._ends = (
-            np.full(len(ends) + 1, 1 << 62),
-            np.zeros(len(ends) + 1, np.int64),
-        )
-        is_placed = (self.positions > 0) & (self.chromosomes >= 0)
-        np.minimum.at(self._starts, self.chromosomes[is_placed], self.positions[is_placed])
-        np.maximum.at(self._ends, self.chromosomes[is_placed], self.positions[is_placed])
-        self._counted, other = (
-            np.concatenate([by_kind(file.column(label), _code, np.uint32) for file in files])
-            for label in ("counted_allele", "other_allele")
-        )
+        self._files, self._by_name = list(x.label_files()), by_name
+        self.positions = np.concatenate([file.array("position") for file in self._files])
+        self._place_chromosomes(x.chromosomes(), species)
+        self._counted = self._labels("counted_allele", _code, np.uint32)
+        self._other = self._labels("other_allele", _code, np.uint32)
         if by_name:
-            names = [file.column("name").cast(pa.large_binary()) for file in files]
+            names = [file.column("name").cast(pa.large_binary()) for file in self._files]
             self._names = pa.concat_arrays(names)
-        sites = (
-            self._sites_of_names(self._names)
-            if by_name
-            else self._sites(self.chromosomes, self.positions)
-        )
-        keys = _keys(np.where(is_placed, sites, -1), self._counted, other)
+            sites = self._sites_of_names(self._names)
+        else:
+            sites = self._sites(self.chromosomes, self.positions)
+        keys = _keys(np.where(self._are_placed, sites, -1), self._counted, self._other)
         self._order = np.argsort(keys, kind="stable")
-        self._keys, self._other = np.append(keys[self._order], [1 << 62, 1 << 62]), other
+        self._keys = np.append(keys[self._order], [_BEYOND, _BEYOND])
+
+    def _labels(self, label: str, function: Callable[[str], Any], dtype: type) -> Array:
+        return np.concatenate([by_kind(f.column(label), function, dtype) for f in self._files])
+
+    def _place_chromosomes(self, names: list[str], species: str | None) -> None:
+        """Number them, with one number for all spellings of one, and find how far each reaches."""
+        numbers = {name: number for number, name in enumerate(names)}
+        named, ends = self._labels("chromosome", numbers.get, np.int32), np.zeros(len(names), int)
+        np.maximum.at(ends, named, self.positions)
+        self._meaning = Karyotype.of(species, dict(zip(names, ends.tolist(), strict=True))).meaning
+        placed = [name for name in reversed(names) if not is_unplaced(name)]
+        self.numbers = {self._meaning(name): numbers[name] for name in placed}
+        self.chromosomes = np.array([self._number(name) for name in names], np.int32)[named]
+        self._are_placed = (self.positions > 0) & (self.chromosomes >= 0)
+        # The last entry is for a chromosome that the panel lacks.
+        self._starts, self._ends = np.full(len(names) + 1, _BEYOND), np.zeros(len(names) + 1, int)
+        places = self.chromosomes[self._are_placed], self.positions[self._are_placed]
+        np.minimum.at(self._starts, *places)
+        np.maximum.at(self._ends, *places)
 
     def _number(self, chromosome: str) -> int:
         return self.numbers.get(
@@ -103,13 +95,10 @@ class PanelIndex:
         )  # as pandas writes
 
     def _sites(self, chromosomes: Array, positions: Array) -> Ids:
-        is_within = (positions >= self._starts[chromosomes]) & (
-            positions <= self._ends[chromosomes]
-        )
+        starts, ends = self._starts[chromosomes], self._ends[chromosomes]
         offsets = np.cumsum(self._ends + 1) - self._ends - 1
-        return np.where(
-            is_within, offsets[chromosomes] + np.nan_to_num(positions).astype(np.int64), OUTSIDE
-        )
+        sites = offsets[chromosomes] + np.nan_to_num(positions).astype(np.int64)
+        return np.where((starts <= positions) & (positions <= ends), sites, OUTSIDE)
 
     def _sites_of_names(self, names: Any) -> Ids:
         import pyarrow.compute as pc
@@ -123,22 +112,17 @@ class PanelIndex:
         else:
             assert rows.positions is not None
             sites = self._sites(by_kind(rows.chromosomes, self._number, np.int32), rows.positions)
-        effect, other = map(
-            partial(by_kind, function=_code, dtype=np.uint32),
-            (rows.effect_alleles, rows.other_alleles),
-        )
-        records, are_palindromes = (
-            self._records(sites, effect, other),
-            _complements(effect) == other,
-        )
+        effect = by_kind(rows.effect_alleles, _code, np.uint32)
+        other = by_kind(rows.other_alleles, _code, np.uint32)
+        records = self._records(sites, effect, other)
+        are_palindromes = _complements(effect) == other
         again = np.flatnonzero(records == OTHER_ALLELES)
         effect[again], other[again] = _complements(effect[again]), _complements(other[again])
         records[again] = self._records(sites[again], effect[again], other[again])
         are_turned = np.zeros(len(records), bool)
         are_turned[again] = records[again] >= 0
-        return Found(
-            records, self._counted[np.maximum(records, 0)] != effect, are_turned, are_palindromes
-        )
+        are_swapped = self._counted[np.maximum(records, 0)] != effect
+        return Found(records, are_swapped, are_turned, are_palindromes)
 
     def _records(self, sites: Ids, effect: Array, other: Array) -> Ids:
         keys = _keys(sites, effect, other)
@@ -147,8 +131,6 @@ class PanelIndex:
         first, second = self._counted[records], self._other[records]
         is_same = (first == effect) & (second == other) | (first == other) & (second == effect)
         is_same &= self._keys[places] == keys
-        has_the_site = (self._keys[places] >> _ALLELE_BITS == sites) | (
-            self._keys[places - 1] >> _ALLELE_BITS == sites
-        )
+        has_the_site = (self._keys.take([places - 1, places]) >> _ALLELE_BITS == sites).any(axis=0)
         reasons = [sites < 0, is_same & (self._keys[places + 1] == keys), is_same, has_the_site]
         return np.select(reasons, [sites, REPEATED, records, OTHER_ALLELES], ABSENT)

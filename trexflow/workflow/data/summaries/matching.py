@@ -98,17 +98,15 @@ def matched_statistics(
     """`raw` has all of x's records, for the panel's samples."""
     file, losses, pool = open_summary(data, log), _Losses(), Threads(threads)
     panel = PanelIndex(x, data.species, not file.has_positions, log.x_name)
-    pieces = []
+    pieces, done = [], 0
     for rows, found in _found(file, panel, pool):
         pieces.append(_aligned(rows, found, losses))
-        progress(
-            "Reading summary statistics",
-            sum(losses.counts.values()) + sum(len(p.z) for p in pieces),
-            0,
-        )
+        done += len(rows.z)
+        progress("Reading summary statistics", done, 0)
     log.add(*file.notes)
     aligned = Aligned(*map(np.concatenate, zip(*pieces, strict=True)))
-    del pieces
+    chromosomes, positions = panel.chromosomes, panel.positions
+    del pieces, panel
     _require_overlap(file, x, len(aligned.z), losses, log)
     if not (data.summary and data.summary.increasing):
         _require_signs(file, aligned)
@@ -129,7 +127,7 @@ def matched_statistics(
     for column, values in ((z, aligned.z * signs), (n, aligned.n), (errors, aligned.errors)):
         column[records] = values[are_kept]
     _tell_of_the_panel(file, aligned, are_kept, x, z, log)
-    statistics = Statistics(z, n, errors, panel.chromosomes, panel.positions, file.ratio)
+    statistics = Statistics(z, n, errors, chromosomes, positions, file.ratio)
     _require_whole_chromosomes(statistics, x, log)
     return statistics
 
