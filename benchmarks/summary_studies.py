@@ -28,10 +28,12 @@ class Design(NamedTuple):
     flipped: float = 0
     least_maf: float = 0.05  # of a cause
     has_causes: bool = True
+    has_frequencies: bool = True  # without them, only LD can show that a panel is foreign
     is_long: bool = False  # one region alone, whose causes have tags far away
 
 
 _FEW, _FOREIGN = slice(COHORT, COHORT + 500), COHORT + OTHERS
+_MIXED = slice(_FOREIGN - 250, _FOREIGN + 250)
 DESIGNS = (
     Design("the cohort itself", slice(COHORT)),
     Design("5,000 others", slice(COHORT, _FOREIGN)),
@@ -40,7 +42,8 @@ DESIGNS = (
     Design("500 of another population", slice(_FOREIGN, None)),
     Design("500 others; causes of any frequency", _FEW, least_maf=0),
     Design("500 others; no cause", _FEW, has_causes=False),
-    Design("500, half of them of that population", slice(_FOREIGN - 250, _FOREIGN + 250)),
+    Design("500, half of them of that population", _MIXED),
+    Design("the same, with no frequencies in the file", _MIXED, has_frequencies=False),
     Design("500 others; a region of 10 Mb", _FEW, is_long=True),
 )
 
@@ -98,9 +101,9 @@ class Study:
             self.z[some] = _z_scores(self.cohort[some][:, typed], self.y[typed])
             self.n[some] = typed.sum()
         self.z[rng.random(len(self.z)) < design.flipped] *= -1
+        self.frequencies = self.cohort.mean(axis=1) / 2 + (0 if design.has_frequencies else np.nan)
 
     def write(self, folder):
-        """The statistics have no frequencies, so only LD can show that a panel is foreign."""
         codes = (6 - self.panel * (self.panel + 1)).view(np.uint8) >> 1
         packed = codes[:, 0::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
         (folder / "x.bed").write_bytes(b"\x6c\x1b\x01" + packed.tobytes())
@@ -108,9 +111,9 @@ class Study:
         (folder / "x.fam").write_text("".join(people))
         variants = (f"{c} v{j} 0 {at} A G\n" for j, (c, at) in enumerate(self.places))
         (folder / "x.bim").write_text("".join(variants))
-        rows = zip(self.places, self.z, self.n, strict=True)
-        lines = (f"{c} {at} A G {z:.5f} {n}\n" for (c, at), z, n in rows)
-        (folder / "z.txt").write_text("".join(["CHR BP A1 A2 Z N\n", *lines]))
+        rows = zip(self.places, self.z, self.n, self.frequencies, strict=True)
+        lines = (f"{c} {at} A G {z:.5f} {n} {f:.4f}\n" for (c, at), z, n, f in rows)
+        (folder / "z.txt").write_text("".join(["CHR BP A1 A2 Z N AF1\n", *lines]))
         return {"x": str(folder / "x.bed"), "summary": str(folder / "z.txt")}
 
 

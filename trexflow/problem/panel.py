@@ -54,14 +54,37 @@ def are_too_rare(frequencies: Floats, samples: int) -> Array:
     return ~(2 * samples * np.minimum(frequencies, 1 - frequencies) >= _FEWEST_COPIES - 1e-6)
 
 
-def stranded(aligned: Aligned, in_panel: Floats, samples: int, name: str, log: DataLog) -> Array:
+def fst_of(aligned: Aligned, in_panel: Floats, size: int, name: str, log: DataLog) -> float | None:
+    """Hudson's, between the study and a panel of this size; None if the file can't say."""
+    given = aligned.frequencies
+    some = np.flatnonzero(np.isfinite(given) & np.isfinite(in_panel) & ~aligned.are_palindromes)
+    given, in_panel = (each[some[:: 1 + len(some) // 100_000]] for each in (given, in_panel))
+    if len(some) < _FEWEST_TO_JUDGE // 5:
+        return None
+    if np.mean((given > 0.5) == (in_panel > 0.5)) < 0.7:
+        log.warn(
+            f"The allele frequencies of {name} don't follow the panel's, and were ignored. They "
+            "may be of the minor or the other allele. If the two columns of alleles are mixed up, "
+            "every effect has the wrong sign: name them in data.summary."
+        )
+        return None
+    apart = (given - in_panel) ** 2 - in_panel * (1 - in_panel) / (2 * size - 1)
+    fst = float(apart.mean() / np.mean(given * (1 - in_panel) + in_panel * (1 - given)))
+    if fst > _OTHER_ANCESTRY:
+        log.warn(
+            f"The panel seems to be of another ancestry than the study: their allele frequencies "
+            f"have an Fst of {fst:.2g}. Use a panel of the study's ancestry; or if the frequencies "
+            f"of {name} aren't the study's own, add frequency: none to data.summary."
+        )
+    return round(max(fst, 0), 6)
+
+
+def stranded(aligned: Aligned, in_panel: Floats, name: str, log: DataLog) -> Array:
     """Return 1 for each row that is right as it is, -1 to turn it, and 0 if that can't be told.
 
     Only A/T and C/G variants are in doubt. They are right if the others all show one strand.
     """
     given, in_doubt = aligned.frequencies, aligned.are_palindromes
-    if not _are_comparable(given[~in_doubt], in_panel[~in_doubt], samples, name, log):
-        given = np.full(len(given), np.nan)
     is_telling = (np.abs(given - 0.5) > _TELLING) & (np.abs(in_panel - 0.5) > _TELLING) & in_doubt
     is_contrary = is_telling & ((given > 0.5) != (in_panel > 0.5))
     strands = aligned.are_on_the_other_strand[~in_doubt]
@@ -75,27 +98,3 @@ def stranded(aligned: Aligned, in_panel: Floats, samples: int, name: str, log: D
     if count := int((in_doubt & (signs != 0)).sum()):
         log.note(f"{counted(count, 'A/T or C/G variant')} of {name} {how}.")
     return signs.astype(np.int8)
-
-
-def _are_comparable(given: Array, in_panel: Floats, samples: int, name: str, log: DataLog) -> bool:
-    """Whether the file's frequencies are those of its effect alleles. Warns of another ancestry."""
-    some = np.flatnonzero(np.isfinite(given) & np.isfinite(in_panel))
-    given, in_panel = (each[some[:: 1 + len(some) // 100_000]] for each in (given, in_panel))
-    if len(some) < _FEWEST_TO_JUDGE // 5:
-        return False
-    if np.mean((given > 0.5) == (in_panel > 0.5)) < 0.7:
-        log.warn(
-            f"The allele frequencies of {name} don't follow the panel's, and were ignored. They "
-            "may be of the minor or the other allele. If the two columns of alleles are mixed up, "
-            "every effect has the wrong sign: name them in data.summary."
-        )
-        return False
-    apart = (given - in_panel) ** 2 - in_panel * (1 - in_panel) / (2 * samples - 1)
-    fst = float(apart.mean() / np.mean(given * (1 - in_panel) + in_panel * (1 - given)))
-    if fst > _OTHER_ANCESTRY:
-        log.warn(
-            f"The panel seems to be of another ancestry than the study: their allele frequencies "
-            f"have an Fst of {fst:.2g}. Further signals in a locus are then less sure. Count loci, "
-            "or use a panel of the study's ancestry."
-        )
-    return True

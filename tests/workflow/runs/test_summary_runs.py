@@ -118,6 +118,16 @@ def test_a_panel_with_other_ld_is_warned_of():
     assert {group["chromosome"] for group in result["groups"]} == {"1", "2"}
 
 
+def test_other_frequencies_show_another_ancestry_and_widen_the_errors():
+    table = statistics()
+    table["effect_allele_frequency"] += np.resize([0.1, -0.1], len(table))
+    result = as_json("run", written(table))
+    fst = 0.1**2 / (2 * np.mean([0.2 * 0.8, 0.7 * 0.3]))
+    assert "another ancestry than the study" in result["warnings"][0]
+    assert result["diagnostics"]["mismatch"][0] == pytest.approx(1.5 * fst, rel=0.1)
+    assert as_json("run", written(table, frequency="none"))["warnings"] == []
+
+
 def test_inflated_statistics_are_warned_of():
     bed_data(X[:PANEL], Y[:PANEL], places := [(1 + j // 30, j + 1) for j in range(len(PLACES))])
     table = statistics(X, np.random.default_rng(0).normal(size=N)).drop(columns="p_value")

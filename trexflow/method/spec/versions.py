@@ -126,6 +126,7 @@ class Version:
     telling_strength: float = 100.0  # of the leads, as a χ², from which a panel's errors show
     steps_for_mismatch: int = 3
     linked_to_the_leads: float = 0.15  # the correlation of the variants that it is measured on
+    mismatch_by_fst: float = 1.5  # the least mismatch, as drift moves LD as it does frequencies
     mismatch_margin: float = 3.0  # times what is measured, as those steps absorb some
     mismatch_by_chance: float = 6.0  # times a residual's usual variance, in one locus
     shared_by_chance: float = 4.0  # the same for their median, over the root of their number

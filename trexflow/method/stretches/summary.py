@@ -42,7 +42,7 @@ class SummaryStretches(Stretches):
         self._peaks = np.array(peaks)
         self._from_afar = variances_from_afar(whole.statistics, self._peaks, whole.version)
         self._screened, self._mismatches = _Screened(), dict[int, Mismatch]()
-        self.shared = Mismatch()
+        self.shared = Mismatch(whole.version.mismatch_by_fst * whole.statistics.fst)
         loud = np.flatnonzero(sizes[self._peaks] >= whole.version.clear_z).tolist()
         self.expected_leads = 2 * len(loud)
         if loud and "set_aside" not in saved:
@@ -61,7 +61,7 @@ class SummaryStretches(Stretches):
         usual = 1 / found.strengths + 1 / self.whole.variables.space.n  # a residual's variance
         shared = np.median(own, axis=1)
         shared[0] -= version.shared_by_chance * np.median(usual) / len(usual) ** 0.5
-        shared = np.maximum(shared, 0)
+        shared = np.maximum(shared, self.shared)
         own -= version.mismatch_by_chance * np.outer([1, version.least_left], usual)
         self.shared = Mismatch(*shared.tolist())
         for number, each in zip(found.measured.tolist(), np.maximum(own.T, shared), strict=True):

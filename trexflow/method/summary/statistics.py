@@ -27,6 +27,7 @@ class Statistics(NamedTuple):
     chromosomes: Array  # as numbers
     positions: Array
     ratio: str | None  # such as "odds_ratio", if effects are logarithms of that
+    fst: float = 0.0  # between the study and the panel, as far as frequencies show it
 
     @property
     def greatest_n(self) -> int:
@@ -39,7 +40,7 @@ class Statistics(NamedTuple):
 
     def of(self, records: Ids) -> "Statistics":
         z, n, errors, chromosomes, positions = (each[records] for each in self[:5])
-        return Statistics(z, n, errors, chromosomes, positions, self.ratio)
+        return Statistics(z, n, errors, chromosomes, positions, self.ratio, self.fst)
 
 
 class Scale(NamedTuple):

@@ -27,6 +27,7 @@ Series = dict[str, dict[str, Any]]  # each file's columns
 SUMMARIES, _SAMPLES, _GROUPS, _GROUP_NAMES = "summaries", "samples", "groups", "names"
 _VECTORS, _PAIRS, _MEMBERS, _BLOCKS, _ANCESTRY = "vectors", "pairs", "members", "blocks", "ancestry"
 _SIZES, _TRAITS, _TRAIT_LABELS, _STATISTICS = "sizes", "traits", "places", "statistics"
+_OF_THE_STUDY = "ratio", "fst"  # the last fields of `Statistics`, which are no arrays
 _TRAIT_ENTRIES = 1 << 20  # in a file
 # The fields of `Samples` that have a file of their own, unless they are None.
 _ARRAYS = ("listed", "chosen", "blocks", "strata")
@@ -96,7 +97,7 @@ def seal_samples(draft: Draft, samples: Samples, traits: Iterator[Trait] | None 
         }
     if statistics := samples.statistics:
         series[_STATISTICS] = statistics._asdict()
-        facts["ratio"] = series[_STATISTICS].pop("ratio")
+        facts |= {name: series[_STATISTICS].pop(name) for name in _OF_THE_STUDY}
     if traits is None:
         return seal(draft, series, facts)
     facts["records_per_file"] = size = 1 + _TRAIT_ENTRIES // len(samples.rows)
@@ -116,8 +117,8 @@ def _write_traits(draft: Draft, traits: Iterator[Trait], size: int) -> dict[str,
 
 
 def _read_statistics(folder: Folder) -> Statistics:
-    arrays = map(folder.open(_STATISTICS).array, Statistics._fields[:-1])
-    return Statistics._make([*arrays, folder.facts["ratio"]])
+    arrays = map(folder.open(_STATISTICS).array, Statistics._fields[: -len(_OF_THE_STUDY)])
+    return Statistics._make([*arrays, *map(folder.facts.get, _OF_THE_STUDY)])
 
 
 def read_samples(folder: Folder) -> Samples:

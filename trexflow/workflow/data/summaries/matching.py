@@ -15,7 +15,7 @@ from trexflow.errors import InputError, a_few, counted
 from trexflow.method.summary.statistics import Statistics
 from trexflow.method.variables.summaries import RawVariables
 from trexflow.problem.log import DataLog
-from trexflow.problem.panel import Aligned, allele_frequencies, are_too_rare, stranded
+from trexflow.problem.panel import Aligned, allele_frequencies, are_too_rare, fst_of, stranded
 from trexflow.readers.summaries.formats import ROLES
 from trexflow.readers.summaries.statistics import Rows, SummaryFile
 from trexflow.store.files.datasets import Dataset
@@ -111,7 +111,10 @@ def matched_statistics(
     if not (data.summary and data.summary.increasing):
         _require_signs(file, aligned)
     frequencies = allele_frequencies(raw, pool, progress)
-    signs = stranded(aligned, frequencies[aligned.records], raw.space.n, file.path.name, log)
+    fst = fst_of(aligned, frequencies[aligned.records], raw.space.n, file.path.name, log)
+    if fst is None:
+        aligned.frequencies[:] = np.nan
+    signs = stranded(aligned, frequencies[aligned.records], file.path.name, log)
     are_kept = np.ones(len(signs), bool)
     for reason, are_lost in {
         index.REPEATED: np.bincount(aligned.records)[aligned.records] > 1,
@@ -127,7 +130,7 @@ def matched_statistics(
     for column, values in ((z, aligned.z * signs), (n, aligned.n), (errors, aligned.errors)):
         column[records] = values[are_kept]
     _tell_of_the_panel(file, aligned, are_kept, x, z, log)
-    statistics = Statistics(z, n, errors, chromosomes, positions, file.ratio)
+    statistics = Statistics(z, n, errors, chromosomes, positions, file.ratio, fst or 0.0)
     _require_whole_chromosomes(statistics, x, log)
     return statistics
 
