@@ -104,7 +104,7 @@ def test_every_column_of_every_table(kind, monkeypatch):
     assert unnoticed <= {"attempts.heartbeat_at", "identity", "identity.ledger_id"}
     assert shown() == before
     trexflow("verify", "last")
-    absent = {"run": {"trials", "study_cells"}}.get(kind)
+    absent = {"run": {"trials", "study_cells", "traits"}}.get(kind)
     assert absent is None or {table.name for table in set(schema.of_runs()) - edited} == absent
 
 

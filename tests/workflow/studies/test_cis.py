@@ -434,10 +434,17 @@ def test_a_mixed_model_serves_each_window(model):
 
 @pytest.mark.long
 def test_the_default_solver_serves_too():
-    study = as_json("study", written(selector={"solver": "lar", "dummies": "s1"}))
+    study = as_json("study", written(), "--set=selector={}")
     assert {n: len(t["signals"]) for n, t in by_name(study).items() if t["passes"]} == {
         name: len(own) for name, own in CAUSES.items()
     }
+
+
+@pytest.mark.long
+def test_lars_keeps_the_best_variant_and_says_that_it_cannot_reach_the_target():
+    trait = by_name(as_json("study", written(selector={"solver": "lar", "dummies": "s1"})))["a"]
+    assert [signal["index"] for signal in trait["signals"]] == CAUSES["a"]
+    assert f"too few dummies to reach a target of {100 * trait['fdr']:.3g}%" in trait["warnings"][0]
 
 
 def test_init_recognises_a_bed_of_traits():

@@ -388,10 +388,11 @@ class Config(settings.Section):
         if data.blocks or data.prune:
             fix = "; data.kinship can list relatives" if data.blocks else ""
             raise ValueError(f"study.cis takes no data.blocks or data.prune. Remove that key{fix}")
-        if y.traits:
-            return config
         values = config.as_json()
         values["data"]["y"]["traits"] = True
+        if "solver" not in config.selector.model_fields_set:  # LARS can't reach a trait's target
+            chosen = config.selector.model_dump(include={"dummies"}, exclude_unset=True)
+            values["selector"] |= {"solver": "greedy", "dummies": "lazy"} | chosen
         return validated(values)
 
     @model_validator(mode="wrap")

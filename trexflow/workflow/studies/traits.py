@@ -48,7 +48,9 @@ def _response(run: Row, row: Row, verdict: Row, share: float, kept: Row) -> Docu
     response |= {"n": run["n"], "p": row["variables"]}
     best = {"index": row["variable_index"]} | {key: row[key] for key in _OF_THE_BEST}
     response["best"] = best | {"p_value": row["best_p_value"]}
-    response |= selection_document(Record.of_trait(run, row, kept))
+    selector = run["config"]["selector"] | {"fdr": response["fdr"]}  # which its warnings quote
+    own = {**run, "config": run["config"] | {"selector": selector}}
+    response |= selection_document(Record.of_trait(own, row, kept))
     if not kept:  # its figure and its tests need the model that it was tested in
         response |= {"signals": []} | ({"variances": row["variances"]} if row["variances"] else {})
     return response
