@@ -349,6 +349,7 @@ def test_the_folder_has_a_report_and_each_trait_a_figure():
     )
 
 
+@pytest.mark.sqlite  # as each store needs a ledger of its own
 @pytest.mark.parametrize("keys", [{}, *long({"fdr": 1e-200})])
 def test_it_is_verified_and_packed(keys):
     study = as_json("study", written(study=keys))
