@@ -17,6 +17,7 @@ _FEWEST_TO_JUDGE = 100  # variants
 _STRAY = 0.005  # a share on the other strand, which errors explain
 _TELLING = 0.1  # a frequency this far from a half shows the strand
 _CONTRARY = 0.02  # a share of such frequencies that point to the other strand
+_SLIGHT = 0.002  # Fst: that of neighbouring countries
 _OTHER_ANCESTRY = 0.01  # Fst: about the greatest within Europe
 
 
@@ -76,7 +77,8 @@ def fst_of(aligned: Aligned, in_panel: Floats, size: int, name: str, log: DataLo
             f"have an Fst of {fst:.2g}. Use a panel of the study's ancestry; or if the frequencies "
             f"of {name} aren't the study's own, add frequency: none to data.summary."
         )
-    return round(max(fst, 0), 6)
+    # A slight one counts for nothing, so that formats with and without frequencies agree.
+    return round(fst, 6) if fst > _SLIGHT + 1 / (2 * size) else 0.0
 
 
 def stranded(aligned: Aligned, in_panel: Floats, name: str, log: DataLog) -> Array:
